@@ -73,7 +73,7 @@ class SlabSearch {
   std::vector<Steps> alive;
   std::vector<Entry> entries;
   std::vector<Sorted> sorted;
-  std::vector<Index> bin_end;
+  std::vector<Index> bin_end, group;
   std::vector<uint8_t> wanted;
   std::vector<Pair> candidates;
 
@@ -85,7 +85,7 @@ class SlabSearch {
 
   void propagate_knots() {
     constexpr int lanes = Lanes<Doubles>::count;
-    knots.resize(stride * knots_each * 3), alive.resize(slab.slots);
+    knots.resize(stride * knots_each * 3), alive.resize(slab.slots), group.resize(slab.slots);
     const double first_us = slab.begin_us - step_us;
     for (int slot = 0; slot < slab.slots && !*slab.stop; ++slot) {
       const int track = slab.track_of_slot[slot];
@@ -93,6 +93,7 @@ class SlabSearch {
       alive[slot] = {step_of(slab.lives[track].begin_us), step_of(slab.lives[track].end_us)};
       if (alive[slot].last < 0 || alive[slot].first >= slab.steps) continue;
       const Model* model = slab.paths.models + track;
+      group[slot] = model->track.group;
       Model nearer;
       if (model->deep && model->space.resonance != kNoResonance) {
         nearer = *model, model = &nearer;
@@ -115,13 +116,19 @@ class SlabSearch {
       store_sweep(&sweeps[slot], stride, sweep_of<Floats>(slab.search, &knots[knot_index(slot, step, knots_each)]));
   }
 
-  // A counting sort.
+  // A counting sort. Primaries come first and mark the bins that they span; others enter only where they meet one.
   void bin(int step) {
-    entries.clear(), bin_end.assign(slab.bins + 1, 0);
+    const bool few = slab.primaries < slab.slots / 8;
+    entries.clear(), bin_end.assign(slab.bins + 1, 0), wanted.assign(few ? slab.bins : 0, 0);
     for (int slot = 0; slot < slab.slots; ++slot) {
       if (step < alive[slot].first || step > alive[slot].last) continue;
       const int tag = slot << kFlagBits | (slot < slab.primaries ? kPrimary : 0);
       for_each_entry(slab.grid, load_sweep(&sweeps[slot], stride), [&](int bin, int last_bin, int flags) {
+        if (few) {
+          uint8_t *first = &wanted[bin], *last = first + (last_bin - bin + 1);
+          if (slot < slab.primaries) std::fill(first, last, uint8_t(1));
+          else if (std::find(first, last, 1) == last) return;
+        }
         entries.push_back({bin, last_bin, tag | flags});
         ++bin_end[bin + 1];
       });
@@ -157,17 +164,13 @@ class SlabSearch {
   void refine_candidates(int step, std::vector<Event>& events) {
     for (const Pair& pair : candidates) {
       if (*slab.stop) return;
-      const Sweep<float> a = load_sweep(&sweeps[pair.first], stride), b = load_sweep(&sweeps[pair.second], stride);
-      if (a.low_km > b.high_km || b.low_km > a.high_km) continue;
-      const int first = slab.track_of_slot[pair.first], second = slab.track_of_slot[pair.second];
-      narrow(slab.search, &knots[knot_index(pair.first, step + 1, knots_each)],
-             &knots[knot_index(pair.second, step + 1, knots_each)], a.slack_km + b.slack_km, [&](int cell) {
-               if (slab.paths.models[first].track.group == slab.paths.models[second].track.group) return;
-               ++tally[kCells];
-               refine<StencilDoubles>(slab.paths, slab.lives, first, second,
-                                      slab.begin_us + step * step_us + cell * kCellUs, slab.threshold_km,
-                                      [&](const Event& event) { events.push_back(event); });
-             });
+      if (group[pair.first] == group[pair.second]) continue;
+      narrow_sweeps(slab.search, knots.data(), knots_each, step, sweeps.data(), stride, pair.first, pair.second, [&](int cell) {
+        ++tally[kCells];
+        refine<StencilDoubles>(slab.paths, slab.lives, slab.track_of_slot[pair.first], slab.track_of_slot[pair.second],
+                               slab.begin_us + cell * kCellUs, slab.threshold_km,
+                               [&](const Event& event) { events.push_back(event); });
+      });
     }
   }
 };

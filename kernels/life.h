@@ -92,7 +92,7 @@ INLINE Failure first_failure(const Paths& paths, Model& m, double limit_us) {
 // Builds the model of a track and finds its life as far as the span needs it.
 INLINE Life prepare(const Paths& paths, const Track& track, double begin_us, double end_us, Model& m) {
   init_model(m, track);
-  if (track.pieces) return {track.begin_us, track.end_us + 1, 0, 1e30, kNoEphemeris, kNoEphemeris};
+  if (track.pieces) return {track.begin_us, track.end_us + 1, track.low_km, track.high_km, kNoEphemeris, kNoEphemeris};
   const Envelope whole = envelope(m, lesser(begin_us, track.epoch_us), greater(end_us, track.epoch_us));
   Life life{-kForeverUs, kForeverUs, 0, 0, kOk, kOk};
   if (!(whole.regular && whole.low > 1)) {
@@ -106,6 +106,11 @@ INLINE Life prepare(const Paths& paths, const Track& track, double begin_us, dou
   life.low_km = span.low * kEarthRadiusKm, life.high_km = span.high * kEarthRadiusKm;
   set_checkpoint(m, begin_us, end_us);
   return life;
+}
+
+// Whether any of a span lies in the life.
+INLINE bool is_alive(const Life& life, double begin_us, double end_us) {
+  return life.begin_us <= end_us && life.end_us >= begin_us && life.begin_us < life.end_us;
 }
 
 // The state that users get: not-a-number and a status wherever it must not be trusted.

@@ -20,9 +20,9 @@ enum Status { kOk = 0, kEccentricity = 1, kPerturbedEccentricity = 3, kSemiLatus
 // What Python hands over for one object. Times are whole microseconds of Unix time, exact in a double.
 struct Track {
   double epoch_us, mean_motion_rev_day, eccentricity, inclination_deg, node_deg, perigee_deg, anomaly_deg, bstar;
-  double begin_us, end_us;  // the span of a tabulated track
-  int first_piece, pieces;  // none for an element set
-  int group, primary;       // tracks of one group make no events with each other
+  double begin_us, end_us, low_km, high_km;  // a tabulated track's span, and bounds on its geocentric radius
+  int first_piece, pieces;                   // none for an element set
+  Index group;                               // tracks of one group make no events with each other
 };
 
 // The functions of inclination that the periodic terms need.

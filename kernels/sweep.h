@@ -152,4 +152,14 @@ INLINE void narrow(const Search& search, const float* first, const float* second
   }
 }
 
+// The same for two slots and their stored sweeps, with cells counted from the slab's start.
+template <class Visit>
+INLINE void narrow_sweeps(const Search& search, const float* knots, int knots_each, int step, const float* sweeps,
+                          Index stride, int first, int second, Visit visit) {
+  const Sweep<float> a = load_sweep(sweeps + first, stride), b = load_sweep(sweeps + second, stride);
+  if (a.low_km > b.high_km || b.low_km > a.high_km) return;
+  narrow(search, knots + knot_index(first, step + 1, knots_each), knots + knot_index(second, step + 1, knots_each),
+         a.slack_km + b.slack_km, [&](int cell) { visit(step * (int(search.step_s) / kCellS) + cell); });
+}
+
 }  // namespace screener

@@ -1,0 +1,1 @@
+"""Propagation and search on CUDA, CPU cores, a cluster, or the reference."""

@@ -1,0 +1,75 @@
+"""What every back end takes and gives. The records mirror the structs in kernels/."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from screener.catalog import ELEMENTS
+from screener.ephemeris import PIECE
+from screener.table import Array
+from screener.time import SECOND_US
+
+CELL_S = 30  # refinement works on cells of this length, fixed in absolute time
+CELL_US = CELL_S * SECOND_US
+FOREVER_US = 9e18
+
+_SPAN = [(name, "f8") for name in ("begin_us", "end_us", "low_km", "high_km")]
+_ELEMENTS = [(name, "f8") for name in ("epoch_us", *ELEMENTS)]
+TRACK = np.dtype([*_ELEMENTS, *_SPAN, ("first_piece", "i4"), ("pieces", "i4"), ("group", "i8")])
+SAMPLE = np.dtype([("time_us", "f8"), ("state", "f8", 6)])
+LIFE = np.dtype([*_SPAN, ("begin_status", "i4"), ("end_status", "i4")])
+BAND = np.dtype(
+    [(name, "f4") for name in ("extent_km", "rows_per_km", "columns_per_km")]
+    + [(name, "i4") for name in ("rows", "columns", "first_bin")]
+)
+EVENT = np.dtype([("tca_us", "f8"), ("state", "f8", (2, 6)), ("track", "i4", 2)])
+RECORD_BYTES = tuple(record.itemsize for record in (TRACK, PIECE, SAMPLE, LIFE, BAND, EVENT))
+
+
+@dataclass(frozen=True)
+class Job:
+    """Tracks (element sets, or stretches of an ephemeris), and the span in which they will be asked for."""
+
+    tracks: Array
+    pieces: Array
+    samples: Array
+    primary: Array
+    begin_us: int
+    end_us: int
+    threshold_km: float = 0.0
+    # For tests, which show that the first changes nothing and that each margin is needed.
+    step_s: int | None = None
+    margins_off: int = 0
+
+
+class Backend(Protocol):
+    name: str
+    detail: str
+    workers: int  # how many calls to `screen` may run at once
+
+    @property
+    def lives(self) -> Array:
+        """A LIFE for each track."""
+
+    @property
+    def slab_us(self) -> int:
+        """The length that `screen` likes best: a whole number of cells."""
+
+    def screen(self, begin_us: int, end_us: int) -> Array:
+        """Every EVENT between two cell boundaries, in any order. Some may repeat, or lie outside."""
+
+    def states_at(self, tracks: Array, times_us: Array) -> Array:
+        """TEME states (n, 6) of pairs of track and time; not-a-number outside a life."""
+
+    def close(self) -> None:
+        """Make running calls return soon."""
+
+
+class Propagator(Backend, Protocol):
+    def propagate(self, times_us: Array) -> tuple[Any, Any, Any]:
+        """TEME position and velocity (tracks, times, 3), and status, in the back end's own kind of array."""
+
+
+def as_bytes(records: Array) -> Array:
+    return np.ascontiguousarray(records).view(np.uint8)

@@ -1,0 +1,1 @@
+"""Numerical orbits, fitting, passes and manoeuvres."""

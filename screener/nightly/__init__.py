@@ -1,0 +1,1 @@
+"""Unattended runs: history and alerts."""

@@ -1,0 +1,1 @@
+"""The window driver and its verification."""

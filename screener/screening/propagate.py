@@ -1,0 +1,72 @@
+"""`screener.propagate`: many objects at many times."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from screener import frames
+from screener.backends.choose import open_backend
+from screener.backends.jobs import element_job
+from screener.catalog import choose_sets
+from screener.errors import InputError
+from screener.sources.load import as_catalog
+from screener.status import STATUS_NAMES
+from screener.table import Array, Table, texts
+from screener.time import as_times, to_us, to_us_array
+
+
+@dataclass(frozen=True, repr=False)
+class States:
+    """Positions and velocities (objects, times, 3) and status (objects, times): CuPy arrays from `cuda`, else NumPy.
+
+    Where the status is not 0 the state is not-a-number. From element sets, expect errors of a kilometre or more.
+    """
+
+    norad: Array
+    time: Array
+    position_km: Any
+    velocity_km_s: Any
+    status: Any
+    frame: str
+    backend: str
+
+    def __repr__(self) -> str:
+        return f"<States of {len(self.norad):,} objects at {len(self.time):,} times in {self.frame}>"
+
+    def to_table(self) -> Table:
+        """One row per object and time, on the host."""
+        arrays = self.position_km, self.velocity_km_s, self.status
+        position, velocity, status = (array.get() if self.backend == "cuda" else array for array in arrays)
+        return Table(
+            {"norad": self.norad.repeat(len(self.time)), "time": np.tile(self.time, len(self.norad))}
+            | {f"{axis}_km": position[..., k].ravel() for k, axis in enumerate("xyz")}
+            | {f"v{axis}_km_s": velocity[..., k].ravel() for k, axis in enumerate("xyz")}
+            | {"status": texts(STATUS_NAMES)[status.ravel()]}
+        )
+
+
+def propagate(
+    catalog: Any, times: Any, *, frame: str = "teme", backend: str = "auto", threads: int | None = None
+) -> States:
+    """The states of every object at `times` (ISO text, datetimes or datetime64), in the catalog's order.
+
+    Of several sets for one object, the one whose epoch is nearest the middle of the times is used.
+    """
+    catalog, times_us, frame = as_catalog(catalog), to_us_array(times), frames.frame_named(frame)
+    if not len(times_us) or times_us.min() < to_us("1957-01-01") or times_us.max() > to_us("2200-01-01"):
+        raise InputError("give at least one time, and all of them between 1957 and 2200")
+    first_us, last_us = int(times_us.min()), int(times_us.max())
+    catalog = catalog.take(np.sort(choose_sets(catalog, (first_us + last_us) // 2)[0]))
+    opened = open_backend(backend, element_job(catalog, first_us, last_us), threads)
+    position, velocity, status = opened.propagate(times_us)
+    if frame != "teme":
+        xp: Any = __import__("cupy") if opened.name == "cuda" else np
+        matrix = xp.asarray(frames.transform(times_us, "teme", frame))
+
+        def product(row: int, column: int, vectors: Any) -> Any:
+            # Spelled out, because CuPy's matrix products need cuBLAS, which is a large download.
+            return sum(matrix[:, row : row + 3, column + k] * vectors[:, :, k : k + 1] for k in range(3))
+
+        position, velocity = product(0, 0, position), product(3, 0, position) + product(3, 3, velocity)
+    return States(catalog.norad, as_times(times_us), position, velocity, status, frame, opened.name)

@@ -1,0 +1,69 @@
+"""What a screening gives back."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from screener.catalog import Catalog
+from screener.formats.files import write_text
+from screener.formats.text import PathLike
+from screener.risk.model import RiskModel
+from screener.screening.objects import Objects
+from screener.table import Table
+
+
+@dataclass(frozen=True)
+class Verification:
+    covered: str
+    differences: list[str]
+
+    @property
+    def passed(self) -> bool:
+        return not self.differences
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """Events, and an account of everything that is not among them.
+
+    `counts` says how many input records were screened, retired, superseded and rejected; `filtered`, how many
+    events each option took out. `events.position_teme_km` and `velocity_teme_km_s` have the shape (n, 2, 3).
+    """
+
+    events: Table
+    colocated: Table  # norad, name, group
+    retired: Table  # norad, name, time, reason
+    stale: Table  # norad, name, age_days
+    uncovered: Table  # norad, name, start, end
+    superseded: Catalog
+    rejected: Table  # file, line, cause
+    counts: dict[str, int]
+    filtered: dict[str, int]
+    start: np.datetime64
+    end: np.datetime64
+    threshold_km: float
+    backend: str
+    backend_detail: str
+    verification: Verification | None
+    _objects: Objects = field(kw_only=True)
+    _risk: RiskModel = field(kw_only=True)
+
+    def __repr__(self) -> str:
+        return f"<Result: {len(self.events):,} events among {len(self._objects.catalog):,} objects, by {self.backend}>"
+
+    def write_cdms(self, folder: PathLike, *, xml: bool = False) -> None:
+        """One CCSDS conjunction data message for each event."""
+        from screener.formats.cdm import cdm_name, cdm_text
+
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        all_states = np.concatenate([self.events.position_teme_km, self.events.velocity_teme_km_s], axis=2)
+        for event, rows, states in zip(self.events, self.events["_rows"].tolist(), all_states, strict=True):
+            facts, covariances = [], np.empty((2, 6, 6))
+            for side, row in enumerate(rows):
+                age_days, ephemeris = event[f"age_{side + 1}_days"], self._objects.ephemerides.get(row)
+                covariances[side], supplied = self._risk.covariance_rtn(row, event["tca"], age_days, states[side])
+                source = Path(ephemeris.source).name if ephemeris else ""
+                facts.append(self._objects.catalog[row] | {"ephemeris": source, "supplied": supplied})
+            path = Path(folder, cdm_name(event) + (".xml" if xml else ".cdm"))
+            write_text(path, [cdm_text(event, facts, states, covariances, xml=xml)])
