@@ -12,12 +12,11 @@ if TYPE_CHECKING:
     from screener.dynamics.fit import fit
     from screener.dynamics.orbit import Orbit
     from screener.dynamics.passes import passes
-    from screener.screening.propagate import propagate
     from screener.ephemeris import Ephemeris
     from screener.errors import InputError, ScreenerError
     from screener.formats.ephemerides import load_ephemeris
     from screener.risk.assess import assess
-    from screener.screening.propagate import States
+    from screener.screening.propagate import States, propagate
     from screener.screening.result import Result
     from screener.screening.screen import screen
     from screener.sources.load import load

@@ -91,7 +91,7 @@ class Catalog(Table):
     def orbit_class(self) -> Array:
         period_min, is_round = 1440 / self.mean_motion_rev_day, self.eccentricity < 0.25
         tests = [self.apogee_km <= 2000, is_round & (period_min < 1300), is_round & (period_min <= 1800)]
-        return texts(ORBIT_CLASSES)[np.select(tests, [0, 1, 2], 3)]
+        return texts(ORBIT_CLASSES).take(np.select(tests, [0, 1, 2], 3))
 
 
 def _blank(kind: Any) -> Any:
@@ -107,7 +107,7 @@ def age_days(catalog: Catalog, time_us: Any) -> Array:
 
 
 def choose_sets(catalog: Catalog, time_us: int) -> tuple[Array, Array]:
-    """The rows of one set per object, by number, and the superseded rest: the nearest epoch wins, then the later record."""
+    """The rows of one set per object, by number, and of the rest. The nearest epoch wins, then the later record."""
     order = np.lexsort((-np.arange(len(catalog)), np.abs(as_us(catalog.epoch) - time_us), catalog.norad))
     first = np.diff(catalog.norad[order], prepend=-1) != 0
     return order[first], order[~first]
@@ -119,7 +119,7 @@ def colocation_groups(catalog: Catalog) -> Array:
     _, twin, counts = np.unique(catalog.anomaly_deg + 1e3 * catalog.node_deg, return_inverse=True, return_counts=True)
     groups = np.arange(len(catalog))
     seen: dict[tuple[float, ...], int] = {}
-    for row in np.flatnonzero(counts[twin] > 1):
+    for row in np.flatnonzero(counts[twin] > 1).tolist():
         groups[row] = seen.setdefault(tuple(key[row] for key in keys), row)
     return groups
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -190,8 +191,8 @@ class Ephemeris:
     def _of_segments(cls, segments: Sequence[Segment], source: str, name: str = "", designator: str = "") -> Self:
         ordered = sorted(segments, key=lambda segment: segment.begin_us)
         # Where useable spans overlap, the later segment takes over.
-        ends_us = [min(a.end_us, b.begin_us) for a, b in zip(ordered, ordered[1:], strict=False)]
-        if any(a.end_us > b.end_us for a, b in zip(ordered, ordered[1:], strict=False)):
+        ends_us = [min(a.end_us, b.begin_us) for a, b in pairwise(ordered)]
+        if any(a.end_us > b.end_us for a, b in pairwise(ordered)):
             raise InputError(f"{source}: one segment or file lies inside another for the same object; keep one")
         self = object.__new__(cls)
         self.norad, self.name, self.designator, self.source = None, name, designator, source

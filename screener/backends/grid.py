@@ -57,7 +57,7 @@ def _bands(lives: Array, step_s: int, threshold_km: float) -> tuple[Array, Array
     level_km = LEVELS * LEVEL_ZERO_KM / (LEVELS - np.arange(LEVELS))
     thinnest_km = _THINNEST_BAND_KM * step_s / _TYPICAL_STEP_S + max(threshold_km - 5, 0) + 2
 
-    band_of_level, bands, first, first_bin = np.zeros(LEVELS, np.int32), [], 0, 0
+    band_of_level, bands, first, first_bin = np.zeros(LEVELS, np.int32), list[tuple[float, ...]](), 0, 0
     while first < LEVELS:
         full = np.searchsorted(below, below[first] + _OBJECTS_PER_BAND)
         last = min(int(max(full, np.searchsorted(level_km, level_km[first] + thinnest_km))), LEVELS)

@@ -54,7 +54,7 @@ class ElementPath:
         perigee_km = latus / (1 + np.sqrt(np.abs(1 - latus * per_axis)))
         sound = (errors == 0) & (perigee_km > _EARTH_KM + 50) & (per_axis * self._satrec.a * _EARTH_KM > 0.6)
         done_us = 0
-        for doubt in np.flatnonzero(~sound):
+        for doubt in np.flatnonzero(~sound).tolist():
             first_us = max(done_us, coarse_us[max(doubt - 1, 0)] - DAY_US)
             done_us = coarse_us[min(doubt + 1, len(coarse_us) - 1)]
             fine_us = self.epoch_us + sign * np.append(np.arange(first_us, done_us, _FINE_US), done_us)

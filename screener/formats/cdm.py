@@ -93,7 +93,8 @@ def _segment(side: int, facts: Mapping[str, Any], state: Array, covariance_km2: 
     ]
     vector = [(key, f"{value:.12f}", unit) for key, value, unit in zip(STATE_KEYS, state, STATE_UNITS, strict=True)]
     matrix = [(key, f"{covariance_km2[i, j] * 1e6:.15E}", unit) for key, i, j, unit in _COVARIANCE]
-    return "segment", [("metadata", metadata), ("data", [("stateVector", vector), ("covarianceMatrix", matrix)])]
+    data: Node = ("data", [("stateVector", vector), ("covarianceMatrix", matrix)])
+    return "segment", [("metadata", metadata), data]
 
 
 def cdm_name(event: Mapping[str, Any]) -> str:

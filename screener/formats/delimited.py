@@ -150,3 +150,15 @@ def _quoted_row(body: list[str], at: int, delimiter: str, width: int) -> tuple[l
     if reader.line_num > 1 and (len(row) != width or swallowed):
         return body[at].split(delimiter), 1
     return row, reader.line_num
+
+
+def number_rows(document: Document, rows: Sequence[tuple[int, Sequence[str]]], width: int) -> Array:
+    """A matrix from numbered lines that were split at blanks. The first bad line is an error."""
+    for line, row in rows:
+        if len(row) != width:
+            raise document.error(line, f"{len(row)} numbers, expected {width}; the line may be cut short")
+    cells = [cell for _, row in rows for cell in row]
+    fields = Fields(document, {"a value": cells}, np.repeat([line for line, _ in rows], width).tolist())
+    values = fields.numbers("a value")
+    fields.raise_first_fault()
+    return values.reshape(-1, width)

@@ -102,10 +102,10 @@ def _note_lost_precision(fields: Fields, epoch_us: Any) -> None:
     cut = [row for row in np.flatnonzero(epoch_us % SECOND_US == 0).tolist() if row not in fields.causes]
     cut = [row for row in cut if not re.search(r":\d\d[.,]\d", fields.columns["EPOCH"][row])]
     if len(cut) > 0.01 * len(epoch_us):
-        harm = "minutes, which can move a satellite 400 km" if not (epoch_us[cut] % MINUTE_US).any() else None
+        unit, harm_km = ("seconds", 7) if (epoch_us[cut] % MINUTE_US).any() else ("minutes", 400)
         notes.append(
-            f"{name}, line {fields.lines[cut[0]]}: EPOCH is in whole {harm or 'seconds, which can move a satellite 7 km'}"
-            f" ({len(cut):,} sets); if a spreadsheet cut it, use the original file"
+            f"{name}, line {fields.lines[cut[0]]}: EPOCH is in whole {unit} in {len(cut):,} sets. If a spreadsheet "
+            f"cut it, a satellite may be {harm_km} km off; use the original file"
         )
     motions = fields.text("MEAN_MOTION")[:100]
     if len(motions) >= 5 and all(re.fullmatch(r"\d+[.,]\d{2,5}", text) for text in motions):
@@ -168,7 +168,7 @@ def write_messages(catalog: Catalog, *, xml: bool) -> Iterator[str]:
     yield f"{ccsds.XML_DECLARATION}<ndm>\n" if xml else ""
     for row in omm_table(catalog):
         nodes = [(key, str(value)) for key, value in row.items()]
-        data = ("data", [("meanElements", nodes[2:9]), ("tleParameters", nodes[9:])])
-        segment = ("segment", [("metadata", [*nodes[:2], *_CONSTANTS.items()]), data])
+        data: ccsds.Node = ("data", [("meanElements", nodes[2:9]), ("tleParameters", nodes[9:])])
+        segment: ccsds.Node = ("segment", [("metadata", [*nodes[:2], *_CONSTANTS.items()]), data])
         yield ccsds.message("OMM", "2.0", [header, ("body", [segment])], xml=xml)
     yield "</ndm>\n" if xml else ""

@@ -21,6 +21,9 @@ _FORMULA = re.compile(r"\s*[=+\-@].", re.DOTALL)
 # By the end of a column's name. Other numbers keep every digit.
 _FORMATS = {"x_km_s": "%.9f", "y_km_s": "%.9f", "z_km_s": "%.9f", "_km": "%.6f", "_km_s": "%.6f", "_days": "%.6f"}
 _FORMATS |= {"_m": "%.3f", "elevation_deg": "%.3f", "azimuth_deg": "%.3f"}
+_FORMATS |= dict.fromkeys(("DSE_1", "DSE_2", "TCA_RANGE", "TCA_RELATIVE_SPEED", "DILUTION"), "%.3f") | {
+    "MAX_PROB": "%.3E"
+}
 
 
 @lru_cache(maxsize=1 << 17)

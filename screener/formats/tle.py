@@ -58,7 +58,7 @@ def _respaced(line: str, which: int) -> str:
 
 def _pair_up(document: Document) -> tuple[list[str], list[int], list[tuple[int, str]]]:
     """Names, the indices of each set's two lines, and lines that belong to no set."""
-    names, indices, broken = [], [], []
+    names, indices, broken = [], list[int](), []
     name, first = "", -1
     lone = "line 1 without its line 2; the file may be cut short"
     for index, text in enumerate(map(str.strip, document.lines)):

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from screener.catalog import Catalog, match
 from screener.errors import InputError
 from screener.formats.text import document
@@ -20,9 +22,9 @@ def _split(text: str) -> list[str]:
 
 
 def terms(who: Who, folder: Path = Path()) -> list[str]:
-    if isinstance(who, os.PathLike) or (isinstance(who, str) and not who.isdigit() and os.path.isfile(folder / who)):
-        if who != "active":
-            return [term for line in document(folder / who).lines for term in _split(line.partition("#")[0])]
+    may_be_file = isinstance(who, str) and not who.isdigit() and who != "active"
+    if isinstance(who, os.PathLike) or (may_be_file and os.path.isfile(folder / str(who))):
+        return [term for line in document(folder / str(who)).lines for term in _split(line.partition("#")[0])]
     if isinstance(who, str) or not isinstance(who, Iterable):
         return _split(str(who))
     return [term for part in who for term in terms(part, folder)]
@@ -30,6 +32,8 @@ def terms(who: Who, folder: Path = Path()) -> list[str]:
 
 def select(catalog: Catalog, who: Who) -> Array:
     """The rows that WHO names. A term that matches nothing is an error: silence about it would read as safety."""
+    if isinstance(who, np.ndarray) and who.dtype.kind in "iu" and np.isin(who, catalog.norad).all():
+        return np.isin(catalog.norad, who)
     wanted = terms(who)
     rows, missing = match(catalog, wanted)
     if missing or not wanted:

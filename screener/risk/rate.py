@@ -102,11 +102,15 @@ class _Encounter:
             if np.isinf(distance[best]):
                 raise NotApplicableError("no most probable meeting point was found")
             sphere = radius_km / np.sqrt(np.abs(np.linalg.eigvalsh(covariance[best, :3, :3])[0]))
-            far = np.flatnonzero(distance > np.sqrt(distance[best] ** 2 + 40) + sphere)
+            far = np.flatnonzero(distance > (limit := np.sqrt(distance[best] ** 2 + 40) + sphere))
             first, last = far[far < best].max(initial=0), far[far > best].min(initial=len(times_s) - 1)
             times_s = np.linspace(times_s[first], times_s[last], _SEARCH_POINTS)
             if zoom and last - first > _SEARCH_POINTS // 2:
                 break
+        if np.ptp(times_s) > 0.01 * half_s:  # a slow pair may come back within the same encounter
+            wide_s = np.linspace(-half_s, half_s, 201)
+            near_s = wide_s[self.relative(wide_s)[2] < limit, None] + [-half_s / 100, half_s / 100]
+            times_s = np.sort(np.append(times_s, near_s)).clip(-half_s, half_s)
         return times_s[0], times_s[-1], bool(np.abs(times_s).max() > 0.999 * half_s)
 
     def rates(self, times_s: Array, radius_km: float) -> Array:

@@ -11,7 +11,7 @@ from screener.backends.jobs import element_job
 from screener.catalog import choose_sets
 from screener.errors import InputError
 from screener.sources.load import as_catalog
-from screener.status import STATUS_NAMES
+from screener.status import STATUS_NAMES, Status
 from screener.table import Array, Table, texts
 from screener.time import as_times, to_us, to_us_array
 
@@ -46,16 +46,28 @@ class States:
         )
 
 
+def single_states(norad: int | None, times_us: Array, states: Array, frame: str) -> States:
+    """One trajectory's states (n, 6)."""
+    status = np.isnan(states[None, :, 0]) * np.uint8(Status.NO_EPHEMERIS)
+    return States(
+        np.array([norad or 0]), as_times(times_us), states[None, :, :3], states[None, :, 3:], status, frame, "cpu"
+    )
+
+
 def propagate(
     catalog: Any, times: Any, *, frame: str = "teme", backend: str = "auto", threads: int | None = None
 ) -> States:
     """The states of every object at `times` (ISO text, datetimes or datetime64), in the catalog's order.
 
     Of several sets for one object, the one whose epoch is nearest the middle of the times is used.
+    An Orbit or an Ephemeris may stand for the catalog; it is evaluated on the host.
     """
-    catalog, times_us, frame = as_catalog(catalog), to_us_array(times), frames.frame_named(frame)
+    times_us, frame = to_us_array(times), frames.frame_named(frame)
     if not len(times_us) or times_us.min() < to_us("1957-01-01") or times_us.max() > to_us("2200-01-01"):
         raise InputError("give at least one time, and all of them between 1957 and 2200")
+    if hasattr(type(catalog), "states_at"):
+        return single_states(catalog.norad, times_us, catalog.states_at(as_times(times_us), frame), frame)
+    catalog = as_catalog(catalog)
     first_us, last_us = int(times_us.min()), int(times_us.max())
     catalog = catalog.take(np.sort(choose_sets(catalog, (first_us + last_us) // 2)[0]))
     opened = open_backend(backend, element_job(catalog, first_us, last_us), threads)

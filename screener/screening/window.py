@@ -4,6 +4,7 @@ import logging
 from collections import deque
 from collections.abc import Callable, Generator
 from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
@@ -33,15 +34,19 @@ def duration_us(hours: float | None, days: float | None) -> int:
     return round(hours * HOUR_US)
 
 
+def default_start_us(catalog: Catalog) -> int:
+    """Now, or the catalog's own date if that is far from now."""
+    epoch_us, start_us = median_epoch_us(catalog) if len(catalog) else now_us(), now_us()
+    return epoch_us if abs(epoch_us - start_us) > STALE_DAYS * DAY_US else start_us
+
+
 def window_us(catalog: Catalog, start: TimeLike | None, hours: float | None, days: float | None) -> tuple[int, int]:
-    """By default 24 h from now, or from the catalog's own date if that is far from now."""
-    length_us, start_us = duration_us(hours, days), now_us() if start is None else to_us(start)
-    if start is None and len(catalog) and abs((epoch_us := median_epoch_us(catalog)) - start_us) > STALE_DAYS * DAY_US:
+    length_us, start_us = duration_us(hours, days), default_start_us(catalog) if start is None else to_us(start)
+    if start is None and (days_off := abs(start_us - now_us()) / DAY_US) > 1:
         log.warning(
-            f"starting at the catalog's median epoch, {iso(epoch_us)}, which is "
-            f"{abs(epoch_us - start_us) / DAY_US:,.0f} days from now; choose another time with --start"
+            f"starting at the catalog's median epoch, {iso(start_us)}, which is {days_off:,.0f} days from now; "
+            "choose another time with --start"
         )
-        start_us = epoch_us
     if not to_us("1957-01-01") <= start_us <= to_us("2200-01-01"):
         raise InputError(f"the start, {iso(start_us)}, is not between 1957 and 2200; check its year")
     return start_us, start_us + length_us
@@ -82,7 +87,7 @@ def search(
     seams_us = [start_us, *range(first_us + stride_us + CELL_US // 2, last_us - CELL_US, stride_us), end_us]
     pool, running = ThreadPoolExecutor(backend.workers), deque[Future[tuple[_T, float]]]()
     try:
-        for span_us in zip(seams_us, seams_us[1:], strict=False):
+        for span_us in pairwise(seams_us):
             running.append(pool.submit(work, *span_us))
             if len(running) > 2 * backend.workers:  # a slow reader must not let results pile up
                 yield running.popleft().result()

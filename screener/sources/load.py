@@ -30,7 +30,7 @@ def _documents(source: Any, offline: bool) -> Iterator[Document]:
     if isinstance(source, str) and is_named_source(source):
         from screener.sources import celestrak, spacetrack
 
-        return (celestrak if source.startswith("celestrak:") else spacetrack).fetch(source, offline=offline)
+        return (celestrak.fetch if source.startswith("celestrak:") else spacetrack.fetch)(source, offline=offline)
     return documents(source)
 
 

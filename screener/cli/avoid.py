@@ -1,0 +1,92 @@
+"""`screener avoid`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import screener
+from screener.cli import options
+
+
+def command(
+    sources: options.Sources,
+    who: Annotated[str, Option("--id", metavar="WHO", help="The object that burns.")],
+    tca: Annotated[str, Option(metavar="TIME", help="The event's TCA, to five minutes.")],
+    other: Annotated[
+        str | None, Option(metavar="NORAD", help="The other object, if several are near that time.")
+    ] = None,
+    target_miss_km: Annotated[float | None, Option(help="Miss by at least this. Default, with no target: 5.")] = None,
+    target_pc: Annotated[float | None, Option(help="Bring pc down to this.")] = None,
+    min_lead_hours: Annotated[float, Option(help="Burn at least this long before TCA.")] = 0.5,
+    max_lead_hours: Annotated[float, Option(help="Burn at most this long before TCA.")] = 24,
+    max_dv_m_s: Annotated[float, Option(help="The largest burn.")] = 5,
+    days: Annotated[float, Option(help="Screen the candidates this long past TCA.")] = 2,
+    candidates: Annotated[int, Option(help="How many burns to try.")] = 200,
+    ephemeris: options.Ephemerides = None,
+    radius_m: options.RadiusM = None,
+    frame: options.Frame = "teme",
+    output: Annotated[
+        list[Path] | None,
+        options.output("the table (.csv, .json, .parquet), the plot (.svg) or the chosen path (.oem)"),
+    ] = None,
+    backend: options.Backend = "auto",
+    threads: options.Threads = None,
+    strict: options.Strict = False,
+    offline: options.Offline = False,
+    ignore_checksums: options.IgnoreChecksums = False,
+) -> None:
+    """Find the smallest burn that clears an event and leads into no other.
+
+    \b
+    Example:
+      screener avoid catalogs/iridium-cosmos-2009.tle --id 24946 --tca 2009-02-10T16:56 -o burn.oem -o burns.svg
+    """
+    from screener.cli.output import Outputs
+    from screener.cli.terminal import say, table_text
+    from screener.formats.ephemerides import write_ephemeris
+    from screener.formats.files import write_text
+    from screener.frames import frame_named
+    from screener.report.plots import trade_space
+    from screener.report.svg import svg_file
+    from screener.time import iso
+
+    outputs, frame = Outputs(output, ["svg", "oem"], [*sources, *(ephemeris or ())]), frame_named(frame)
+    plan = screener.avoid(
+        screener.load(*sources, strict=strict, offline=offline, ignore_checksums=ignore_checksums),
+        who,
+        tca,
+        other=other,
+        target_miss_km=target_miss_km,
+        target_pc=target_pc,
+        min_lead_hours=min_lead_hours,
+        max_lead_hours=max_lead_hours,
+        max_dv_m_s=max_dv_m_s,
+        days=days,
+        candidates=candidates,
+        ephemerides=ephemeris or (),
+        radius_m=radius_m,
+        backend=backend,
+        threads=threads,
+    )
+    if outputs.to_terminal:
+        print(table_text(plan.candidates.take(slice(15))))
+    else:
+        outputs.write(plan.candidates)
+    for path in outputs.of_kind("svg"):
+        write_text(path, [svg_file(trade_space(plan.candidates))])
+    for path in outputs.of_kind("oem"):
+        write_ephemeris(path, plan.ephemeris, frame)
+    event, best = plan.encounter, plan.candidates[0]
+    say(f"event: {event['norad_1']} and {event['norad_2']} at {iso(event['tca'], 'ms')}, {event['miss_km']:.3f} km")
+    say(
+        "burn: {dv_m_s:.4f} m/s (radial {radial_m_s:.4f}, in-track {in_track_m_s:.4f}, cross-track "
+        "{cross_track_m_s:.4f}) at {time}, for a miss of {miss_km:.3f} km".format(
+            **best, time=iso(best["burn_time"], "ms")
+        )
+        if best["dv_m_s"]
+        else "no burn is needed: the event already meets the target"
+    )
+    say(f"{plan.candidates.clear.sum():,} of {len(plan.candidates):,} candidates are clear of the catalog")
+    if event["pc_source"] != "supplied":
+        say("element sets are off by kilometres: confirm with operators' ephemerides before any burn")

@@ -1,0 +1,63 @@
+"""Impulsive burns as differences from a given trajectory, and the smallest that move an encounter far enough."""
+
+import numpy as np
+
+from screener.frames import EARTH_RADIUS_KM, MU_KM3_S2, apply, length, rtn_axes
+from screener.table import Array
+
+_J2_KM2 = 1.08262617e-3 * EARTH_RADIUS_KM**2
+
+
+def hill_matrix(rate_rad_s: float, elapsed_s: Array) -> Array:
+    """Clohessy-Wiltshire: RTN displacement per unit of RTN velocity, some time after a burn (Vallado 6.8)."""
+    angle = rate_rad_s * elapsed_s
+    sin, versine, zero = np.sin(angle), 2 * (1 - np.cos(angle)), np.zeros_like(angle)
+    rows = [[sin, versine, zero], [-versine, 4 * sin - 3 * angle, zero], [zero, zero, sin]]
+    return np.moveaxis(np.array(rows) / rate_rad_s, (0, 1), (-2, -1))
+
+
+def _gravity_km_s2(position_km: Array) -> Array:
+    """Central and J2, for points (3, k)."""
+    squares = position_km * position_km
+    inverse = 1 / (squares[0] + squares[1] + squares[2])
+    central, oblate = -MU_KM3_S2 * inverse * np.sqrt(inverse), 1.5 * _J2_KM2 * inverse
+    acceleration = position_km * (central * (1 + oblate * (1 - 5 * squares[2] * inverse)))
+    acceleration[2] += 2 * central * oblate * position_km[2]
+    return np.asarray(acceleration)
+
+
+def deviations(nominal: Array, step_s: float, nodes: Array, burns_rtn_km_s: Array) -> Array:
+    """What burns at given nodes add to a trajectory, (burns, nodes, 6). Encke's method, by Runge-Kutta-Nystrom.
+
+    `nominal` holds states at every half step. Only the difference of gravity acts, so no burn gives no change.
+    """
+    kicks = apply(rtn_axes(nominal[2 * nodes]).mT, burns_rtn_km_s).T
+    places, h = nominal[:, :3, None], step_s
+    falls = _gravity_km_s2(nominal[:, :3].T).T[:, :, None]
+    out, due = np.zeros((len(nominal) // 2 + 1, 6, len(nodes))), set(nodes.tolist())
+    for node in range(nodes.min(), len(out)):
+        offset, velocity, at = out[node, :3], out[node, 3:], 2 * node
+        if node in due:
+            velocity += kicks * (nodes == node)
+        if node + 1 < len(out):
+            first = _gravity_km_s2(places[at] + offset) - falls[at]
+            middle = _gravity_km_s2(places[at + 1] + offset + h / 2 * velocity + h * h / 8 * first) - falls[at + 1]
+            coasted = offset + h * velocity
+            last = _gravity_km_s2(places[at + 2] + coasted + h * h / 2 * middle) - falls[at + 2]
+            out[node + 1, :3] = coasted + h * h / 6 * (first + 2 * middle)
+            out[node + 1, 3:] = velocity + h / 6 * (first + 4 * middle + last)
+    return out.transpose(2, 0, 1)
+
+
+def smallest_burns(shift_per_burn: Array, miss_km: Array, goals_km: Array) -> tuple[Array, Array]:
+    """The least burn for each time, and the least that goes the other way: (times, 2, 3), with the goals' indices.
+
+    In the encounter plane a burn moves the miss by `shift_per_burn` (times, 2, 3); `goals_km` rim what is unsafe.
+    """
+    burns = apply(np.linalg.pinv(shift_per_burn, 1e-7)[:, None], goals_km - miss_km)
+    reached = length(apply(shift_per_burn[:, None], burns) + miss_km - goals_km) < 1e-3 * length(goals_km)
+    sizes, times = np.where(reached, length(burns), np.inf), np.arange(len(burns))
+    best = sizes.argmin(axis=1)
+    opposite = (goals_km[best, None] * goals_km).sum(axis=2) < 0
+    chosen = np.stack([best, np.where(opposite, sizes, np.inf).argmin(axis=1)], axis=1)
+    return burns[times[:, None], chosen], chosen
