@@ -32,7 +32,7 @@ enum Tally { kKnotSeconds, kSweepSeconds, kBinSeconds, kPairSeconds, kRefineSeco
 // One per thread, kept between slabs: fresh pages would cost more than filling them.
 class SlabSearch {
  public:
-  std::vector<Event> run(const Slab& next, double* next_tally) {
+  OUTLINE std::vector<Event> run(const Slab& next, double* next_tally) {
     slab = next, tally = next_tally, mark = Clock::now();
     knots_each = slab.steps + kExtraKnots;
     stride = (Index(slab.slots) + kBlock - 1) / kBlock * kBlock;

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -25,8 +25,12 @@ class Reference:
 
     def __init__(self, job: Job) -> None:
         self.job, self._stopped = job, False
-        self.paths = [TabulatedPath(track, job) if track["pieces"] else ElementPath(track) for track in job.tracks]
+        self.path = cache(self._make_path)
         self.slab_us = CELL_US * int(np.clip(_STATES_AT_ONCE // (3 * len(job.tracks) + 1), 4, 240))
+
+    def _make_path(self, index: int) -> TabulatedPath | ElementPath:
+        track = self.job.tracks[index]
+        return TabulatedPath(track, self.job) if track["pieces"] else ElementPath(track)
 
     def _go_on(self) -> None:
         if self._stopped:
@@ -34,15 +38,15 @@ class Reference:
 
     @cached_property
     def lives(self) -> Array:
-        spans = (path.life(self.job.begin_us, self.job.end_us) for path in self.paths)
+        spans = (path.life(self.job.begin_us, self.job.end_us) for path in map(self.path, range(len(self.job.tracks))))
         return np.array([(begin, end, 0, np.inf, *statuses) for begin, end, *statuses in spans], LIFE)
 
     def propagate(self, times_us: Array) -> tuple[Array, Array, Array]:
-        shape = (len(self.paths), len(times_us))
+        shape = (len(self.job.tracks), len(times_us))
         position, velocity, status = np.empty((*shape, 3)), np.empty((*shape, 3)), np.empty(shape, np.uint8)
-        for track, path in enumerate(self.paths):
+        for track in range(shape[0]):
             self._go_on()
-            status[track], position[track], velocity[track] = path.states(times_us)
+            status[track], position[track], velocity[track] = self.path(track).states(times_us)
         lives = self.lives[:, None]
         status = np.where(times_us >= lives["end_us"], lives["end_status"], status)
         status = np.where(times_us < lives["begin_us"], lives["begin_status"], status).astype(np.uint8)
@@ -52,7 +56,7 @@ class Reference:
     def any_states_at(self, tracks: Array, times_us: Array) -> Array:
         """States with no regard to lives."""
         pairs = zip(tracks.tolist(), times_us.tolist(), strict=True)
-        return np.array([self.paths[track].state(time_us) for track, time_us in pairs]).reshape(-1, 6)
+        return np.array([self.path(track).state(time_us) for track, time_us in pairs]).reshape(-1, 6)
 
     def states_at(self, tracks: Array, times_us: Array) -> Array:
         lives = self.lives[tracks]
@@ -75,7 +79,8 @@ class Reference:
         return np.asarray(pairs[self.job.primary[pairs].any(axis=1) & (groups[pairs[:, 0]] != groups[pairs[:, 1]])])
 
     def _sampled_minima(self, three: Array) -> set[tuple[int, int]]:
-        pairs = self._near_pairs(three)
+        if not len(pairs := self._near_pairs(three)):
+            return set()
         apart = three[pairs[:, 1]] - three[pairs[:, 0]]
         before, here, after = np.linalg.norm(apart, axis=2).T
         travel = apart[:, ::2] - apart[:, 1:2]
@@ -86,7 +91,7 @@ class Reference:
         return set(map(tuple, pairs[~rejected].tolist()))
 
     def _minimise(self, pair: tuple[int, int], near_us: int) -> Iterator[object]:
-        one, two, lives = self.paths[pair[0]], self.paths[pair[1]], self.lives[list(pair)]
+        one, two, lives = self.path(pair[0]), self.path(pair[1]), self.lives[list(pair)]
 
         def distance_km(offset_us: float) -> float:
             return math.dist(one.state(near_us + offset_us)[:3], two.state(near_us + offset_us)[:3])

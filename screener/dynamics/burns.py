@@ -13,7 +13,7 @@ def hill_matrix(rate_rad_s: float, elapsed_s: Array) -> Array:
     angle = rate_rad_s * elapsed_s
     sin, versine, zero = np.sin(angle), 2 * (1 - np.cos(angle)), np.zeros_like(angle)
     rows = [[sin, versine, zero], [-versine, 4 * sin - 3 * angle, zero], [zero, zero, sin]]
-    return np.moveaxis(np.array(rows) / rate_rad_s, (0, 1), (-2, -1))
+    return np.asarray(np.moveaxis(np.array(rows), (0, 1), (-2, -1)) / rate_rad_s)
 
 
 def _gravity_km_s2(position_km: Array) -> Array:

@@ -16,7 +16,8 @@ from screener.table import Array
 from screener.time import HOUR_US, iso
 
 SEED = 20090210
-MOST_TRACKS, SLICES, OBJECT_CELLS = 30_000, 8, 1_000_000  # the sample: about ten seconds of work
+# Two samples, of some seconds' work each: many objects for moments, and a few for long. Work is objects times cells.
+MANY, FEW, SLICES, WORK = 10_000, 300, 4, 500_000
 _LIFE_TOLERANCE_US = 3 * HOUR_US  # the reference can step over a dip of seconds, and sees the next
 
 
@@ -72,27 +73,41 @@ def _differences(run: Run, judge: Backend, tracks: Array, spans_us: list[tuple[i
     return count, lines
 
 
-def _sample(run: Run) -> tuple[Array, list[tuple[int, int]]]:
-    random, count, span_us = np.random.default_rng(SEED), len(run.job.tracks), run.end_us - run.start_us
-    tracks = np.sort(np.argsort(random.random(count) - run.job.primary)[:MOST_TRACKS])
-    slice_us = OBJECT_CELLS * CELL_US // (SLICES * max(len(tracks), 50))
+def _spans_us(run: Run, tracks: int, random: np.random.Generator) -> list[tuple[int, int]]:
+    """One slice in each part of the window."""
+    span_us, slice_us = run.end_us - run.start_us, WORK * CELL_US // (SLICES * max(tracks, FEW // 2))
     if SLICES * slice_us >= span_us:
-        return tracks, [(run.start_us, run.end_us)]
-    share_us = span_us // SLICES
-    firsts_us = run.start_us + np.arange(SLICES) * share_us + random.integers(share_us - slice_us + 1, size=SLICES)
-    return tracks, [(first_us, first_us + slice_us) for first_us in firsts_us.tolist()]
+        return [(run.start_us, run.end_us)]
+    firsts_us = run.start_us + np.arange(SLICES) * (span_us // SLICES)
+    firsts_us += random.integers(span_us // SLICES - slice_us + 1, size=SLICES)
+    return [(first_us, first_us + slice_us) for first_us in firsts_us.tolist()]
+
+
+def _samples(run: Run) -> Iterator[tuple[Array, list[tuple[int, int]]]]:
+    random, count = np.random.default_rng(SEED), len(run.job.tracks)
+    if count > FEW:
+        # A wrong retirement hides events, so retired objects are always judged.
+        retired = (run.lives["end_us"] < run.end_us) | (run.lives["begin_us"] > run.start_us)
+        tracks = np.sort(np.argsort(random.random(count) - run.job.primary - 2 * retired)[:MANY])
+        yield tracks, _spans_us(run, len(tracks), random)
+    # Half are pairs that met in these spans: they show events that should not be, and orbits that cross again.
+    spans_us, tca_us = _spans_us(run, min(count, FEW), random), run.events["tca_us"]
+    inside = np.any([(tca_us >= first_us) & (tca_us < last_us) for first_us, last_us in spans_us], axis=0)
+    met = np.isin(np.arange(count), random.permutation(run.events["track"][inside])[: FEW // 4])
+    yield np.sort(np.argsort(random.random(count) - met)[:FEW]), spans_us
 
 
 def verify(run: Run, method: bool | str, threads: int | None) -> Verification:
-    """`True` searches a seeded sample with the reference; the name of a back end repeats the whole run."""
-    reference, name = Reference(run.job), "reference" if method is True else str(method)
-    lines = list(run.lines("wrong", _wrong_events(run, reference)))
-    tracks, spans_us = _sample(run) if method is True else (np.arange(len(run.norad)), [(run.start_us, run.end_us)])
-    job = replace(run.job, tracks=run.job.tracks[tracks], primary=run.job.primary[tracks], margins_off=0)
-    count, more = _differences(run, open_backend(name, job, threads), tracks, spans_us)
-    share = sum(last - first for first, last in spans_us) / (run.end_us - run.start_us)
-    covered = (
-        f"recomputed all {len(run.events):,} events with the sgp4 package; {name} searched {len(tracks):,} of "
-        f"{len(run.norad):,} objects over {share:.1%} of the window and found {count:,} events"
-    )
-    return Verification(covered, lines + more)
+    """`True` searches seeded samples with the reference; the name of a back end repeats the whole run."""
+    name, everything = "reference" if method is True else str(method), np.arange(len(run.norad))
+    lines, searched = list(run.lines("wrong", _wrong_events(run, Reference(run.job)))), []
+    for tracks, spans_us in _samples(run) if method is True else [(everything, [(run.start_us, run.end_us)])]:
+        job = replace(run.job, tracks=run.job.tracks[tracks], primary=run.job.primary[tracks], margins_off=0)
+        count, more = _differences(run, open_backend(name, job, threads), tracks, spans_us)
+        share = sum(last - first for first, last in spans_us) / (run.end_us - run.start_us)
+        lines += more
+        searched.append(
+            f"{len(tracks):,} of {len(everything):,} objects over {share:.1%} of the window ({count:,} events)"
+        )
+    recomputed = f"recomputed all {len(run.events):,} events with the sgp4 package"
+    return Verification(f"{recomputed}; {name} searched {' and '.join(searched)}", list(dict.fromkeys(lines)))
