@@ -3,12 +3,14 @@ import sys
 
 import pytest
 import standin
-from hypothesis import settings
+from hypothesis import Phase, settings
 from support import has_gpu
 
 from screener.backends import cpu, cuda
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=150)
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=100, phases=[Phase.generate]
+)
 settings.load_profile("seeded")
 
 

@@ -88,6 +88,14 @@ def apsides(random, threshold_km):
     return pairs(first, second, random.uniform(0, 3600, 60))
 
 
+def stacked(random, threshold_km):
+    """One straight above the other, where the difference in gravity bends their relative path most."""
+    first = circling(random, random.uniform(6800, 7000, 15))
+    second = meeting(first, random.uniform(0.1, 0.4, 15), 0, random)
+    second[:, :3] += unit(first[:, :3]) * (threshold_km - 0.01)
+    return pairs(first, second, random.uniform(0, 3600, 15))
+
+
 def geostationary_neighbours(random, threshold_km):
     spread = threshold_km / 42164
     columns = {
@@ -116,7 +124,7 @@ def before_the_epoch(random, _):
 
 def debris_cloud(random, _):
     parent = circling(random, np.array([7150.0])).repeat(200, axis=0)
-    return through(parent + random.normal(size=(200, 6)) * ([0.5] * 3 + [0.02] * 3), at(np.full(200, 300)))
+    return through(parent + random.normal(size=(200, 6)) * ([0.5] * 3 + [0.02] * 3), at(np.full(200, 100)))
 
 
 # The population, the threshold and the hours.
@@ -131,7 +139,8 @@ CASES = {
         (geostationary_neighbours, (50,), 12),
         (re_entries, (10,), 2),
         (before_the_epoch, (100,), 1),
-        (debris_cloud, (0.3,), 0.2),
+        (debris_cloud, (0.1,), 0.1),
+        (stacked, (1000,), 1),
     )
     for threshold_km in thresholds_km
 }

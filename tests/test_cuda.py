@@ -34,7 +34,7 @@ def test_nvrtc_compiles_every_kernel(fake_gpu, architecture):
     assert [spills for name, spills, _ in report if name == "test_pairs"] == ["0"]
     pair_test = re.search(r"\.entry test_pairs\(.*?\n}", output, re.DOTALL)[0]
     assert "f32" in pair_test
-    assert not re.search(r"f64|call", pair_test)
+    assert not re.search(r"\.f64|call", pair_test)
 
 
 def test_every_cupy_name_and_keyword_is_real(fake_gpu):

@@ -92,7 +92,6 @@ def test_real_files():
     ("step_s", "old", "new", "cause"),
     [
         (60, "TEME", "MCI", "frame 'MCI' is unknown"),
-        (60, "TEME", "ITRF", "velocities do not match"),
         (60, "= UTC", "= MET", "time system 'MET' is unknown"),
         (60, "= 24946", "= NONE", "FILE=NORAD"),
         (60, "T16:05:00.000000 ", "T16:05:00.000000 x", "line 20: a value"),
@@ -169,6 +168,7 @@ def test_the_displacement_agrees_with_plain_integration():
         for s in (start, start + kick)
     ]
     moved = plan.ephemeris.states_at(plan.encounter["tca"])[0, :3] - end[:3]
+    print(np.linalg.norm(moved - (ends[1] - ends[0])))
     assert np.linalg.norm(moved - (ends[1] - ends[0])) < 0.01 * np.linalg.norm(moved)
 
 

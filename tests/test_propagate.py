@@ -76,7 +76,9 @@ def test_decay_is_final(backend):
     assert status[0, 0] == Status.DECAYED
     assert np.isnan(states).all()
     (retired,) = screener.screen(catalog, late, backend=backend).retired
-    assert (retired["time"] - catalog.epoch[0]) // np.timedelta64(1, "D") in (214, 215)
+    minutes = (retired["time"] - catalog.epoch[0]) / np.timedelta64(1, "m")
+    assert [satrec.sgp4_tsince(minutes + shift)[0] for shift in (-0.001, 0.001)] == [0, 6]
+    assert not any(satrec.sgp4_tsince(minute)[0] for minute in np.arange(minutes - 5000, minutes - 0.1, 0.25))
 
 
 def test_frames_on_every_back_end(backend):

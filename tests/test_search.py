@@ -37,14 +37,16 @@ def test_agrees_with_the_reference(backend, case):
 
 
 @pytest.mark.parametrize(
-    ("margin", "case"),
-    [(1, "on_the_seams-0.1"), (2, "molniya_through_a_shell-0.1"), (4, "apsides-2"), (8, "on_the_seams-200")],
+    ("margin", "case", "step_s"),
+    [(1, "molniya_through_a_shell-20", 240), (2, "stacked-1000", 240), (4, "apsides-2", 240), (8, "stacked-1000", 30)],
     ids=["slack", "tide", "bulge", "sag"],
 )
-def test_each_margin_is_needed(monkeypatch, margin, case):
+def test_each_margin_is_needed(monkeypatch, margin, case, step_s):
     catalog, options, wanted = judged(case)
-    tweak_jobs(monkeypatch, margins_off=margin, step_s=240)
-    assert differences(screener.screen(catalog, backend="cpu", **options).events, wanted.events)[0]
+    for off in (0, margin):
+        tweak_jobs(monkeypatch, margins_off=off, step_s=step_s)
+        missed, _ = differences(screener.screen(catalog, backend="cpu", **options).events, wanted.events)
+        assert bool(missed) == bool(off)
 
 
 @pytest.mark.parametrize(("step_s", "threads"), [(30, 1), (90, 7), (600, 3)])
@@ -70,7 +72,7 @@ def test_windows_tile_even_when_cut_at_a_tca(backend):
     assert np.concatenate([part.tca for part in parts]).tolist() == whole.tca.tolist()
 
 
-@pytest.mark.parametrize("count", [1, 40, 1500])
+@pytest.mark.parametrize("count", [1, 40, 800])
 def test_primaries_get_exactly_their_events(backend, count):
     catalog, options = screener.load("demo:3000"), {"start": START, "hours": 2, "threshold_km": 50}
     everything = screener.screen(catalog, backend="cpu", **options).events

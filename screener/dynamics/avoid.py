@@ -50,36 +50,33 @@ class Avoidance:
 
 @dataclass(frozen=True)
 class _Path:
-    """The unburned trajectory at every half step. The encounter is at a node."""
+    """The unburned trajectory at even steps. The encounter is at one of these nodes."""
 
     times_us: Array
     states: Array
     tca_node: int
 
     def deviations(self, nodes: Array, burns_km_s: Array, *, whole: bool = False) -> Array:
-        states = self.states if whole else self.states[: 2 * self.tca_node + 1]
-        return deviations(states, (self.times_us[2] - self.times_us[0]) / SECOND_US, nodes, burns_km_s)
+        states = self.states if whole else self.states[: self.tca_node + 1]
+        return deviations(states, (self.times_us[1] - self.times_us[0]) / SECOND_US, nodes, burns_km_s)
 
 
 def _unburned(objects: Objects, row: int, first_us: int, tca_us: int, last_us: int) -> _Path:
     one = objects.catalog.take([row])
     perigee_km = one.axis_km[0] * (1 - one.eccentricity[0])
-    half_us = round(_STEP_RAD / 2 * np.sqrt(perigee_km**3 / MU_KM3_S2 / (1 + one.eccentricity[0]))) * SECOND_US
-    before, after = (tca_us - first_us) // (2 * half_us) + 8, (last_us - tca_us) // (2 * half_us) + 1
-    times_us = tca_us + np.arange(-2 * before, 2 * after + 1) * half_us
+    step_us = round(_STEP_RAD * np.sqrt(perigee_km**3 / MU_KM3_S2 / (1 + one.eccentricity[0]))) * SECOND_US
+    before, after = (tca_us - first_us) // step_us + 8, (last_us - tca_us) // step_us + 1
+    times_us = tca_us + np.arange(-before, after + 1) * step_us
     if row in objects.ephemerides:
         states = objects.ephemerides[row].states_at(as_times(times_us))
     else:
         job = element_job(one, times_us[0], times_us[-1])
         states = np.concatenate(Cpu(job).propagate(times_us)[:2], axis=2)[0]
     gaps = np.flatnonzero(np.isnan(states[:, 0]))
-    first, last = (
-        gaps[gaps < 2 * before].max(initial=-1) // 2 + 1,
-        (gaps[gaps > 2 * before].min(initial=len(states)) - 1) // 2,
-    )
-    if last < before + after:
-        log.warning(f"the trajectory ends at {iso(times_us[2 * last])}, so burns are checked only until then")
-    return _Path(times_us[2 * first : 2 * last + 1], states[2 * first : 2 * last + 1], int(before - first))
+    first, stop = gaps[gaps < before].max(initial=-1) + 1, gaps[gaps > before].min(initial=len(states))
+    if stop < len(states):
+        log.warning(f"the trajectory ends at {iso(times_us[stop - 1])}, so burns are checked only until then")
+    return _Path(times_us[first:stop], states[first:stop], int(before - first))
 
 
 def _goals_km(event: Table, miss_km: float | None, pc: float | None) -> Array:
@@ -101,7 +98,7 @@ def _candidates(path: _Path, event: Table, nodes: Array, goals_km: Array, count:
     relative = states[1] - states[0]
     plane = plane_axes(relative[None])[0]
     miss_km, rate_rad_s = plane @ relative[:3], float(length(states[0, 3:]) / length(states[0, :3]))
-    lead_s = (path.times_us[2 * path.tca_node] - path.times_us[2 * nodes]) / SECOND_US
+    lead_s = (path.times_us[path.tca_node] - path.times_us[nodes]) / SECOND_US
     seeds, _ = smallest_burns(-plane @ rtn_axes(states[0]).T @ hill_matrix(rate_rad_s, lead_s), miss_km, goals_km)
     # The best time of each stretch, so that the candidates spread over the whole lead.
     stretches = np.array_split(np.arange(len(nodes)), min(max(count // 4, 1), len(nodes)))
@@ -131,7 +128,7 @@ def _trajectories(
     path: _Path, nodes: Array, burns_km_s: Array, norad: int, name: str, own: Ephemeris | None
 ) -> list[Ephemeris]:
     """A burn is a break between two segments. An operator's covariance stays with the object."""
-    times_us, nominal, found = path.times_us[::2], path.states[::2], []
+    times_us, nominal, found = path.times_us, path.states, []
     before = {node: make_segment(times_us[: node + 1], nominal[: node + 1], "teme") for node in set(nodes.tolist())}
     covariance = own.covariance_rtn_at(as_times(times_us)) if own else np.full((len(times_us), 1, 1), np.nan)
     known = ~np.isnan(covariance[:, 0, 0])
@@ -244,7 +241,7 @@ def avoid(
     first_us, last_us = (tca_us - round(hours * HOUR_US) for hours in (max_lead_hours, min_lead_hours))
     first_us = max(first_us, now_us()) if now_us() < tca_us else first_us
     path = _unburned(objects, row, first_us, tca_us, tca_us + round(days * DAY_US))
-    node_us = path.times_us[::2]
+    node_us = path.times_us
     nodes = np.flatnonzero((node_us >= first_us) & (node_us <= last_us) & (node_us < tca_us) & (node_us > node_us[0]))
     if not len(nodes):
         raise InputError("no time for a burn lies between the limits on lead time; widen them")

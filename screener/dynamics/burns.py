@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from screener.frames import EARTH_RADIUS_KM, MU_KM3_S2, apply, length, rtn_axes
+from screener.frames import EARTH_RADIUS_KM, MU_KM3_S2, apply, both_halves, length, rtn_axes
 from screener.table import Array
 
 _J2_KM2 = 1.08262617e-3 * EARTH_RADIUS_KM**2
@@ -27,26 +27,27 @@ def _gravity_km_s2(position_km: Array) -> Array:
 
 
 def deviations(nominal: Array, step_s: float, nodes: Array, burns_rtn_km_s: Array) -> Array:
-    """What burns at given nodes add to a trajectory, (burns, nodes, 6). Encke's method, by Runge-Kutta-Nystrom.
+    """What burns at given nodes add to a trajectory of states a step apart: (burns, nodes, 6).
 
-    `nominal` holds states at every half step. Only the difference of gravity acts, so no burn gives no change.
+    Burned and unburned copies are integrated alike (Runge-Kutta-Nystrom), so no burn gives no change. Their
+    difference is carried over in RTN, because the unburned copy slowly drifts along the given trajectory.
     """
-    kicks = apply(rtn_axes(nominal[2 * nodes]).mT, burns_rtn_km_s).T
-    places, h = nominal[:, :3, None], step_s
-    falls = _gravity_km_s2(nominal[:, :3].T).T[:, :, None]
-    out, due = np.zeros((len(nominal) // 2 + 1, 6, len(nodes))), set(nodes.tolist())
-    for node in range(nodes.min(), len(out)):
-        offset, velocity, at = out[node, :3], out[node, 3:], 2 * node
+    h, due = step_s, set(nodes.tolist())
+    copies = np.empty((len(nominal), 6, 1 + len(nodes)))
+    copies[: nodes.min() + 1] = nominal[: nodes.min() + 1, :, None]
+    for node in range(nodes.min(), len(nominal)):
+        position, velocity = copies[node, :3], copies[node, 3:]
         if node in due:
-            velocity += kicks * (nodes == node)
-        if node + 1 < len(out):
-            first = _gravity_km_s2(places[at] + offset) - falls[at]
-            middle = _gravity_km_s2(places[at + 1] + offset + h / 2 * velocity + h * h / 8 * first) - falls[at + 1]
-            coasted = offset + h * velocity
-            last = _gravity_km_s2(places[at + 2] + coasted + h * h / 2 * middle) - falls[at + 2]
-            out[node + 1, :3] = coasted + h * h / 6 * (first + 2 * middle)
-            out[node + 1, 3:] = velocity + h / 6 * (first + 4 * middle + last)
-    return out.transpose(2, 0, 1)
+            velocity[:, 1:] += (burns_rtn_km_s @ rtn_axes(copies[node, :, 0])).T * (nodes == node)
+        if node + 1 < len(nominal):
+            first = _gravity_km_s2(position)
+            middle = _gravity_km_s2(position + h / 2 * velocity + h * h / 8 * first)
+            coasted = position + h * velocity
+            last = _gravity_km_s2(coasted + h * h / 2 * middle)
+            copies[node + 1, :3] = coasted + h * h / 6 * (first + 2 * middle)
+            copies[node + 1, 3:] = velocity + h / 6 * (first + 4 * middle + last)
+    carried = both_halves(rtn_axes(nominal).mT @ rtn_axes(copies[:, :, 0]))
+    return np.asarray(carried @ (copies[:, :, 1:] - copies[:, :, :1])).transpose(2, 0, 1)
 
 
 def smallest_burns(shift_per_burn: Array, miss_km: Array, goals_km: Array) -> tuple[Array, Array]:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from screener.dynamics.forces import SIZE, Forces
+from screener.dynamics.forces import RADIATION, SIZE, Forces
 from screener.errors import ScreenerError
 from screener.frames import EARTH_RADIUS_KM, carry
 from screener.table import Array
@@ -13,7 +13,9 @@ from screener.table import Array
 # Steps for the central differences of the acceleration, which is linear in all but the state.
 _STEPS = np.array([0.05] * 3 + [1e-3] * 3 + [1.0] * 2 + [1e-6] * 3 + [1e-10] * 3)
 _PROBES = np.concatenate([np.zeros((1, SIZE)), np.diag(_STEPS), -np.diag(_STEPS)])
-_TOLERANCE = np.array([1e-9] * 3 + [1e-12] * 3 + [1e30] * (6 * SIZE))  # the state alone sets the step
+# The state sets the step, and so does its partial by radiation pressure, which feels the shadow's edge first.
+_OF_PARTIALS = np.where(np.arange(SIZE) == RADIATION, np.repeat([[1e-8], [1e-11]], 3, axis=0), 1e30)
+_TOLERANCE = np.concatenate([[1e-9] * 3 + [1e-12] * 3, _OF_PARTIALS.ravel()])
 _NOISE_STEP_S = 60
 
 

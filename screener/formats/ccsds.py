@@ -121,7 +121,7 @@ def _kvn_lines(nodes: Sequence[Node]) -> Iterator[str]:
         if not isinstance(value, str):
             yield from _kvn_lines(value)
         else:
-            plain = printable(value).encode("ascii", "replace").decode()[:200]
+            plain = printable(value).encode("ascii", "backslashreplace").decode()[:200]
             yield f"COMMENT {plain}" if key == "COMMENT" else f"{key:<28} = {plain}" + "".join(f" [{u}]" for u in unit)
 
 

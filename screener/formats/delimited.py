@@ -57,7 +57,7 @@ class Fields:
                     return values
             except ValueError:
                 pass  # the loop below finds the rows
-        values = np.full(len(column), np.nan if default is None else default)
+        values = np.full(len(column), np.nan if default is None else default, float)
         for row, text in enumerate(column):
             try:
                 if default is None or text.strip():

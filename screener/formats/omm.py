@@ -2,6 +2,7 @@
 
 import json
 import re
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -33,6 +34,7 @@ _ALSO_ALLOWED = {"", "SGP/SGP4", "SDP4", "SGP4/SDP4"}
 _NEEDED = ("NORAD_CAT_ID", "EPOCH", *_NUMBERS)
 _KEYS = {*_NEEDED, *_COUNTERS, *_RATES, *_TEXTS, *_CONSTANTS, "EPHEMERIS_TYPE", "OBJECT_TYPE", "COUNTRY_CODE"}
 _OBJECT_TYPES = {"PAYLOAD": "PAY", "ROCKET BODY": "R/B", "DEBRIS": "DEB", "UNKNOWN": "UNK", "TBA": "UNK"}
+STAND_IN_NUMBERS = 900_000_000
 CSV_MARK = ("EPOCH", "MEAN_MOTION")
 OMM_KEY_OF = {name: key for key, name in (_NUMBERS | _COUNTERS | _RATES | _TEXTS | {"NORAD_CAT_ID": "norad"}).items()}
 
@@ -53,10 +55,10 @@ def json_fields(document: Document) -> Fields:
     gap = re.compile(r"[\s,\[\]]*")
     records, lines, broken, at, counted, line = [], [], [], 0, 0, 1
     too_deep = f"nested more than {MOST_NESTING} deep; check the file"
+    if document.head.startswith("[" * MOST_NESTING):
+        raise document.error(1, too_deep)
     while (between := gap.match(text, at)) and (at := between.end()) < len(text):
         line, counted = line + text.count("\n", counted, at), at
-        if between[0].count("[") > MOST_NESTING:
-            raise document.error(line, too_deep)
         try:
             record, at = decoder.raw_decode(text, at)
         except json.JSONDecodeError as error:
@@ -92,6 +94,18 @@ def _message_fields(document: Document) -> Fields:
             expected = "rev/day" if key == "MEAN_MOTION" else "deg"
             if key in _MEAN_ELEMENTS and item.unit.lower() not in ("", expected, "n/a"):
                 causes[len(records) - 1] = f"{key} is in {item.unit}; give {expected}"
+    for record, line in zip(records, lines, strict=True):
+        # The standard lets a message leave out the number. The stand-in is the same in every file and run.
+        if (
+            "NORAD_CAT_ID" not in record
+            and "BSTAR" in record
+            and (label := record.get("OBJECT_ID", "") + record.get("OBJECT_NAME", ""))
+        ):
+            record["NORAD_CAT_ID"] = str(STAND_IN_NUMBERS + zlib.crc32(label.encode()) % 10**8)
+            cause = (
+                f"no NORAD_CAT_ID, so the object is numbered {record['NORAD_CAT_ID']}; add one to merge it by number"
+            )
+            document.notes.append(str(document.error(line, cause)))
     fields = fields_of(document, records, lines)
     fields.causes = causes
     return fields
@@ -123,7 +137,7 @@ def catalog_of(fields: Fields) -> Catalog:
     columns = {"norad": fields.norads("NORAD_CAT_ID"), "epoch": as_times(epoch_us)}
     columns |= {name: fields.numbers(key) for key, name in _NUMBERS.items()}
     columns |= {name: fields.numbers(key, 0) for key, name in _RATES.items()}
-    columns |= {name: fields.numbers(key, 0).clip(0, 1e15) for key, name in _COUNTERS.items()}
+    columns |= {name: fields.numbers(key, -1).clip(-1, 1e15) for key, name in _COUNTERS.items()}  # -1: not given
     columns |= {name: texts(fields.text(key)) for key, name in _TEXTS.items()}
     columns["object_type"] = texts([_OBJECT_TYPES.get(text, text) for text in fields.text("OBJECT_TYPE")])
     columns["owner"] = texts(fields.text("COUNTRY_CODE"))
@@ -159,7 +173,8 @@ def omm_table(catalog: Catalog) -> Table:
         | {"EPHEMERIS_TYPE": np.zeros(len(catalog), int)}
         | {"CLASSIFICATION_TYPE": np.where(catalog.classification == "", "U", catalog.classification)}
         | {"NORAD_CAT_ID": catalog.norad}
-        | {key: catalog[name] for key, name in (_COUNTERS | {"BSTAR": "bstar"} | _RATES).items()}
+        | {key: catalog[name].clip(0) for key, name in _COUNTERS.items()}
+        | {key: catalog[name] for key, name in ({"BSTAR": "bstar"} | _RATES).items()}
     )
 
 

@@ -199,11 +199,11 @@ def tle_lines(row: dict[str, Any]) -> tuple[str, str]:
     first = (
         f"1 {number}{kind} {''.join(launch.groups()) if launch else '':8} {str(year)[2:]}{day + 1:03d}.{ticks:08d} "
         f"{dot} {_exponential_text(row['mean_motion_ddot'])} {_exponential_text(row['bstar'])} 0 "
-        f"{row['element_set'] % 10000:4d}"
+        f"{max(row['element_set'], 0) % 10000:4d}"
     )
     second = (
         f"2 {number} {row['inclination_deg']:8.4f} {node:8.4f} {round(row['eccentricity'] * 1e7):07d} {perigee:8.4f} "
-        f"{anomaly:8.4f} {row['mean_motion_rev_day']:11.8f}{row['revolution'] % 100000:5d}"
+        f"{anomaly:8.4f} {row['mean_motion_rev_day']:11.8f}{max(row['revolution'], 0) % 100000:5d}"
     )
     if not len(first) == len(second) == WIDTH - 1 or not 1957 <= int(str(year)) <= 2056:
         raise InputError(f"object {row['norad']} has an epoch or a value that does not fit a TLE; write OMM instead")

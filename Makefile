@@ -1,0 +1,62 @@
+# Every target sets up what it needs in its own virtual environment.
+PYTHON ?= python3
+VENV ?= .venv
+# The CuPy extra that matches the driver. Without a GPU the tests use it to compile the kernels.
+CUDA ?= $(if $(filter Darwin,$(shell uname)),,cuda12)
+
+COMMA := ,
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile
+BUILT := pyproject.toml CMakeLists.txt $(wildcard kernels/* catalogs/*)
+
+.PHONY: demo test lint wheel bench test-gpu
+
+demo: $(VENV)/.base
+	$(BIN)/screener screen demo --start 2026-01-01 -o demo-events.csv -o demo-report.html
+	@echo "The events are in demo-events.csv. Open demo-report.html in a browser."
+
+test: $(VENV)/.test
+	$(BIN)/pytest -q -n auto --dist worksteal
+
+lint: $(VENV)/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Builds the wheel from the sdist, and runs it with only its own dependencies, outside the checkout.
+wheel: $(VENV)/.test
+	rm -rf dist
+	$(BIN)/python -m build > /dev/null
+	set -e; scratch=$$(mktemp -d); trap 'rm -rf "$$scratch"' EXIT; \
+	$(PYTHON) -m venv --without-pip "$$scratch"; \
+	$(BIN)/python -m pip --python "$$scratch/bin/python" install --quiet --no-compile dist/*.whl; \
+	cd "$$scratch"; bin/screener screen demo --hours 1 -o events.csv -o report.html; \
+	bin/python -c "from screener.backends.cuda import source; assert 'test_pairs' in source()[0]"
+
+bench: $(VENV)/.bench
+	$(BIN)/python benchmarks/run.py $(ONLY)
+
+test-gpu: $(VENV)/.bench
+	@echo '```'; nvidia-smi --query-gpu=name,driver_version --format=csv,noheader; \
+	$(BIN)/screener doctor && $(BIN)/screener screen demo --hours 1 --backend cuda --verify > /dev/null && \
+	$(BIN)/pytest -q --tb=short && $(BIN)/python benchmarks/run.py peer gpu; \
+	status=$$?; echo '```'; exit $$status
+
+$(VENV)/.pip:
+	@command -v $${CXX:-c++} > /dev/null || { echo "No C++ compiler: apt install g++, or xcode-select --install"; exit 2; }
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) 'pip>=25.1'
+	@touch $@
+
+$(VENV)/.base: $(VENV)/.pip $(BUILT)
+	$(INSTALL) --editable .
+	@touch $@
+
+$(VENV)/.test: $(VENV)/.pip $(BUILT)
+	$(INSTALL) --group test --group lint --editable '.[parquet,spacetrack,notify,cluster$(if $(CUDA),$(COMMA)$(CUDA))]'
+	@touch $@ $(VENV)/.base
+
+$(VENV)/.bench: $(VENV)/.test
+	$(INSTALL) --group bench
+	@touch $@

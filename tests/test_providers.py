@@ -1,0 +1,127 @@
+"""CelesTrak and Space-Track, played by servers on loopback."""
+
+import json
+import subprocess
+import time
+from types import SimpleNamespace
+
+import pytest
+from support import COLLISION, COMMAND, cli, http_server
+
+import screener
+from screener.formats.catalogs import write_catalog
+from screener.sources import cache, celestrak
+
+
+@pytest.fixture
+def good(tmp_path):
+    for kind in ("csv", "json"):
+        write_catalog(tmp_path / f"good.{kind}", screener.load(COLLISION))
+    return SimpleNamespace(
+        csv=(tmp_path / "good.csv").read_bytes().replace(b"\n", b"\r\n"), json=(tmp_path / "good.json").read_bytes()
+    )
+
+
+@pytest.fixture
+def provider(monkeypatch, good):
+    state = SimpleNamespace(answer=(200, good.csv), login=b'""', expired=0)
+
+    def answer(request):
+        if "ajaxauth" in request.path:
+            return 200, state.login
+        if "modeldef" in request.path:
+            fields = [
+                {"Field": name, "Type": "date", "Null": "YES", "Default": None} for name in ("DECAY_DATE", "EPOCH")
+            ]
+            return 200, json.dumps({"data": fields}).encode()
+        state.expired -= 1
+        return (401, b"") if state.expired >= 0 else state.answer
+
+    with http_server(answer) as (address, state.requests):
+        monkeypatch.setenv("SCREENER_CELESTRAK_URL", address)
+        monkeypatch.setenv("SCREENER_SPACETRACK_URL", address)
+        monkeypatch.setenv("SPACETRACK_IDENTITY", "me")
+        monkeypatch.setenv("SPACETRACK_PASSWORD", "hunter2")
+        yield state
+
+
+def later(monkeypatch, hours):
+    monkeypatch.setattr(cache, "time", SimpleNamespace(time=lambda: time.time() + 3600 * hours))
+
+
+@pytest.mark.parametrize(
+    ("query", "path"),
+    [
+        ("starlink", "gp.php?GROUP=starlink"),
+        ("25544", "gp.php?CATNR=25544"),
+        ("name=ISS (ZARYA)&x", "gp.php?NAME=ISS+%28ZARYA%29%26x"),
+        ("supgp:planet", "supplemental/sup-gp.php?FILE=planet"),
+        ("supgp:source=SpaceX-E", "supplemental/sup-gp.php?SOURCE=SpaceX-E"),
+    ],
+)
+def test_queries(provider, query, path):
+    assert len(screener.load(f"celestrak:{query}")) == 2
+    assert [request.path for request in provider.requests] == [f"/NORAD/elements/{path}&FORMAT=CSV"]
+
+
+def test_processes_share_one_download(provider):
+    assert cli("catalog", "celestrak:active", "--offline").status == 2
+    runs = [subprocess.Popen([*COMMAND, "catalog", "celestrak:active"], stdout=subprocess.DEVNULL) for _ in range(3)]
+    assert [run.wait() for run in runs] == [0, 0, 0]
+    done = cli("catalog", "celestrak:active", "--offline")
+    assert ("lacks debris" in done.err, "copy of 0 min ago" in done.err, len(provider.requests)) == (True, True, 1)
+    assert screener.screen("celestrak:all", "2009-02-10").counts["superseded"] == 2 * len(celestrak.EVERYTHING) - 2
+
+
+BAD = {
+    "forbidden": lambda good: (403, b"Forbidden"),
+    "moved": lambda good: (301, b""),
+    "down": lambda good: (500, b"violated your query rate limit"),
+    "error page": lambda good: (200, b"<html>Try later</html>\n"),
+    "error in a 200": lambda good: (200, b'[{"error": "You have violated your query rate limit"}]'),
+    "empty": lambda good: (200, b""),
+    "empty list": lambda good: (200, b"[]"),
+    "cut in transit": lambda good: (200, good[:300], len(good)),
+    "cut at the source": lambda good: (200, good[:-9]),
+}
+
+
+@pytest.mark.parametrize("source", ["celestrak:stations", "spacetrack"])
+@pytest.mark.parametrize("bad", BAD)
+def test_a_bad_answer_is_no_empty_sky_and_spares_the_cache(provider, good, monkeypatch, source, bad):
+    body = good.json if source == "spacetrack" else good.csv
+    provider.answer = BAD[bad](body)
+    first = cli("catalog", source)
+    asked = len(provider.requests)
+    assert (first.status, cli("catalog", source).status, len(provider.requests)) == (1, 1, asked)
+    assert sum("gp" in request.path and "modeldef" not in request.path for request in provider.requests) == 1
+    later(monkeypatch, 3)
+    provider.answer = 200, body
+    assert len(screener.load(source)) == 2
+    later(monkeypatch, 6)
+    provider.answer = BAD[bad](body)
+    catalog = screener.load(source)
+    assert len(catalog) == 2
+    assert catalog.notes[0].startswith("fetch failed") and "copy of 6.0 h ago" in catalog.notes[0]
+
+
+def test_celestraks_two_harmless_refusals(provider, monkeypatch):
+    screener.load("celestrak:starlink")
+    later(monkeypatch, 3)
+    provider.answer = 403, b"GP data has not updated since your last successful download"
+    assert screener.load("celestrak:starlink").notes[0].startswith("celestrak:starlink: CelesTrak has nothing newer")
+    provider.answer = 404, b"No GP data found"
+    assert [cli("catalog", f"celestrak:{number}").status for number in range(1, 31)].count(2) < 25
+    assert len(provider.requests) < 25
+
+
+def test_spacetrack_logins(provider, good, monkeypatch):
+    provider.login = b'{"Login":"Failed"}'
+    done = cli("catalog", "spacetrack")
+    assert (done.status, "SPACETRACK_PASSWORD" in done.err, "hunter2" in done.err) == (1, True, False)
+    later(monkeypatch, 0.01)
+    provider.login, provider.answer, provider.expired = b'""', (200, good.json), 1
+    assert len(screener.load("spacetrack")) == 2
+    assert not any(b"hunter2" in path.read_bytes() for path in cache.cache_folder().rglob("*") if path.is_file())
+    monkeypatch.delenv("SPACETRACK_PASSWORD")
+    assert cli("catalog", "spacetrack").status == 2

@@ -1,0 +1,65 @@
+"""The page, driven in headless Chromium."""
+
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+from support import COLLISION, NASTY_NAMES, cli, lacking, rows
+
+import screener
+from screener.formats.catalogs import write_catalog
+
+
+@pytest.fixture
+def page():
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        lacking("Chromium is not installed")
+    with sync_playwright() as driver:
+        page, faults = driver.chromium.launch(executable_path=chromium).new_page(), []
+        page.on("console", lambda message: faults.append(message.text))
+        page.on("pageerror", faults.append)
+        page.on("dialog", faults.append)
+        page.on("request", lambda request: request.url.startswith(("file:", "data:")) or faults.append(request.url))
+        yield page
+        assert faults == []
+
+
+def test_sort_filter_open_and_names_stay_text(page, tmp_path):
+    catalog = screener.load("demo:1500")
+    catalog.name[:500] = NASTY_NAMES * 100
+    catalog.name[500:700] = "</script><img src=x onerror=alert(1)>"
+    write_catalog(tmp_path / "c.json", catalog)
+    cli("screen", tmp_path / "c.json", "--threshold-km", 10, "-o", tmp_path / "r.html", "-o", tmp_path / "r.csv")
+    events = rows(tmp_path / "r.csv")
+    page.goto((tmp_path / "r.html").as_uri())
+
+    def column(number):
+        return page.locator(f"#events tbody td:nth-child({number})").all_inner_texts()
+
+    misses = sorted(f"{float(event['miss_km']):.3f}" for event in events)
+    assert (page.inner_text("#shown"), column(4)) == (f"Rows 1 to 25 of {len(events):,}", misses[:25])
+    page.click("#events th:has-text('Miss')")
+    assert float(column(4)[0]) == max(map(float, misses))
+    page.click("#events th:has-text('TCA')")
+    page.click("#next")
+    assert [text[:18] for text in column(3)] == [event["tca"][:18].replace("T", " ") for event in events[25:50]]
+    page.fill("#search", "<SCRIPT>alert")
+    count = sum(NASTY_NAMES[0] in (event["name_1"], event["name_2"]) for event in events)
+    assert f"of {count} that match" in page.inner_text("#shown")
+    assert NASTY_NAMES[0] in column(1)[0] + column(2)[0]
+    page.click("#attention tbody tr")
+    assert page.locator("dialog[open] svg.plot").count() == 2
+    assert page.locator("img").count() == 0
+
+
+def test_a_nightly_page_and_an_empty_one(page, tmp_path):
+    (tmp_path / "n.toml").write_text(f'sources = ["{COLLISION}"]\nprimaries = [24946, 5]\ndays = 2\nverify = false')
+    cli("nightly", tmp_path / "n.toml", "--start", "2009-02-10")
+    page.goto((tmp_path / "reports" / "latest.html").as_uri())
+    assert "no object matches the primary 5" in page.inner_text(".problem")
+    assert "new" in page.inner_text("#changes tbody")
+    page.press("#attention tbody tr", "Enter")
+    assert page.locator("dialog[open] svg.plot").count() == 3
+    cli("screen", COLLISION, "--hours", 1, "-o", tmp_path / "empty.html")
+    page.goto((tmp_path / "empty.html").as_uri())
+    assert page.inner_text("#shown") == "No rows"
