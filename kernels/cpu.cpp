@@ -65,7 +65,8 @@ struct Objects {
     }
   }
 
-  nb::bytes search(Array<const int> track_of_slot, int primaries, Array<const int> band_of_level, Bytes bands, int bins,
+  nb::bytes search(Array<const int> track_of_slot, int primaries, Array<const int> band_of_level, int rows, int columns, int bins,
+                  
                    double threshold_km, double begin_us, int step_s, int steps, int margins_off, Bytes stop,
                    Array<double> tally) const {
     std::vector<Event> events;
@@ -73,7 +74,7 @@ struct Objects {
       nb::gil_scoped_release release;
       thread_local SlabSearch slab_search;
       events = slab_search.run({paths(), lives(), track_of_slot.data(), int(track_of_slot.size()), primaries,
-                                {band_of_level.data(), records<Band>(bands)}, bins,
+                                {band_of_level.data(), rows, columns}, bins,
                                 {float(threshold_km), float(step_s), margins_off}, threshold_km, begin_us, steps,
                                 stop.data()},
                                tally.data());
@@ -109,5 +110,5 @@ DEFINE_MODULE(SCREENER_MODULE, module) {
   module.def("best_level", best_level);
   module.attr("MODEL_BYTES") = sizeof(Model);
   module.attr("RECORD_BYTES") =
-      nb::make_tuple(sizeof(Track), sizeof(Piece), sizeof(Sample), sizeof(Life), sizeof(Band), sizeof(Event));
+      nb::make_tuple(sizeof(Track), sizeof(Piece), sizeof(Sample), sizeof(Life), sizeof(Event));
 }

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <chrono>
 #include <cstdint>
+#include <numeric>
 #include <vector>
 
 #include "grid.h"
@@ -40,8 +41,12 @@ class SlabSearch {
     std::vector<Event> events;
     propagate_knots(), lap(kKnotSeconds);
     for (int step = 0; step < slab.steps && !*slab.stop; ++step) {
-      sweep(step), lap(kSweepSeconds);
-      bin(step), lap(kBinSeconds);
+      entered = 0;
+      for (int first = 0; first < slab.slots; first += kBatch) {
+        sweep(step, first), lap(kSweepSeconds);
+        enter(step, first), lap(kBinSeconds);
+      }
+      sort(), lap(kBinSeconds);
       test_pairs(), lap(kPairSeconds);
       refine_candidates(step, events), lap(kRefineSeconds);
     }
@@ -50,8 +55,14 @@ class SlabSearch {
 
  private:
   using Clock = std::chrono::steady_clock;
-  struct Entry {
-    int bin, last_bin, tag;
+  static constexpr int kBatch = 512;  // objects whose footprints stay in the first cache
+  static constexpr int kRecordFields = 8;
+  struct alignas(32) Record {  // a chord and its slack, in half a cache line
+    float field[kRecordFields];
+  };
+  struct Open {
+    unsigned end;
+    int tag;
   };
   struct Sorted {
     int last_bin, tag;
@@ -69,12 +80,16 @@ class SlabSearch {
   int knots_each;
   Index stride;
   double step_us;
-  std::vector<float> knots, sweeps, chords;
+  std::vector<float> knots;
+  std::vector<Record> records;
+  std::vector<Open> open;
+  alignas(64) int footprints[kFootprintFields][kBatch];
   std::vector<Steps> alive;
-  std::vector<Entry> entries;
+  std::vector<Entry> entries;  // the first `entered` of them
+  Index entered;
   std::vector<Sorted> sorted;
-  std::vector<Index> bin_end, group;
-  std::vector<uint8_t> wanted;
+  std::vector<unsigned> bin_end;
+  std::vector<Index> group;
   std::vector<Pair> candidates;
 
   void lap(Tally stage) {
@@ -83,9 +98,10 @@ class SlabSearch {
     mark = now;
   }
 
-  void propagate_knots() {
+  OUTLINE void propagate_knots() {
     constexpr int lanes = Lanes<Doubles>::count;
-    knots.resize(stride * knots_each * 3), alive.resize(slab.slots), group.resize(slab.slots);
+    knots.resize(stride * knots_each * 3), records.resize(stride);
+    alive.resize(slab.slots), group.resize(slab.slots);
     const double first_us = slab.begin_us - step_us;
     for (int slot = 0; slot < slab.slots && !*slab.stop; ++slot) {
       const int track = slab.track_of_slot[slot];
@@ -99,73 +115,125 @@ class SlabSearch {
         nearer = *model, model = &nearer;
         set_checkpoint(nearer, first_us, first_us + knots_each * step_us);
       }
-      for (int k = 0; k < knots_each; k += lanes) {
+      for (int k = 0, done; k < knots_each; k += done) {
         double x[lanes], y[lanes], z[lanes];
-        sample_positions<Doubles>(slab.paths, *model, first_us + k * step_us, step_us, x, y, z);
+        const bool wide = knots_each - k > lanes / 2;
+        (wide ? sample_positions<Doubles> : sample_positions<StencilDoubles>)(slab.paths, *model, first_us + k * step_us, step_us, x, y, z);
+        done = std::min(wide ? lanes : Lanes<StencilDoubles>::count, knots_each - k);
         float* to = &knots[knot_index(slot, k, knots_each)];
-        for (int i = 0; i < std::min(lanes, knots_each - k); ++i, to += 3 * kBlock)
+        for (int i = 0; i < done; ++i, to += 3 * kBlock)
           to[0] = float(x[i]), to[kBlock] = float(y[i]), to[2 * kBlock] = float(z[i]);
       }
       tally[kKnots] += knots_each;
     }
   }
 
-  void sweep(int step) {
-    sweeps.resize(stride * kSweepFields);
-    for (int slot = 0; slot < slab.slots; slot += Lanes<Floats>::count)
-      store_sweep(&sweeps[slot], stride, sweep_of<Floats>(slab.search, &knots[knot_index(slot, step, knots_each)]));
-  }
-
-  // A counting sort. Primaries come first and mark the bins that they span; others enter only where they meet one.
-  void bin(int step) {
-    const bool few = slab.primaries < slab.slots / 8;
-    entries.clear(), bin_end.assign(slab.bins + 1, 0), wanted.assign(few ? slab.bins : 0, 0);
-    for (int slot = 0; slot < slab.slots; ++slot) {
-      if (step < alive[slot].first || step > alive[slot].last) continue;
-      const int tag = slot << kFlagBits | (slot < slab.primaries ? kPrimary : 0);
-      for_each_entry(slab.grid, load_sweep(&sweeps[slot], stride), [&](int bin, int last_bin, int flags) {
-        if (few) {
-          uint8_t *first = &wanted[bin], *last = first + (last_bin - bin + 1);
-          if (slot < slab.primaries) std::fill(first, last, uint8_t(1));
-          else if (std::find(first, last, 1) == last) return;
-        }
-        entries.push_back({bin, last_bin, tag | flags});
-        ++bin_end[bin + 1];
-      });
+  OUTLINE void sweep(int step, int first) {
+    constexpr int lanes = Lanes<Floats>::count;
+    const Search search = slab.search;
+    const Grid grid = slab.grid;
+    const int count = std::min(kBatch, slab.slots - first);
+    alignas(64) float fields[kSweepFields][kBatch], places[kFootprintFields][kBatch];
+    for (int i = 0; i < count; i += lanes) {
+      if (const int later = first + i + 4 * kBlock; i % kBlock == 0 && later < slab.slots)
+        for (int line = 0; line < 12; ++line) prefetch(&knots[knot_index(later, step, knots_each) + line * kBlock]);
+      const Sweep<Floats> s = sweep_of<Floats>(search, &knots[knot_index(first + i, step, knots_each)]);
+      const Footprint<Floats> f = footprint_of(grid, s);
+      const Floats place[] = {f.bin, f.width, f.places, f.in_both_halves, f.low_level, f.high_level};
+      store_sweep(&fields[0][i], kBatch, s);
+      UNROLL for (int k = 0; k < kFootprintFields; ++k) Lanes<Floats>::store(&places[k][i], place[k]);
     }
-    for (int bin = 0; bin < slab.bins; ++bin) bin_end[bin + 1] += bin_end[bin];
-    sorted.resize(entries.size());
-    for (const Entry& e : entries) sorted[bin_end[e.bin]++] = {e.last_bin, e.tag};
-    tally[kEntries] += entries.size();
+    for (int k = 0; k < kFootprintFields; ++k)
+      for (int i = 0; i < count; ++i) footprints[k][i] = int(places[k][i]);
+    Record* __restrict to = &records[first];
+    for (int i = 0; i < count; ++i) {
+      UNROLL for (int k = 0; k < kRecordFields; ++k) to[i].field[k] = fields[k][i];
+    }
   }
 
-  void test_pairs() {
-    constexpr int lanes = Lanes<PairFloats>::count;
-    const Index count = sorted.size(), pitch = count + lanes;
-    chords.resize(pitch * kChordFields), candidates.clear();
-    for (int k = 0; k < kChordFields; ++k)
-      for (Index i = 0; i < count; ++i) chords[k * pitch + i] = sweeps[k * stride + (sorted[i].tag >> kFlagBits)];
-    Index tests = 0;
-    for (Index i = 0; i < count; ++i) {
-      const Index end = bin_end[sorted[i].last_bin];
-      const Chord<float> c = load_chord<float>(&chords[i], pitch);
-      const Chord<PairFloats> mine{{c.middle_km.x, c.middle_km.y, c.middle_km.z}, {c.half_km.x, c.half_km.y, c.half_km.z}, c.reach_km};
-      tests += end - i - 1;
-      for (Index j = i + 1; j < end; j += lanes) {
-        unsigned hits = chords_may_meet(mine, load_chord<PairFloats>(&chords[j], pitch));
-        for (Index other = j; hits && other < end; ++other, hits >>= 1)
-          if (hits & 1 && pair_belongs_here(sorted[i].tag, sorted[other].tag))
-            candidates.push_back({sorted[i].tag >> kFlagBits, sorted[other].tag >> kFlagBits});
+  OUTLINE void enter(int step, int first) {
+    const Grid grid = slab.grid;
+    const int count = std::min(kBatch, slab.slots - first), primaries = slab.primaries;
+    const Index most_each = slab.bins / grid.columns + 1;
+    const auto& f = footprints;
+    Entry *out = entries.data() + entered, *end = entries.data() + entries.size();
+    for (int i = 0, slot = first; i < count; ++i, ++slot) {
+      if (step < alive[slot].first || step > alive[slot].last) continue;
+      if (end - out < most_each) {
+        entered = out - entries.data(), entries.resize(2 * entered + most_each);
+        out = entries.data() + entered, end = entries.data() + entries.size();
       }
+      for_each_entry_pair(grid, {f[0][i], f[1][i], f[2][i], f[3][i], f[4][i], f[5][i]}, slot, slot < primaries,
+                          [&](const Entry* pair, int real) { out[0] = pair[0], out[1] = pair[1], out += real; });
+    }
+    entered = out - entries.data();
+  }
+
+  // With few primaries, most entries share no bin with any of them.
+  void keep_near_primaries() {
+    bin_end.assign(slab.bins + 1, 0);
+    for (Index i = 0; i < entered; ++i)
+      if (entries[i].tag & kPrimary) std::fill(&bin_end[entries[i].bin + 1], &bin_end[entries[i].last_bin + 1] + 1, 1u);
+    std::partial_sum(bin_end.begin(), bin_end.end(), bin_end.begin());
+    Index kept = 0;
+    for (Index i = 0; i < entered; ++i) {
+      const Entry e = entries[i];
+      entries[kept] = e, kept += bin_end[e.last_bin + 1] != bin_end[e.bin];
+    }
+    entered = kept;
+  }
+
+  // A counting sort.
+  OUTLINE void sort() {
+    if (slab.primaries < slab.slots / 8) keep_near_primaries();
+    bin_end.assign(slab.bins + 1, 0), sorted.resize(entered);
+    for (Index i = 0; i < entered; ++i) ++bin_end[entries[i].bin + 1];
+    std::partial_sum(bin_end.begin(), bin_end.end(), bin_end.begin());
+    for (Index i = 0; i < entered; ++i) sorted[bin_end[entries[i].bin]++] = {entries[i].last_bin, entries[i].tag};
+    tally[kEntries] += entered;
+  }
+
+  // Lanes hold a block of neighbouring entries. It meets each entry that is still open: one whose end lies further on.
+  OUTLINE void test_pairs() {
+    constexpr int lanes = Lanes<PairFloats>::count;
+    const Record* record = records.data();
+    Index opened = 0, tests = 0;
+    candidates.clear(), sorted.resize(entered + 2 * lanes, Sorted{}), open.resize(entered + lanes);
+    for (Index first = 0; first < entered; first += lanes) {
+      const Sorted* block = &sorted[first];
+      const int count = int(std::min<Index>(lanes, entered - first));
+      Record rows[lanes];
+      alignas(64) float fields[kRecordFields][lanes];
+      for (int i = 0; i < lanes; ++i) rows[i] = record[block[i].tag >> kFlagBits], prefetch(record + (block[i + lanes].tag >> kFlagBits));
+      for (int i = 0; i < lanes; ++i) {
+        UNROLL for (int k = 0; k < kRecordFields; ++k) fields[k][i] = rows[i].field[k];
+      }
+      const Chord<PairFloats> theirs = load_chord<PairFloats>(fields[0], lanes);
+      Open *list = open.data(), *kept = list;
+      const auto meet = [&](const Open mine, const float* f, unsigned wanted) {
+        const Chord<PairFloats> chord{{f[0], f[1], f[2]}, {f[3], f[4], f[5]}, f[6]};
+        if (const unsigned hits = chords_may_meet(chord, theirs, wanted)) take(mine, first, hits);
+        *kept = mine, kept += mine.end > first + lanes;
+      };
+      for (Index i = 0; i < opened; ++i) meet(list[i], record[list[i].tag >> kFlagBits].field, ~0u);
+      for (int i = 0; i < count; ++i) meet({bin_end[block[i].last_bin], block[i].tag}, rows[i].field, ~1u << i);
+      tests += (opened + count) * lanes, opened = kept - list;
     }
     tally[kPairTests] += tests, tally[kCandidates] += candidates.size();
   }
 
-  void refine_candidates(int step, std::vector<Event>& events) {
+  INLINE void take(const Open& mine, Index other, unsigned hits) {
+    for (; hits && other < mine.end; ++other, hits >>= 1)
+      if (hits & 1 && pair_belongs_here(mine.tag, sorted[other].tag))
+        candidates.push_back({mine.tag >> kFlagBits, sorted[other].tag >> kFlagBits});
+  }
+
+  OUTLINE void refine_candidates(int step, std::vector<Event>& events) {
     for (const Pair& pair : candidates) {
       if (*slab.stop) return;
       if (group[pair.first] == group[pair.second]) continue;
-      narrow_sweeps(slab.search, knots.data(), knots_each, step, sweeps.data(), stride, pair.first, pair.second, [&](int cell) {
+      const float slack_km = records[pair.first].field[kSlackField] + records[pair.second].field[kSlackField];
+      narrow(slab.search, knots.data(), slab.steps, step, pair.first, pair.second, slack_km, [&](int cell) {
         ++tally[kCells];
         refine<StencilDoubles>(slab.paths, slab.lives, slab.track_of_slot[pair.first], slab.track_of_slot[pair.second],
                                slab.begin_us + cell * kCellUs, slab.threshold_km,

@@ -71,14 +71,15 @@ KERNEL propagate_knots(const Model* models, const Piece* pieces, const Sample* s
 // A sweep outside its object's life gets a negative slack, and no entries.
 KERNEL sweep_and_count(const float* knots, const Life* lives, const int* track_of_slot, int slots, int steps,
                        double begin_us, double step_us, float threshold_km, int margins_off, const int* band_of_level,
-                       const Band* bands, int bins, float* sweeps, int* bin_size) {
+                       int rows, int columns, int bins, float* sweeps, int* bin_size) {
   const Search search{threshold_km, float(step_us * 1e-6), margins_off};
   const Index count = Index(steps) * slots;
   FOR_EACH(i, count) {
     const int step = int(i / slots), slot = int(i % slots);
     Sweep<float> sweep = sweep_of<float>(search, knots + knot_index(slot, step, steps + kExtraKnots));
     if (is_alive(lives[track_of_slot[slot]], begin_us + step * step_us, begin_us + (step + 1) * step_us))
-      for_each_entry({band_of_level, bands}, sweep, [&](int bin, int, int) { atomicAdd(bin_size + Index(step) * bins + bin, 1); });
+      for_each_entry({band_of_level, rows, columns}, sweep, slot, false,
+                     [&](const Entry& entry) { atomicAdd(bin_size + Index(step) * bins + entry.bin, 1); });
     else
       sweep.slack_km = -1;
     store_sweep(sweeps + i, count, sweep);
@@ -86,7 +87,7 @@ KERNEL sweep_and_count(const float* knots, const Life* lives, const int* track_o
 }
 
 // `bin_end` is the running sum of `bin_size`, which this counts back down to zero.
-KERNEL fill_bins(const float* sweeps, int slots, int primaries, int steps, const int* band_of_level, const Band* bands,
+KERNEL fill_bins(const float* sweeps, int slots, int primaries, int steps, const int* band_of_level, int rows, int columns,
                  int bins, const Index* bin_end, int* bin_size, Index entries, float* chords, int* tags, int* step_of,
                  Index* meets_until) {
   const Index count = Index(steps) * slots;
@@ -95,11 +96,10 @@ KERNEL fill_bins(const float* sweeps, int slots, int primaries, int steps, const
     if (sweep.slack_km < 0) continue;
     const int step = int(i / slots), slot = int(i % slots);
     const Index first = Index(step) * bins;
-    for_each_entry({band_of_level, bands}, sweep, [&](int bin, int last_bin, int flags) {
-      const Index at = bin_end[first + bin] - atomicAdd(bin_size + first + bin, -1);
+    for_each_entry({band_of_level, rows, columns}, sweep, slot, slot < primaries, [&](const Entry& entry) {
+      const Index at = bin_end[first + entry.bin] - atomicAdd(bin_size + first + entry.bin, -1);
       for (int k = 0; k < kChordFields; ++k) chords[k * entries + at] = sweeps[k * count + i];
-      tags[at] = slot << kFlagBits | (slot < primaries ? kPrimary : 0) | flags;
-      step_of[at] = step, meets_until[at] = bin_end[first + last_bin];
+      tags[at] = entry.tag, step_of[at] = step, meets_until[at] = bin_end[first + entry.last_bin];
     });
   }
 }
@@ -124,8 +124,9 @@ KERNEL narrow_pairs(const Model* models, const float* knots, const float* sweeps
     const Candidate c = candidates[i];
     const int first = track_of_slot[c.first], second = track_of_slot[c.second];
     if (models[first].track.group == models[second].track.group) continue;
-    narrow_sweeps(search, knots, steps + kExtraKnots, c.step, sweeps + Index(c.step) * slots, Index(steps) * slots,
-                  c.first, c.second, [&](int cell) { append(cells, counters + 1, capacity, Cell{cell, first, second}); });
+    const float* slack_km = sweeps + (Index(kSlackField) * steps + c.step) * slots;
+    narrow(search, knots, steps, c.step, c.first, c.second, slack_km[c.first] + slack_km[c.second],
+           [&](int cell) { append(cells, counters + 1, capacity, Cell{cell, first, second}); });
   }
 }
 

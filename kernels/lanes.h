@@ -93,7 +93,9 @@ struct Lanes<Pack<T, Register, kRegisters>> {
   }
 };
 
-using Doubles = Pack<double, DoubleRegister, 2>;
+INLINE void prefetch(const void* address) { __builtin_prefetch(address); }
+
+using Doubles = Pack<double, DoubleRegister, kRegisterBytes == 64 ? 4 : 2>;
 using StencilDoubles = Pack<double, DoubleRegister, kRegisterBytes == 64 ? 1 : 2>;
 using Floats = Pack<float, FloatRegister, 1>;
 using PairFloats = Pack<float, FloatRegister, kRegisterBytes == 64 ? 1 : 2>;
@@ -102,6 +104,7 @@ using PairFloats = Pack<float, FloatRegister, kRegisterBytes == 64 ? 1 : 2>;
 
 #else  // A compiler without vector types runs one lane, as a GPU thread does.
 namespace screener {
+INLINE void prefetch(const void*) {}
 using Doubles = double;
 using StencilDoubles = double;
 using Floats = float;

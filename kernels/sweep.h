@@ -99,7 +99,7 @@ INLINE Sweep<Real> sweep_of(const Search& search, const float* at) {
 }
 
 // Chords lie field by field, `stride` apart.
-constexpr int kChordFields = 7, kSweepFields = 10;
+constexpr int kChordFields = 7, kSlackField = 7, kSweepFields = 10;
 
 template <class Real>
 INLINE Chord<Real> load_chord(const float* at, Index stride) {
@@ -108,7 +108,7 @@ INLINE Chord<Real> load_chord(const float* at, Index stride) {
 }
 
 INLINE Sweep<float> load_sweep(const float* at, Index stride) {
-  return {load_chord<float>(at, stride), at[7 * stride], at[8 * stride], at[9 * stride]};
+  return {load_chord<float>(at, stride), at[kSlackField * stride], at[8 * stride], at[9 * stride]};
 }
 
 template <class Real>
@@ -119,21 +119,24 @@ INLINE void store_sweep(float* at, Index stride, const Sweep<Real>& s) {
   UNROLL for (int k = 0; k < kSweepFields; ++k) Lanes<Real>::store(at + k * stride, fields[k]);
 }
 
-// The pair test: one bit per lane whose relative chord may come within reach. No division and no root.
+// The pair test: one bit per wanted lane whose relative chord may come within reach. No division and no root.
 template <class Real>
-INLINE unsigned chords_may_meet(const Chord<Real>& a, const Chord<Real>& b) {
+INLINE unsigned chords_may_meet(const Chord<Real>& a, const Chord<Real>& b, unsigned wanted = 1) {
   const Vec3<Real> middle = b.middle_km - a.middle_km, half = b.half_km - a.half_km;
   const Real apart2 = length2(middle), half2 = length2(half), reach2 = square(a.reach_km + b.reach_km);
   // The line passes within reach (the constants allow for rounding, and for no relative motion at all)...
-  const unsigned line = lanes_less((apart2 * 0.999998f - reach2) * half2, square(dot(middle, half)) + 1e-20f);
+  const unsigned line = wanted & lanes_less((apart2 * 0.999998f - reach2) * half2, square(dot(middle, half)) + 1e-20f);
   // ...and not far beyond the chord's ends: (h + r)^2 <= 1.0625 h^2 + 17 r^2.
-  return line & lanes_less(apart2, 1.07f * half2 + 17.0f * reach2);
+  return line ? line & lanes_less(apart2, 1.07f * half2 + 17.0f * reach2) : 0;
 }
 
 // Calls visit(cell) for each cell of the step in which the two cubics may come within the threshold.
-// The pointers are to the step's first knots.
+// Cells count from the slab's start; `slack_km` is that of both slots together.
 template <class Visit>
-INLINE void narrow(const Search& search, const float* first, const float* second, float slack_km, Visit visit) {
+INLINE void narrow(const Search& search, const float* knots, int steps, int step, int first_slot, int second_slot,
+                   float slack_km, Visit visit) {
+  const float* first = knots + knot_index(first_slot, step + 1, steps + kExtraKnots);
+  const float* second = knots + knot_index(second_slot, step + 1, steps + kExtraKnots);
   const Knot<float> a0 = knot_at<float>(search, first), a1 = knot_at<float>(search, first + 3 * kBlock);
   const Knot<float> b0 = knot_at<float>(search, second), b1 = knot_at<float>(search, second + 3 * kBlock);
   const Vec3<float> d0 = b0.position_km - a0.position_km, d1 = b1.position_km - a1.position_km;
@@ -147,19 +150,9 @@ INLINE void narrow(const Search& search, const float* first, const float* second
     const Vec3<float> to = d0 * (1 - s) + d1 * s - (fall0 * (2 - s) + fall1 * (1 + s)) * (s * (1 - s) / 6);
     const Vec3<float> travel = to - from;
     const float nearest = clamp(-dot(from, travel) / length2(travel), 0.0f, 1.0f);
-    if (!(length2(from + travel * nearest) > limit2)) visit(cell);
+    if (!(length2(from + travel * nearest) > limit2)) visit(step * cells + cell);
     from = to;
   }
-}
-
-// The same for two slots and their stored sweeps, with cells counted from the slab's start.
-template <class Visit>
-INLINE void narrow_sweeps(const Search& search, const float* knots, int knots_each, int step, const float* sweeps,
-                          Index stride, int first, int second, Visit visit) {
-  const Sweep<float> a = load_sweep(sweeps + first, stride), b = load_sweep(sweeps + second, stride);
-  if (a.low_km > b.high_km || b.low_km > a.high_km) return;
-  narrow(search, knots + knot_index(first, step + 1, knots_each), knots + knot_index(second, step + 1, knots_each),
-         a.slack_km + b.slack_km, [&](int cell) { visit(step * (int(search.step_s) / kCellS) + cell); });
 }
 
 }  // namespace screener

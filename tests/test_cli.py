@@ -1,5 +1,6 @@
 """The command line as users meet it."""
 
+import io
 import json
 import os
 import pty
@@ -9,12 +10,16 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from support import COLLISION, COMMAND, NASTY_NAMES, cli, rows
 
 import screener
 from screener.formats.catalogs import write_catalog
+from screener.formats.tables import stream_writer
 from screener.table import texts
 
 
@@ -62,6 +67,18 @@ def test_impossible_options_get_one_message(flags, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     done = cli("screen", COLLISION, "--start", "2009-02-10", "-o", "ok.csv", *flags.split())
     assert (done.status, done.err[:7], done.err.count("\n"), os.listdir()) == (2, "error: ", 1, [])
+
+
+@given(
+    st.lists(st.tuples(st.floats(-1e9, 1e9), st.floats(0, 1), st.integers(-(10**12), 10**12), st.floats()), min_size=1)
+)
+def test_numbers_are_written_as_python_would(records):
+    columns = dict(zip(("a_km", "pc", "count", "other"), map(np.array, zip(*records, strict=True)), strict=True))
+    with stream_writer(buffer := io.BytesIO(), "json") as write:
+        write(screener.Table(columns))
+    for (km, pc, count, other), row in zip(records, json.loads(buffer.getvalue()), strict=True):
+        assert (row["a_km"], row["pc"]) == (pytest.approx(km, abs=7e-7, rel=0), pytest.approx(pc, rel=1e-9, abs=0))
+        assert (row["count"], row["other"]) == (count, other if np.isfinite(other) else None)
 
 
 def test_a_missing_extra_names_its_remedy(monkeypatch, tmp_path):

@@ -79,7 +79,9 @@ def test_partials_agree_with_finite_differences():
         more, less = (
             integrate(model, start + sign * step * np.eye(14)[k], 0, np.array([3000.0]))[0][0] for sign in (1, -1)
         )
-        assert np.linalg.norm((more - less) / (2 * step) - partials[:, k]) < 2e-3 * np.linalg.norm(partials[:, k])
+        assert np.linalg.norm((more - less) / (2 * step) - partials[:, k]) < (
+            1e-2 if k == forces.RADIATION else 1e-4
+        ) * np.linalg.norm(partials[:, k])  # the penumbra is brief
 
 
 def simulated(orbit, when):

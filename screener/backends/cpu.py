@@ -81,7 +81,7 @@ class Cpu:
     def screen(self, begin_us: int, end_us: int) -> Array:
         plan, tally = self.plan, np.zeros(len(TALLY))
         found = self._core.search(
-            *(plan.track_of_slot, plan.primaries, plan.band_of_level, as_bytes(plan.bands), plan.bins),
+            *(plan.track_of_slot, plan.primaries, plan.band_of_level, plan.rows, plan.columns, plan.bins),
             *(self.job.threshold_km, begin_us, plan.step_s, grid.steps_between(plan, begin_us, end_us)),
             *(self.job.margins_off, self._stop, tally),
         )

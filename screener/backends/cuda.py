@@ -103,8 +103,8 @@ class _Gpu:
 
     def _search(self, plan: grid.Plan, begin_us: int, steps: int) -> Array:
         cupy, job, slots = self.cupy, self.job, len(plan.track_of_slot)
-        self._grid = self._grid or [*map(self.upload, (plan.track_of_slot, plan.band_of_level, as_bytes(plan.bands)))]
-        tracks, bins = self._grid[0], (*self._grid[1:], _i32(plan.bins))
+        self._grid = self._grid or [*map(self.upload, (plan.track_of_slot, plan.band_of_level))]
+        tracks, bins = self._grid[0], (self._grid[1], _i32(plan.rows), _i32(plan.columns), _i32(plan.bins))
         each, step_us, count = steps + grid.EXTRA_KNOTS, plan.step_s * SECOND_US, len(job.tracks)
         shape, times = (tracks, _i32(slots), _i32(steps)), (_f64(begin_us), _f64(step_us))
         search = _f32(job.threshold_km), _i32(job.margins_off)

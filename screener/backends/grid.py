@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from screener.backends.protocol import BAND, CELL_S, CELL_US, Job
-from screener.frames import MU_KM3_S2
+from screener.backends.protocol import CELL_S, CELL_US, Job
 from screener.table import Array
 from screener.time import SECOND_US
 
@@ -14,9 +13,9 @@ LEVELS, LEVEL_ZERO_KM = 4096, 6300.0  # mirror kernels/grid.h
 EXTRA_KNOTS = 3
 
 # Tuned on real and synthetic catalogs of 10,000 to 300,000 objects.
-_TYPICAL_OBJECTS, _TYPICAL_STEP_S, _LONGEST_STEP_S = 27_000, 240, 300
-_OBJECTS_PER_BAND, _THINNEST_BAND_KM = 400, 50
-_ROW_CHORDS, _OBJECTS_PER_BIN = 2.0, 1.0
+_TYPICAL_OBJECTS, _TYPICAL_STEP_S, _LONGEST_STEP_S = 27_000, 210, 300
+_OBJECTS_PER_BAND, _THINNEST_BAND_KM = 400, 64
+_TYPICAL_ROWS, _TYPICAL_COLUMNS = 7, 80
 _TYPICAL_EVENTS_PER_S, _MOST_EVENTS_PER_SLAB = 0.3, 100_000
 
 
@@ -26,7 +25,8 @@ class Plan:
     primaries: int
     step_s: int
     band_of_level: Array
-    bands: Array
+    rows: int
+    columns: int
     bins: int
     events_per_step: float  # a guess, to size slabs and buffers
 
@@ -44,8 +44,8 @@ def _slots(job: Job, lives: Array) -> tuple[Array, int]:
     return np.concatenate([primaries, others]).astype(np.int32), len(primaries)
 
 
-def _bands(lives: Array, step_s: int, threshold_km: float) -> tuple[Array, Array]:
-    """Bands of about equal population, each with rows a few chords high."""
+def _bands(lives: Array, step_s: int, threshold_km: float) -> Array:
+    """Each level's band. Bands have a least population and a least thickness."""
     low_km = lives["low_km"].clip(LEVEL_ZERO_KM, 1e6)
     height_km = np.where(lives["high_km"] < 1e6, lives["high_km"], 0).clip(low_km) - low_km
     # A place in each orbit, by the golden ratio; Kepler's equation to first order favours the apogee.
@@ -57,30 +57,26 @@ def _bands(lives: Array, step_s: int, threshold_km: float) -> tuple[Array, Array
     level_km = LEVELS * LEVEL_ZERO_KM / (LEVELS - np.arange(LEVELS))
     thinnest_km = _THINNEST_BAND_KM * step_s / _TYPICAL_STEP_S + max(threshold_km - 5, 0) + 2
 
-    band_of_level, bands, first, first_bin = np.zeros(LEVELS, np.int32), list[tuple[float, ...]](), 0, 0
+    band_of_level, first = np.zeros(LEVELS, np.int32), 0
     while first < LEVELS:
         full = np.searchsorted(below, below[first] + _OBJECTS_PER_BAND)
-        last = min(int(max(full, np.searchsorted(level_km, level_km[first] + thinnest_km))), LEVELS)
-        count = int(below[last] - below[first])
-        extent_km = level_km[np.clip(np.searchsorted(below, below[first] + 0.95 * count), first, last - 1)]
-        chord_km = math.sqrt(MU_KM3_S2 / extent_km) * step_s + threshold_km
-        rows = max(1, min(round(2 * extent_km / (_ROW_CHORDS * chord_km)), round(math.sqrt(count / 8))))
-        columns = max(1, min(round(count / rows / _OBJECTS_PER_BIN), round(24 * extent_km / chord_km)))
-        band_of_level[first:last] = len(bands)
-        bands.append((extent_km, rows / (2 * extent_km), columns / (2 * extent_km), rows, columns, first_bin))
-        first, first_bin = last, first_bin + rows * columns
-    return band_of_level, np.array(bands, BAND)
+        first = int(max(full, np.searchsorted(level_km, level_km[first] + thinnest_km)))
+        band_of_level[first:] += 1
+    return band_of_level
 
 
 def make_plan(job: Job, lives: Array) -> Plan:
     track_of_slot, primaries = _slots(job, lives)
     crowding = max(len(track_of_slot) * min(len(track_of_slot), 8 * primaries), 1) / _TYPICAL_OBJECTS**2
-    # Propagation costs N / step and pair tests N^2 step, so the best step falls as the root of N.
-    step_s = job.step_s or CELL_S * round(np.clip(_TYPICAL_STEP_S / crowding**0.25, CELL_S, _LONGEST_STEP_S) / CELL_S)
-    band_of_level, bands = _bands(lives[track_of_slot], step_s, job.threshold_km)
-    bins = int((bands["rows"] * bands["columns"]).sum())
+    # Propagation costs N / step, and pair tests grow with N^2 and the step. The power was measured.
+    step_s = job.step_s or CELL_S * round(np.clip(_TYPICAL_STEP_S / crowding**0.14, CELL_S, _LONGEST_STEP_S) / CELL_S)
+    band_of_level = _bands(lives[track_of_slot], step_s, job.threshold_km)
+    # Cells follow the length of a chord, as far as there are objects to fill them.
+    fineness = min(_TYPICAL_STEP_S / (step_s + job.threshold_km / 7), (len(track_of_slot) / _TYPICAL_OBJECTS) ** 0.33)
+    rows, columns = (max(1, round(cells * fineness)) for cells in (_TYPICAL_ROWS, _TYPICAL_COLUMNS))
+    bins = 2 * rows * columns * (int(band_of_level[-1]) + 1)
     events = _TYPICAL_EVENTS_PER_S * step_s * crowding * (job.threshold_km / 5) ** 2
-    return Plan(track_of_slot, primaries, step_s, band_of_level, bands, bins, events)
+    return Plan(track_of_slot, primaries, step_s, band_of_level, rows, columns, bins, events)
 
 
 def slab_length_us(job: Job, plan: Plan, most_steps: int, workers: int) -> int:

@@ -19,12 +19,8 @@ _ELEMENTS = [(name, "f8") for name in ("epoch_us", *ELEMENTS)]
 TRACK = np.dtype([*_ELEMENTS, *_SPAN, ("first_piece", "i4"), ("pieces", "i4"), ("group", "i8")])
 SAMPLE = np.dtype([("time_us", "f8"), ("state", "f8", 6)])
 LIFE = np.dtype([*_SPAN, ("begin_status", "i4"), ("end_status", "i4")])
-BAND = np.dtype(
-    [(name, "f4") for name in ("extent_km", "rows_per_km", "columns_per_km")]
-    + [(name, "i4") for name in ("rows", "columns", "first_bin")]
-)
 EVENT = np.dtype([("tca_us", "f8"), ("state", "f8", (2, 6)), ("track", "i4", 2)])
-RECORD_BYTES = tuple(record.itemsize for record in (TRACK, PIECE, SAMPLE, LIFE, BAND, EVENT))
+RECORD_BYTES = tuple(record.itemsize for record in (TRACK, PIECE, SAMPLE, LIFE, EVENT))
 
 
 @dataclass(frozen=True)

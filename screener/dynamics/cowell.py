@@ -1,11 +1,13 @@
 """Cowell's method with the variational equations, and covariance carried along."""
 
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from scipy.integrate import solve_ivp
+from scipy.integrate import DOP853
+from scipy.optimize import brentq
 
-from screener.dynamics.forces import RADIATION, SIZE, Forces
+from screener.dynamics.forces import SIZE, Forces
 from screener.errors import ScreenerError
 from screener.frames import EARTH_RADIUS_KM, carry
 from screener.table import Array
@@ -13,9 +15,7 @@ from screener.table import Array
 # Steps for the central differences of the acceleration, which is linear in all but the state.
 _STEPS = np.array([0.05] * 3 + [1e-3] * 3 + [1.0] * 2 + [1e-6] * 3 + [1e-10] * 3)
 _PROBES = np.concatenate([np.zeros((1, SIZE)), np.diag(_STEPS), -np.diag(_STEPS)])
-# The state sets the step, and so does its partial by radiation pressure, which feels the shadow's edge first.
-_OF_PARTIALS = np.where(np.arange(SIZE) == RADIATION, np.repeat([[1e-8], [1e-11]], 3, axis=0), 1e30)
-_TOLERANCE = np.concatenate([[1e-9] * 3 + [1e-12] * 3, _OF_PARTIALS.ravel()])
+_TOLERANCE = np.array([1e-9] * 3 + [1e-12] * 3 + [1e30] * (6 * SIZE))  # the state alone sets the step
 _NOISE_STEP_S = 60
 
 
@@ -23,11 +23,32 @@ class ReentryError(ScreenerError):
     """The trajectory reaches the ground."""
 
 
-def _height_km(_: float, packed: Array) -> float:
-    return float(np.linalg.norm(packed[:3]) - (EARTH_RADIUS_KM - 22))
+def _steps(forces: Forces, rates: Callable[..., Array], from_s: float, start: Array, end_s: float) -> Iterator[Any]:
+    """The solver after each step. A step ends at the shadow's edge, which its error estimate would overlook."""
 
+    def solver(first_s: float, packed: Array, last_s: float, size_s: float) -> Any:
+        return DOP853(
+            rates, first_s, packed, last_s, rtol=1e-12, atol=_TOLERANCE, first_step=min(abs(last_s - first_s), size_s)
+        )
 
-_height_km.terminal = True  # type: ignore[attr-defined]
+    now, lit = solver(from_s, start, end_s, 60), forces.clearance(from_s, start[:3]) > 0
+    while now.status == "running":
+        before_s, before = now.t, now.y
+        if now.step() or np.linalg.norm(now.y[:3]) < EARTH_RADIUS_KM - 22:
+            raise ReentryError(f"the trajectory reaches the ground {now.t / 3600:.2f} h from its epoch")
+        if (
+            lit != (lit := forces.clearance(now.t, now.y[:3]) > 0)
+            and (forces.clearance(before_s, before[:3]) > 0) != lit
+        ):
+            path, size_s = now.dense_output(), abs(now.t - before_s)
+            edge_s = brentq(lambda time_s, path: forces.clearance(time_s, path(time_s)[:3]), before_s, now.t, (path,))
+            if min(abs(edge_s - before_s), abs(now.t - edge_s)) > 0.01:
+                now = solver(before_s, before, edge_s, size_s)
+                while now.status == "running" and not now.step():
+                    yield now
+                now = solver(edge_s, now.y, end_s, size_s)
+                continue
+        yield now
 
 
 def integrate(forces: Forces, parameters: Array, from_s: float, times_s: Array) -> tuple[Array, Array]:
@@ -44,14 +65,11 @@ def integrate(forces: Forces, parameters: Array, from_s: float, times_s: Array) 
 
     start = np.concatenate([parameters[:6], np.eye(6, SIZE).ravel()])
     packed = np.tile(start, (len(times_s), 1))
-    for side in (times_s < from_s, times_s > from_s):
-        if side.any():
-            end_s = times_s[side][np.abs(times_s[side] - from_s).argmax()]
-            options: Any = {"rtol": 1e-12, "atol": _TOLERANCE, "first_step": min(abs(end_s - from_s), 60)}
-            path = solve_ivp(rates, (from_s, end_s), start, "DOP853", dense_output=True, events=_height_km, **options)
-            if path.status or path.sol is None or _height_km(0, start) < 0:
-                raise ReentryError(f"the trajectory reaches the ground {path.t[-1] / 3600:.2f} h from its epoch")
-            packed[side] = path.sol(times_s[side]).T
+    for end_s in {min(times_s.min(), from_s), max(times_s.max(), from_s)} - {from_s}:
+        for step in _steps(forces, rates, from_s, start, end_s):
+            if (inside := (times_s - step.t_old) * (step.t - times_s) > 0).any():
+                packed[inside] = step.dense_output()(times_s[inside]).T
+            packed[times_s == step.t] = step.y
     return packed[:, :6], packed[:, 6:].reshape(-1, 6, SIZE)
 
 

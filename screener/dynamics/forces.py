@@ -49,12 +49,16 @@ def sun_and_moon_km(times_us: Array) -> Array:
         return np.stack([-erfa.epv00(*date)[0]["p"] * AU_KM, erfa.moon98(*date)["p"] * AU_KM], axis=1)
 
 
-def sunlit_share(position_km: Array, to_sun_km: Array) -> float:
-    """How much of the Sun's disc shows past the Earth's limb, which is taken as straight."""
+def _clearance(position_km: Array, to_sun_km: Array) -> float:
+    """How far the Sun's centre is above the Earth's limb, in radii of its disc."""
     radius_km, sun_km = math.hypot(*position_km), math.hypot(*to_sun_km)
     apart = math.acos(max(-1.0, min(1.0, -(position_km @ to_sun_km) / (radius_km * sun_km))))
-    clear = (apart - math.asin(min(1.0, EARTH_RADIUS_KM / radius_km))) * sun_km / SUN_RADIUS_KM
-    clear = max(-1.0, min(1.0, clear))
+    return (apart - math.asin(min(1.0, EARTH_RADIUS_KM / radius_km))) * sun_km / SUN_RADIUS_KM
+
+
+def sunlit_share(position_km: Array, to_sun_km: Array) -> float:
+    """How much of the Sun's disc shows past the limb, which is taken as straight."""
+    clear = max(-1.0, min(1.0, _clearance(position_km, to_sun_km)))
     return 0.5 + (math.asin(clear) + clear * math.sqrt(1 - clear * clear)) / math.pi
 
 
@@ -66,6 +70,10 @@ class Forces:
         times_us = epoch_us + (times_s * SECOND_US).astype(np.int64)
         rotation = frames.transform(times_us, "gcrf", "itrf")[:, :3, :3]
         self._sky = CubicSpline(times_s, np.concatenate([rotation, sun_and_moon_km(times_us)], axis=1))
+
+    def clearance(self, time_s: float, position_km: Array) -> float:
+        """Negative in the shadow."""
+        return _clearance(position_km, self._sky(time_s)[3] - position_km)
 
     def acceleration_km_s2(self, time_s: float, points: Array) -> Array:
         """For parameter vectors (k, SIZE) that lie close together."""

@@ -4,34 +4,29 @@ import json
 import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from functools import lru_cache
 from typing import Any, BinaryIO
 
-import numpy as np
-
 from screener.errors import require
+from screener.formats.cells import cells, side_by_side
 from screener.formats.files import atomic, output_kind
 from screener.formats.text import PathLike, printable
 from screener.table import Array, Table
 
 KINDS = ("csv", "json", "parquet")
-_ROWS_AT_ONCE = 50_000
+_ROWS_AT_ONCE = 4096
 _FORMULA = re.compile(r"\s*[=+\-@].", re.DOTALL)
 
-# By the end of a column's name. Other numbers keep every digit.
-_FORMATS = {"x_km_s": "%.9f", "y_km_s": "%.9f", "z_km_s": "%.9f", "_km": "%.6f", "_km_s": "%.6f", "_days": "%.6f"}
-_FORMATS |= {"_m": "%.3f", "elevation_deg": "%.3f", "azimuth_deg": "%.3f"}
-_FORMATS |= dict.fromkeys(("DSE_1", "DSE_2", "TCA_RANGE", "TCA_RELATIVE_SPEED", "DILUTION"), "%.3f") | {
-    "MAX_PROB": "%.3E"
-}
+_NEEDS_CARE = re.compile(r"[^\w ()/.-]|^\W")
+_NEEDS_QUOTES = re.compile(r'[,";\n]|^#')
 
 
-@lru_cache(maxsize=1 << 17)
 def _csv_cell(text: str) -> str:
     """An apostrophe keeps a spreadsheet from running text as a formula."""
+    if not _NEEDS_CARE.search(text):
+        return text
     text = "\n".join(map(printable, text.split("\n")))
     text = "'" + text if _FORMULA.match(text) else text
-    return '"' + text.replace('"', '""') + '"' if re.search(r'[,";\n]|^#', text) else text
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def unguard(column: list[str]) -> list[str]:
@@ -39,32 +34,18 @@ def unguard(column: list[str]) -> list[str]:
     return [text[1:] if text[:1] == "'" and _FORMULA.match(text, 1) else text for text in column]
 
 
-def _cells(name: str, column: Array, *, as_json: bool) -> tuple[str, list[Any]]:
-    """A printf format and its values."""
-    blank, kind = "null" if as_json else "", column.dtype.kind
-    if kind == "M":
-        form, values, missing = '"%sZ"' if as_json else "%sZ", np.datetime_as_string(column, "us"), np.isnat(column)
-    elif kind == "f":
-        form = next((form for ending, form in _FORMATS.items() if name.endswith(ending)), "%r")
-        form, values, missing = "%.9e" if re.fullmatch(r"pc(_\w+)?", name) else form, column, ~np.isfinite(column)
-    elif kind == "b":
-        return "%s", np.where(column, "true", "false").tolist()
-    elif kind in "iu":
-        return "%d", column.tolist()
-    else:
-        return "%s", list(map(json.dumps if as_json else _csv_cell, column.tolist()))
-    if not missing.any():
-        return form, values.tolist()
-    return "%s", [blank if gap else form % value for gap, value in zip(missing.tolist(), values.tolist(), strict=True)]
-
-
-def text_rows(table: Table, *, as_json: bool) -> list[str]:
-    forms, columns = zip(*(_cells(name, table[name], as_json=as_json) for name in table.columns), strict=True)
-    if as_json:
-        template = "{" + ", ".join(f'"{name}": {form}' for name, form in zip(table.columns, forms, strict=True)) + "}"
-    else:
-        template = ",".join(forms) + "\n"
-    return [template % row for row in zip(*columns, strict=True)]
+def _text(table: Table, *, as_json: bool) -> bytes:
+    """Each CSV row ends in a line break; each JSON object begins with a comma and one."""
+    parts: list[Array | bytes] = []
+    for k, name in enumerate(table.columns):
+        if as_json:
+            parts += [
+                b'%s"%s": ' % (b", " if k else b",\n{", name.encode()),
+                cells(name, table[name], json.dumps, b'"', b"null"),
+            ]
+        else:
+            parts += [b"," * bool(k), cells(name, table[name], _csv_cell, b"", b"")]
+    return side_by_side([*parts, b"}" if as_json else b"\n"], len(table)).tobytes().translate(None, b"\0")
 
 
 @contextmanager
@@ -86,9 +67,8 @@ def stream_writer(file: BinaryIO, kind: str) -> Iterator[Callable[[Table], None]
                 file.write((",".join(table.columns) + "\n").encode())
                 begun = True
             for at in range(0, len(table), _ROWS_AT_ONCE):
-                rows = text_rows(table.take(slice(at, at + _ROWS_AT_ONCE)), as_json=kind == "json")
-                text = "".join(rows) if kind == "csv" else (",\n" if begun else "[\n") + ",\n".join(rows)
-                file.write(text.encode())
+                text = _text(table.take(slice(at, at + _ROWS_AT_ONCE)), as_json=kind == "json")
+                file.write(text if begun else b"[" + text[1:])
                 begun = True
 
         yield write

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,7 @@ _LOOSE = (
 )
 _RESPACED = ("1 {:>5}{:1} {:8} {} {:>10} {:>8} {:>8} {} {:>5}", "2 {:>5} {:>8} {:>8} {} {:>8} {:>8} {:>11}{:>6}")
 _LIKE_ELEMENTS = re.compile(r"\d\.\d{4,8}[\s+-].*\d\.\d{4}|^[12]\s+\w?\d{3,5}[A-Z]?(\s|$)")
+_YEARS = {f"{digits:02d}": f"{full_year(digits)}-" for digits in range(100)}
 _DIGIT = np.zeros(256, np.uint8)
 _DIGIT[48:58] = np.arange(10)
 _CHECK_VALUE = _DIGIT + (np.arange(256) == ord("-")).astype(np.uint8)
@@ -54,6 +56,24 @@ def _respaced(line: str, which: int) -> str:
     """A line whose blanks were collapsed or turned to tabs, if its fields leave no doubt."""
     found = _LOOSE[which].fullmatch(line.replace("\t", " "))
     return _RESPACED[which].format(*found.groups("")) if found else line
+
+
+def _in_step(lines: list[str]) -> tuple[list[str], list[int], list[tuple[int, str]]] | None:
+    """What `_pair_up` would give for a file with nothing but sets, all named or all unnamed."""
+    size, count = 2 if lines[0].startswith("1 ") else 3, len(lines) - (not lines[-1])
+    names, starts = (
+        [line.strip() for line in lines[0:count:3]] if size == 3 else [""] * (count // 2),
+        itemgetter(slice(2)),
+    )
+    if count % size or [set(map(starts, lines[size - k : count : size])) for k in (2, 1)] != [{"1 "}, {"2 "}]:
+        return None
+    if size == 3 and (
+        max(map(len, names)) > 40
+        or any(start in ("", "1 ", "2 ") or start[0] == "#" for start in set(map(starts, names)))
+    ):
+        return None
+    indices = np.arange(count).reshape(-1, size)[:, -2:].ravel().tolist()
+    return [name[2:].lstrip() if name[:2] == "0 " else name for name in names], indices, []
 
 
 def _pair_up(document: Document) -> tuple[list[str], list[int], list[tuple[int, str]]]:
@@ -89,8 +109,8 @@ def _pair_up(document: Document) -> tuple[list[str], list[int], list[tuple[int, 
 
 
 def _characters(lines: list[str], which: int, ignore_checksums: bool, causes: dict[int, str]) -> Array:
-    """One row of bytes per line. Rows that break the layout get a cause."""
-    for row in [row for row, line in enumerate(lines) if len(line) != WIDTH]:
+    """The bytes, as (column, row). Rows that break the layout get a cause."""
+    for row in np.flatnonzero(np.fromiter(map(len, lines), int, len(lines)) != WIDTH).tolist():
         line, size = lines[row], len(lines[row])
         if line[WIDTH : WIDTH + 1].isspace() and line[WIDTH - 1].isdigit() and line[23 - 12 * which] == ".":
             line = line[:WIDTH]  # a remark after the set
@@ -102,28 +122,36 @@ def _characters(lines: list[str], which: int, ignore_checksums: bool, causes: di
             hint = "it may be cut short, or copying may have changed its spaces"
             causes.setdefault(row, f"line {which + 1} has {size} characters, expected {WIDTH}; {hint}")
         lines[row] = line[:WIDTH].ljust(WIDTH)
-    codes = np.frombuffer("".join(lines).encode("ascii", "replace"), np.uint8).reshape(-1, WIDTH)
-    wrong = ~_ALLOWED[which].ravel()[codes + np.arange(0, WIDTH * 256, 256, dtype=np.uint16)]
+    codes = np.frombuffer("".join(lines).encode("ascii", "replace"), np.uint8).reshape(-1, WIDTH).T.copy()
+    wrong = np.array([_translated(column, ~allowed) for column, allowed in zip(codes, _ALLOWED[which], strict=True)])
     for begin, end in _PADDED[which]:
-        wrong[:, begin + 1 : end] |= (codes[:, begin + 1 : end] == 32) & (codes[:, begin : end - 1] != 32)
-    for row in np.flatnonzero(wrong.any(axis=1)).tolist():
-        column = wrong[row].argmax()
+        wrong[begin + 1 : end] |= (codes[begin + 1 : end] == 32) & (codes[begin : end - 1] != 32)
+    for row in np.flatnonzero(wrong.any(axis=0)).tolist():
+        column = wrong[:, row].argmax()
         causes.setdefault(row, f"line {which + 1} cannot have {lines[row][column]!r} in column {column + 1}; mend it")
     if not ignore_checksums:
-        sums = _CHECK_VALUE[codes[:, :-1]].sum(axis=1) % 10
-        for row in np.flatnonzero(sums != _DIGIT[codes[:, -1]]).tolist():
+        sums = _translated(codes[:-1], _CHECK_VALUE).sum(axis=0, dtype=np.uint16) % 10
+        for row in np.flatnonzero(sums != _DIGIT[codes[-1]]).tolist():
             cause = f"line {which + 1} has the checksum {lines[row][-1]} but sums to {sums[row]}"
             causes.setdefault(row, f"{cause}; mend it, or pass --ignore-checksums if it was typed on purpose")
     return codes
 
 
+def _translated(codes: Array, table: Array) -> Array:
+    """`table[codes]`, several times faster."""
+    return np.frombuffer(codes.tobytes().translate(table.tobytes()), table.dtype).reshape(codes.shape)
+
+
 def _whole(codes: Array, begin: int, end: int, point: int = -1) -> Array:
-    columns = [column for column in range(begin, end) if column != point]
-    return np.asarray(_DIGIT[codes[:, columns]] @ 10 ** np.arange(len(columns) - 1, -1, -1))
+    whole = np.zeros(codes.shape[1], np.int64)
+    for column in range(begin, end):
+        if column != point:
+            whole = whole * 10 + _translated(codes[column], _DIGIT)
+    return whole
 
 
 def _sign(codes: Array, column: int) -> Array:
-    return np.where(codes[:, column] == ord("-"), -1, 1)
+    return np.where(codes[column] == ord("-"), -1, 1)
 
 
 def _exponential(codes: Array, begin: int) -> Array:
@@ -133,12 +161,12 @@ def _exponential(codes: Array, begin: int) -> Array:
 
 
 def designator_of(text: str) -> str:
-    return f"{full_year(int(text[:2]))}-{text[2:]}" if text[:5].isdigit() and text.isascii() else text
+    return _YEARS[text[:2]] + text[2:] if text[:2] in _YEARS and text[2:5].isdigit() else text
 
 
 def read_tle(document: Document, *, ignore_checksums: bool = False) -> Catalog:
-    names, indices, broken = _pair_up(document)
-    first, second = ([document.lines[index].strip() for index in indices[which::2]] for which in (0, 1))
+    names, indices, broken = _in_step(document.lines) or _pair_up(document)
+    first, second = (list(map(str.strip, map(document.lines.__getitem__, indices[which::2]))) for which in (0, 1))
     causes: dict[int, str] = {}
     one = _characters(first, 0, ignore_checksums, causes)
     lines, in_first = np.array(indices[::2], int) + 1, set(causes)
@@ -154,7 +182,7 @@ def read_tle(document: Document, *, ignore_checksums: bool = False) -> Catalog:
     ):
         causes = dict.fromkeys(np.flatnonzero(wrong).tolist(), cause) | causes
     columns = {
-        "norad": np.where(_ALLOWED[0, np.arange(2, 7), one[:, 2:7]].all(axis=1), norad, 0),
+        "norad": np.where(_ALLOWED[0, np.arange(2, 7), one[2:7].T].all(axis=1), norad, 0),
         "name": texts(names),
         "designator": texts([designator_of(line[9:17].strip()) for line in first]),
         "epoch": as_times(as_us(year) + ticks * _TICK_US),

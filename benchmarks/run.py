@@ -1,0 +1,259 @@
+"""Every speed figure in the docs: `make bench`, or `make bench ONLY="peer scaling"`."""
+
+import io
+import logging
+import platform
+import shutil
+import statistics
+import subprocess
+import sys
+from dataclasses import replace
+from datetime import UTC, datetime
+from unittest import mock
+
+import numpy as np
+from harness import (
+    COMMAND,
+    DATE,
+    ROOT,
+    SCRATCH,
+    as_rows,
+    catalog,
+    command,
+    csv_rows,
+    faults,
+    process,
+    race,
+    screen,
+    tle_file,
+)
+
+import screener
+from screener.backends import choose, cpu
+from screener.formats.catalogs import write_catalog
+from screener.nightly import inputs, store
+from screener.nightly.database import open_history
+from screener.report.page import render
+from screener.time import DAY_US
+
+PEER_STEPS_MIN = (0.25, 0.5, 1.0)
+
+
+def peer():
+    """24 h, 5 km, all against all, beside astroz at its best step."""
+    inside_s = {step: [] for step in PEER_STEPS_MIN}
+
+    def theirs(step):
+        peak_mb = process(
+            sys.executable, ROOT / "benchmarks" / "peer.py", tle_file(), DATE, str(step), SCRATCH / "peer.npz"
+        )
+        inside_s[step].append(float(np.load(SCRATCH / "peer.npz")["seconds"]))
+        return peak_mb
+
+    trial_s = dict(
+        zip(
+            PEER_STEPS_MIN, race(*(lambda step=step: theirs(step) for step in PEER_STEPS_MIN), rounds=1)[0], strict=True
+        )
+    )
+    best = min(trial_s, key=trial_s.get)
+    yield "astroz by step: " + ", ".join(f"{step} min {seconds:.1f} s" for step, seconds in trial_s.items())
+    (their_s, whole_s, call_s), (their_mb, our_mb, result) = race(
+        lambda: theirs(best), lambda: command(tle_file()), screen
+    )
+    their_call_s, norad = statistics.median(inside_s[best][1:]), catalog().norad
+    found = [
+        (norad[int(i)], norad[int(j)], t * 60, *rest) for i, j, t, *rest in np.load(SCRATCH / "peer.npz")["events"]
+    ]
+    yield f"astroz.screen {their_call_s:.1f} s, whole process {their_s:.1f} s, {their_mb:.0f} MB; {faults(found)}"
+    yield f"screener.screen {call_s:.2f} s, {their_call_s / call_s:.1f} times as fast; {faults(as_rows(result.events))}"
+    written = csv_rows(io.StringIO((SCRATCH / "out.csv").read_text()))
+    yield f"whole command {whole_s:.2f} s, {their_s / whole_s:.1f} times as fast, {our_mb:.0f} MB; {faults(written)}"
+
+
+def propagation():
+    """Positions and velocities of every object at 480 times."""
+    import astroz
+
+    minutes, constellation = np.arange(480) * 3.0, astroz.Constellation(str(tle_file()))
+    start, times = (
+        datetime.fromisoformat(DATE).replace(tzinfo=UTC),
+        np.datetime64(DATE) + (minutes * 60).astype("m8[s]"),
+    )
+    (their_s, our_s), _ = race(
+        lambda: astroz.propagate(constellation, minutes, start_time=start, output="teme", velocities=True),
+        lambda: screener.propagate(catalog(), times, backend="cpu"),
+        rounds=5,
+    )
+    millions = len(catalog()) * len(times) / 1e6
+    yield f"astroz {millions / their_s:.1f}, screener {millions / our_s:.1f} million states a second: {their_s / our_s:.2f} times"
+
+
+def scaling():
+    """Threads, days, primaries and risk columns."""
+
+    def without_risk():
+        with mock.patch("screener.screening.screen.RiskModel", return_value=None):
+            return screen()
+
+    (one_s, two_s, bare_s, all_s), results = race(
+        lambda: screen(threads=1), lambda: screen(threads=2), without_risk, screen, rounds=7
+    )
+    yield f"one thread {one_s:.2f} s, two {two_s:.2f} s: {one_s / two_s:.2f} times; {faults(as_rows(results[0].events))}"
+    yield f"risk columns add {all_s / bare_s - 1:.0%}"
+    busiest = int(np.bincount(results[0].events.norad_1[results[0].events.rel_speed_km_s > 1]).argmax())
+    shell = int(catalog().norad[np.abs(catalog().perigee_km - 548).argmin()])
+    tasks = (
+        screen,
+        lambda: screen(days=7),
+        *(lambda norad=norad: screen(days=7, primary=norad) for norad in (busiest, shell)),
+    )
+    (day_s, week_s, *single_s), (_, week, *singles) = race(*tasks, rounds=5)
+    yield f"seven days {week_s:.2f} s, {len(week.events):,} events: {week_s / day_s:.2f} times one day; command {command(tle_file(), '--days', '7'):.0f} MB"
+    for norad, seconds, single in zip((busiest, shell), single_s, singles, strict=True):
+        wanted = week.events.take((week.events.norad_1 == norad) | (week.events.norad_2 == norad))
+        yield f"primary {norad} for seven days {seconds:.2f} s: {seconds / week_s:.2f} of all; {faults(as_rows(single.events), as_rows(wanted))}"
+
+
+def stages():
+    """Where one thread's time goes."""
+    with mock.patch.object(cpu.Cpu, "close", autospec=True) as close:
+        (total_s,), _ = race(lambda: screen(threads=1), rounds=5)
+    tally = dict(zip(cpu.TALLY, np.median([call.args[0].tally for call in close.call_args_list], axis=0), strict=True))
+    for stage, unit in (
+        ("knots", "knots"),
+        ("sweeps", "knots"),
+        ("bins", "entries"),
+        ("pairs", "tests"),
+        ("refine", "cells"),
+    ):
+        seconds, count = tally[f"{stage}_s"], tally[unit]
+        yield f"{stage} {seconds:.2f} s: {count / 1e6:.2f} million {unit}, {seconds / count * 1e9:.1f} ns each"
+    yield f"the rest {total_s - sum(list(tally.values())[:5]):.2f} s; {tally['candidates']:,.0f} candidates"
+    for level in cpu.runnable_levels():
+        with mock.patch.dict("os.environ", SCREENER_CPU_LEVEL=level):
+            (seconds,), (result,) = race(screen)
+        yield f"{level}, all cores: {seconds:.2f} s; {faults(as_rows(result.events))}"
+
+
+def size():
+    """The demo at growing sizes, streamed. It draws the plot for the docs."""
+    from matplotlib.figure import Figure
+
+    sizes, events = (3_000, 10_000, 30_000, 100_000, 300_000), {}
+    catalogs = {count: screener.load(f"demo:{count}") for count in sizes}
+
+    def day(count):
+        events[count] = []
+        screener.screen(
+            catalogs[count], "2026-01-01", backend="cpu", stream=lambda batch: events[count].append(len(batch))
+        )
+
+    seconds, _ = race(*(lambda count=count: day(count) for count in sizes))
+    for count, time_s in zip(sizes, seconds, strict=True):
+        yield f"{count:,} objects, 24 h: {time_s:.2f} s ({time_s / seconds[2]:.1f} times), {sum(events[count]):,} events"
+    for count, hours in ((30_000, "24"), (300_000, "24"), (1_000_000, "1")):
+        (time_s,), (peak_mb,) = race(
+            lambda n=count, h=hours: command(f"demo:{n}", "--start", "2026-01-01", "--hours", h), rounds=1
+        )
+        yield f"command to CSV, {count:,} objects, {hours} h: {time_s:.1f} s, {peak_mb:.0f} MB"
+    axes = Figure((6, 3.4), layout="tight").subplots()
+    axes.loglog(sizes, seconds, "o-")
+    axes.set(xlabel="objects (demo)", ylabel="seconds", title=f"24 h at 5 km on {cpu.core_count()} CPU cores")
+    axes.grid(which="both", alpha=0.25)
+    (ROOT / "build").mkdir(exist_ok=True)
+    axes.figure.savefig(ROOT / "build" / "time-by-size.png", dpi=110)
+
+
+def loading():
+    """Reading catalogs, and starting up."""
+    for kind in ("tle", "csv"):
+        paths = [SCRATCH / f"{count}.{kind}" for count in (30_000, 300_000)]
+        write_catalog(paths[0], screener.load("demo"))
+        header, *records = paths[0].read_text().splitlines(keepends=True)
+        paths[1].write_text(paths[0].read_text() * 10 if kind == "tle" else header + "".join(records) * 10)
+        (few_s, many_s), _ = race(*(lambda path=path: screener.load(path) for path in paths), rounds=5)
+        yield f"{kind}: 30,000 sets {few_s:.2f} s, ten times as many {many_s / few_s:.1f} times as long"
+    yield f"screener --help {race(lambda: subprocess.run([COMMAND, '--help'], capture_output=True, check=True), rounds=9)[0][0]:.2f} s"
+
+
+def ephemerides():
+    """1,000 ephemerides among the catalog, and 200 candidate burns."""
+    plain, times = screen(), np.datetime64(DATE) + np.arange(-5, 1446).astype("m8[m]")
+    able = catalog().take(~np.isin(catalog().norad, [*plain.retired.norad, *plain.colocated.norad]))
+    states = screener.propagate(
+        able.take(np.random.default_rng(0).choice(len(able), 1000, replace=False)), times, backend="cpu"
+    )
+    rows = zip(states.norad.tolist(), np.concatenate([states.position_km, states.velocity_km_s], axis=2), strict=True)
+    paths = [screener.Ephemeris(norad, times, samples) for norad, samples in rows]
+    (plain_s, swapped_s), (_, swapped) = race(screen, lambda: screen(ephemerides=paths), rounds=5)
+    yield f"1,000 ephemerides: {swapped_s / plain_s:.2f} times the plain run; {faults(as_rows(swapped.events))}"
+    late = plain.events.take((plain.events.rel_speed_km_s > 5) & (plain.events.tca > times[-100]))
+    event = late[late.miss_km.argmin()]
+    (all_s, avoid_s), (_, plan) = race(
+        lambda: screen(days=3), lambda: screener.avoid(catalog(), event["norad_1"], event["tca"], backend="cpu")
+    )
+    yield f"avoid, {len(plan.candidates)} candidates over 3 days: {avoid_s:.2f} s, {avoid_s / all_s:.2f} of all against all"
+
+
+def nightly():
+    """Thirty nights of a full-catalog week in the history, and the page of one."""
+    (screen_s,), (week,) = race(lambda: screen(days=7))
+    path, events, stored_s, random = SCRATCH / "history.sqlite", week.events, [], np.random.default_rng(0)
+    with open_history(path, create=True) as database:
+        for night in range(30):
+            # Each night the first day's events move to the end, and a third of the rest are new pairs.
+            shift = np.timedelta64(night * DAY_US, "us")
+            tca = week.start + shift + (events.tca - week.start - shift) % (week.end - week.start)
+            others = np.where(
+                random.random(len(events)) < 1 / 3, random.choice(catalog().norad, len(events)), events.norad_2
+            )
+            result = replace(
+                week, start=week.start + shift, end=week.end + shift, events=events.assign(tca=tca, norad_2=others)
+            )
+
+            def keep(result=result):
+                with database:
+                    store.store_run(database, result, "", {}, inputs.catalog_files(catalog()), [])
+                    store.forget_before(database, 0)
+
+            stored_s += race(keep, rounds=1)[0]
+    yield f"screening a week {screen_s:.1f} s; storing it {statistics.median(stored_s):.1f} s, at worst {max(stored_s):.1f} s"
+    queries = [], ["--id", str(events.norad_1[len(events) // 2])], ["--encounter", "100000"]
+    seconds, _ = race(*(lambda flags=flags: process(COMMAND, "history", path, *flags) for flags in queries))
+    yield f"history of {path.stat().st_size / 1e6:.0f} MB: runs, object and trend in " + ", ".join(
+        f"{s:.2f} s" for s in seconds
+    )
+    if chromium := shutil.which("chromium"):
+        from playwright.sync_api import sync_playwright
+
+        (SCRATCH / "week.html").write_text(render(week, []))
+        with sync_playwright() as driver:
+            page = driver.chromium.launch(executable_path=chromium).new_page()
+            (open_s,), _ = race(
+                lambda: (page.goto((SCRATCH / "week.html").as_uri()), page.wait_for_selector("#events td"))
+            )
+        yield f"the report of {len(events):,} events, {(SCRATCH / 'week.html').stat().st_size / 1e6:.1f} MB, opens in {open_s:.2f} s"
+
+
+def gpu():
+    """Only a physical device gives these figures."""
+    name, reason = choose.resolve("auto")
+    if name != "cuda":
+        yield f"not run: {reason}"
+        return
+    screen(backend="cuda")  # compiles
+    (gpu_s, cpu_s), (result, _) = race(lambda: screen(backend="cuda"), screen, rounds=5)
+    yield f"{result.backend_detail}: {gpu_s:.3f} s, {cpu_s / gpu_s:.1f} times the CPU; {faults(as_rows(result.events))}"
+
+
+BENCHMARKS = {
+    one.__name__: one for one in (peer, propagation, scaling, stages, size, loading, ephemerides, nightly, gpu)
+}
+
+if __name__ == "__main__":
+    logging.disable()
+    print(f"{len(catalog()):,} objects of {DATE}; {platform.machine()}, {cpu.core_count()} cores, {cpu.chosen_level()}")
+    for name in sys.argv[1:] or BENCHMARKS:
+        print(f"\n{name}: {BENCHMARKS[name].__doc__}")
+        for line in BENCHMARKS[name]():
+            print(f"  {line}", flush=True)
