@@ -9,6 +9,7 @@ import subprocess
 import sys
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import partial
 from unittest import mock
 
 import numpy as np
@@ -50,11 +51,8 @@ def peer():
         inside_s[step].append(float(np.load(SCRATCH / "peer.npz")["seconds"]))
         return peak_mb
 
-    trial_s = dict(
-        zip(
-            PEER_STEPS_MIN, race(*(lambda step=step: theirs(step) for step in PEER_STEPS_MIN), rounds=1)[0], strict=True
-        )
-    )
+    trials = [partial(theirs, step) for step in PEER_STEPS_MIN]
+    trial_s = dict(zip(PEER_STEPS_MIN, race(*trials, rounds=1)[0], strict=True))
     best = min(trial_s, key=trial_s.get)
     yield "astroz by step: " + ", ".join(f"{step} min {seconds:.1f} s" for step, seconds in trial_s.items())
     (their_s, whole_s, call_s), (their_mb, our_mb, result) = race(
@@ -75,17 +73,15 @@ def propagation():
     import astroz
 
     minutes, constellation = np.arange(480) * 3.0, astroz.Constellation(str(tle_file()))
-    start, times = (
-        datetime.fromisoformat(DATE).replace(tzinfo=UTC),
-        np.datetime64(DATE) + (minutes * 60).astype("m8[s]"),
-    )
+    start = datetime.fromisoformat(DATE).replace(tzinfo=UTC)
+    times = np.datetime64(DATE) + (minutes * 60).astype("m8[s]")
     (their_s, our_s), _ = race(
         lambda: astroz.propagate(constellation, minutes, start_time=start, output="teme", velocities=True),
         lambda: screener.propagate(catalog(), times, backend="cpu"),
         rounds=5,
     )
-    millions = len(catalog()) * len(times) / 1e6
-    yield f"astroz {millions / their_s:.1f}, screener {millions / our_s:.1f} million states a second: {their_s / our_s:.2f} times"
+    theirs, ours = (len(catalog()) * len(times) / 1e6 / seconds for seconds in (their_s, our_s))
+    yield f"astroz {theirs:.1f}, screener {ours:.1f} million states a second: {ours / theirs:.2f} times"
 
 
 def scaling():
@@ -98,20 +94,19 @@ def scaling():
     (one_s, two_s, bare_s, all_s), results = race(
         lambda: screen(threads=1), lambda: screen(threads=2), without_risk, screen, rounds=7
     )
-    yield f"one thread {one_s:.2f} s, two {two_s:.2f} s: {one_s / two_s:.2f} times; {faults(as_rows(results[0].events))}"
+    wrong = faults(as_rows(results[0].events))
+    yield f"one thread {one_s:.2f} s, two {two_s:.2f} s: {one_s / two_s:.2f} times; {wrong}"
     yield f"risk columns add {all_s / bare_s - 1:.0%}"
     busiest = int(np.bincount(results[0].events.norad_1[results[0].events.rel_speed_km_s > 1]).argmax())
     shell = int(catalog().norad[np.abs(catalog().perigee_km - 548).argmin()])
-    tasks = (
-        screen,
-        lambda: screen(days=7),
-        *(lambda norad=norad: screen(days=7, primary=norad) for norad in (busiest, shell)),
-    )
-    (day_s, week_s, *single_s), (_, week, *singles) = race(*tasks, rounds=5)
-    yield f"seven days {week_s:.2f} s, {len(week.events):,} events: {week_s / day_s:.2f} times one day; command {command(tle_file(), '--days', '7'):.0f} MB"
+    alone = [partial(screen, days=7, primary=norad) for norad in (busiest, shell)]
+    (day_s, week_s, *single_s), (_, week, *singles) = race(screen, partial(screen, days=7), *alone, rounds=5)
+    yield f"seven days {week_s:.2f} s, {len(week.events):,} events: {week_s / day_s:.2f} times one day"
+    yield f"seven days as a command: {command(tle_file(), '--days', '7'):.0f} MB"
     for norad, seconds, single in zip((busiest, shell), single_s, singles, strict=True):
         wanted = week.events.take((week.events.norad_1 == norad) | (week.events.norad_2 == norad))
-        yield f"primary {norad} for seven days {seconds:.2f} s: {seconds / week_s:.2f} of all; {faults(as_rows(single.events), as_rows(wanted))}"
+        wrong = faults(as_rows(single.events), as_rows(wanted))
+        yield f"primary {norad} for seven days {seconds:.2f} s: {seconds / week_s:.2f} of all; {wrong}"
 
 
 def stages():
@@ -119,13 +114,8 @@ def stages():
     with mock.patch.object(cpu.Cpu, "close", autospec=True) as close:
         (total_s,), _ = race(lambda: screen(threads=1), rounds=5)
     tally = dict(zip(cpu.TALLY, np.median([call.args[0].tally for call in close.call_args_list], axis=0), strict=True))
-    for stage, unit in (
-        ("knots", "knots"),
-        ("sweeps", "knots"),
-        ("bins", "entries"),
-        ("pairs", "tests"),
-        ("refine", "cells"),
-    ):
+    units = {"knots": "knots", "sweeps": "knots", "bins": "entries", "pairs": "tests", "refine": "cells"}
+    for stage, unit in units.items():
         seconds, count = tally[f"{stage}_s"], tally[unit]
         yield f"{stage} {seconds:.2f} s: {count / 1e6:.2f} million {unit}, {seconds / count * 1e9:.1f} ns each"
     yield f"the rest {total_s - sum(list(tally.values())[:5]):.2f} s; {tally['candidates']:,.0f} candidates"
@@ -148,13 +138,12 @@ def size():
             catalogs[count], "2026-01-01", backend="cpu", stream=lambda batch: events[count].append(len(batch))
         )
 
-    seconds, _ = race(*(lambda count=count: day(count) for count in sizes))
+    seconds, _ = race(*(partial(day, count) for count in sizes))
     for count, time_s in zip(sizes, seconds, strict=True):
-        yield f"{count:,} objects, 24 h: {time_s:.2f} s ({time_s / seconds[2]:.1f} times), {sum(events[count]):,} events"
+        yield f"{count:,} objects: {time_s:.2f} s ({time_s / seconds[2]:.1f} times), {sum(events[count]):,} events"
     for count, hours in ((30_000, "24"), (300_000, "24"), (1_000_000, "1")):
-        (time_s,), (peak_mb,) = race(
-            lambda n=count, h=hours: command(f"demo:{n}", "--start", "2026-01-01", "--hours", h), rounds=1
-        )
+        whole = partial(command, f"demo:{count}", "--start", "2026-01-01", "--hours", hours)
+        (time_s,), (peak_mb,) = race(whole, rounds=1)
         yield f"command to CSV, {count:,} objects, {hours} h: {time_s:.1f} s, {peak_mb:.0f} MB"
     axes = Figure((6, 3.4), layout="tight").subplots()
     axes.loglog(sizes, seconds, "o-")
@@ -171,9 +160,10 @@ def loading():
         write_catalog(paths[0], screener.load("demo"))
         header, *records = paths[0].read_text().splitlines(keepends=True)
         paths[1].write_text(paths[0].read_text() * 10 if kind == "tle" else header + "".join(records) * 10)
-        (few_s, many_s), _ = race(*(lambda path=path: screener.load(path) for path in paths), rounds=5)
+        (few_s, many_s), _ = race(*(partial(screener.load, path) for path in paths), rounds=5)
         yield f"{kind}: 30,000 sets {few_s:.2f} s, ten times as many {many_s / few_s:.1f} times as long"
-    yield f"screener --help {race(lambda: subprocess.run([COMMAND, '--help'], capture_output=True, check=True), rounds=9)[0][0]:.2f} s"
+    (help_s,), _ = race(partial(subprocess.check_output, [COMMAND, "--help"]), rounds=9)
+    yield f"screener --help {help_s:.2f} s"
 
 
 def ephemerides():
@@ -192,7 +182,7 @@ def ephemerides():
     (all_s, avoid_s), (_, plan) = race(
         lambda: screen(days=3), lambda: screener.avoid(catalog(), event["norad_1"], event["tca"], backend="cpu")
     )
-    yield f"avoid, {len(plan.candidates)} candidates over 3 days: {avoid_s:.2f} s, {avoid_s / all_s:.2f} of all against all"
+    yield f"avoid, {len(plan.candidates)} candidates, 3 days: {avoid_s:.2f} s, {avoid_s / all_s:.2f} of all against all"
 
 
 def nightly():
@@ -217,22 +207,20 @@ def nightly():
                     store.forget_before(database, 0)
 
             stored_s += race(keep, rounds=1)[0]
-    yield f"screening a week {screen_s:.1f} s; storing it {statistics.median(stored_s):.1f} s, at worst {max(stored_s):.1f} s"
+    yield f"screening a week {screen_s:.1f} s"
+    yield f"storing it {statistics.median(stored_s):.1f} s, at worst {max(stored_s):.1f} s"
     queries = [], ["--id", str(events.norad_1[len(events) // 2])], ["--encounter", "100000"]
-    seconds, _ = race(*(lambda flags=flags: process(COMMAND, "history", path, *flags) for flags in queries))
-    yield f"history of {path.stat().st_size / 1e6:.0f} MB: runs, object and trend in " + ", ".join(
-        f"{s:.2f} s" for s in seconds
-    )
+    seconds, _ = race(*(partial(process, COMMAND, "history", path, *flags) for flags in queries))
+    answers = ", ".join(f"{time_s:.2f} s" for time_s in seconds)
+    yield f"history of {path.stat().st_size / 1e6:.0f} MB: runs, object and trend in {answers}"
     if chromium := shutil.which("chromium"):
         from playwright.sync_api import sync_playwright
 
-        (SCRATCH / "week.html").write_text(render(week, []))
+        size_mb = (file := SCRATCH / "week.html").write_text(render(week, [])) / 1e6
         with sync_playwright() as driver:
             page = driver.chromium.launch(executable_path=chromium).new_page()
-            (open_s,), _ = race(
-                lambda: (page.goto((SCRATCH / "week.html").as_uri()), page.wait_for_selector("#events td"))
-            )
-        yield f"the report of {len(events):,} events, {(SCRATCH / 'week.html').stat().st_size / 1e6:.1f} MB, opens in {open_s:.2f} s"
+            (open_s,), _ = race(lambda: (page.goto(file.as_uri()), page.wait_for_selector("#events td")))
+        yield f"the report of {len(events):,} events, {size_mb:.1f} MB, opens in {open_s:.2f} s"
 
 
 def gpu():

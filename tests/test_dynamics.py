@@ -259,7 +259,6 @@ def test_vallados_batch_example(tmp_path):
     )
     orbit = screener.fit(tmp_path / "track.csv", stations=tmp_path / "s.csv", initial=start, solve=[]).orbit
     (state,), (covariance,) = orbit.states_and_covariances_at(start.epoch, "gcrf")
-    print(state[:3] - [5748.6011, 2679.7287, 3443.0073], np.sqrt(covariance.diagonal()[:3]))
     assert np.sqrt(covariance.diagonal()[:3]) == pytest.approx([0.270, 0.201, 0.328], abs=0.004)
     # The site is given to a kilometre, and the book leaves out refraction, which is 2 km here.
     assert np.linalg.norm(state[:3] - [5748.6011, 2679.7287, 3443.0073]) < 3

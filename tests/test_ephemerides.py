@@ -56,10 +56,10 @@ def test_the_iss_with_every_other_point_removed():
     when = whole.times_us[1:-1:2].astype("M8[us]")
     error_m = 1e3 * frames.length(half.states_at(when)[:, :3] - whole.states[1:-1:2, :3])
     reboost = (when > np.datetime64("2024-02-24T00:10")) & (when < np.datetime64("2024-02-24T00:45"))
-    print(np.median(error_m), error_m.max(), error_m[reboost].max())
     assert reboost.sum() > 100
-    assert np.median(error_m) < 5
-    assert error_m.max() < 30
+    assert np.median(error_m) < 1
+    assert error_m.max() < 3
+    assert error_m[reboost].max() < 1
 
 
 def test_real_files():
@@ -168,7 +168,6 @@ def test_the_displacement_agrees_with_plain_integration():
         for s in (start, start + kick)
     ]
     moved = plan.ephemeris.states_at(plan.encounter["tca"])[0, :3] - end[:3]
-    print(np.linalg.norm(moved - (ends[1] - ends[0])))
     assert np.linalg.norm(moved - (ends[1] - ends[0])) < 0.01 * np.linalg.norm(moved)
 
 

@@ -25,9 +25,23 @@ def tweak_jobs(monkeypatch, **changes):
     monkeypatch.setattr(Objects, "job", tweaked)
 
 
+def use_a_fine_grid(monkeypatch):
+    """A small population would get a few wide bins, and so meet no edge."""
+    for name, value in (
+        ("OBJECTS_PER_BAND", 1),
+        ("THINNEST_BAND_KM", 0),
+        ("TYPICAL_ROWS", 50),
+        ("TYPICAL_COLUMNS", 200),
+    ):
+        monkeypatch.setattr(grid, f"_{name}", value)
+
+
+@pytest.mark.parametrize("fine", [False, True], ids=["own-grid", "fine-grid"])
 @pytest.mark.parametrize("case", CASES)
-def test_agrees_with_the_reference(backend, case):
+def test_agrees_with_the_reference(monkeypatch, backend, case, fine):
     catalog, options, wanted = judged(case)
+    if fine:
+        use_a_fine_grid(monkeypatch)
     found = screener.screen(catalog, backend=backend, **options)
     assert len(wanted.events) >= 10
     assert differences(found.events, wanted.events, options["threshold_km"]) == ([], [])
@@ -43,6 +57,7 @@ def test_agrees_with_the_reference(backend, case):
 )
 def test_each_margin_is_needed(monkeypatch, margin, case, step_s):
     catalog, options, wanted = judged(case)
+    use_a_fine_grid(monkeypatch)
     for off in (0, margin):
         tweak_jobs(monkeypatch, margins_off=off, step_s=step_s)
         missed, _ = differences(screener.screen(catalog, backend="cpu", **options).events, wanted.events)

@@ -7,17 +7,8 @@ from typer import Exit
 
 import screener
 
-_PACKAGES: tuple[str, ...] = (
-    "numpy",
-    "scipy",
-    "sgp4",
-    "pyerfa",
-    "astropy-iers-data",
-    "cupy-cuda12x",
-    "cupy-cuda13x",
-    "pyarrow",
-)
-_PACKAGES += ("spacetrack", "apprise", "distributed")
+_PACKAGES = ["numpy", "scipy", "sgp4", "pyerfa", "astropy-iers-data"]
+_PACKAGES += ["cupy-cuda12x", "cupy-cuda13x", "pyarrow", "spacetrack", "apprise", "distributed"]
 
 
 def _gpu_is_sound() -> bool:

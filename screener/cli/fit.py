@@ -57,10 +57,8 @@ def command(
     from screener.screening.propagate import single_states
     from screener.time import HOUR_US, as_us, to_us
 
-    outputs, frame = (
-        Outputs(output, ["oem", "svg", "residuals.csv"], [file, stations, initial]),
-        frames.frame_named(frame),
-    )
+    outputs = Outputs(output, ["oem", "svg", "residuals.csv"], [file, stations, initial])
+    frame = frames.frame_named(frame)
     check_range("predict_hours", predict_hours, 0, 24 * 366)
     start: Any = initial
     if state:

@@ -15,7 +15,7 @@ from screener.table import Array
 # Steps for the central differences of the acceleration, which is linear in all but the state.
 _STEPS = np.array([0.05] * 3 + [1e-3] * 3 + [1.0] * 2 + [1e-6] * 3 + [1e-10] * 3)
 _PROBES = np.concatenate([np.zeros((1, SIZE)), np.diag(_STEPS), -np.diag(_STEPS)])
-_TOLERANCE = np.array([1e-9] * 3 + [1e-12] * 3 + [1e30] * (6 * SIZE))  # the state alone sets the step
+_TOLERANCE: Any = np.array([1e-9] * 3 + [1e-12] * 3 + [1e30] * (6 * SIZE))  # the state alone sets the step
 _NOISE_STEP_S = 60
 
 
@@ -36,10 +36,8 @@ def _steps(forces: Forces, rates: Callable[..., Array], from_s: float, start: Ar
         before_s, before = now.t, now.y
         if now.step() or np.linalg.norm(now.y[:3]) < EARTH_RADIUS_KM - 22:
             raise ReentryError(f"the trajectory reaches the ground {now.t / 3600:.2f} h from its epoch")
-        if (
-            lit != (lit := forces.clearance(now.t, now.y[:3]) > 0)
-            and (forces.clearance(before_s, before[:3]) > 0) != lit
-        ):
+        was_lit, lit = lit, forces.clearance(now.t, now.y[:3]) > 0
+        if lit != was_lit and lit != (forces.clearance(before_s, before[:3]) > 0):
             path, size_s = now.dense_output(), abs(now.t - before_s)
             edge_s = brentq(lambda time_s, path: forces.clearance(time_s, path(time_s)[:3]), before_s, now.t, (path,))
             if min(abs(edge_s - before_s), abs(now.t - edge_s)) > 0.01:

@@ -61,10 +61,8 @@ def _respaced(line: str, which: int) -> str:
 def _in_step(lines: list[str]) -> tuple[list[str], list[int], list[tuple[int, str]]] | None:
     """What `_pair_up` would give for a file with nothing but sets, all named or all unnamed."""
     size, count = 2 if lines[0].startswith("1 ") else 3, len(lines) - (not lines[-1])
-    names, starts = (
-        [line.strip() for line in lines[0:count:3]] if size == 3 else [""] * (count // 2),
-        itemgetter(slice(2)),
-    )
+    names = [line.strip() for line in lines[0:count:3]] if size == 3 else [""] * (count // 2)
+    starts = itemgetter(slice(2))
     if count % size or [set(map(starts, lines[size - k : count : size])) for k in (2, 1)] != [{"1 "}, {"2 "}]:
         return None
     if size == 3 and (

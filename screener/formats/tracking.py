@@ -65,21 +65,16 @@ def _read_csv(source: Document, wanted: str | None, frame: str) -> tuple[str, Ta
     fields = read_fields(source, ("TIME",))
     names = fields.text("OBJECT" if "OBJECT" in fields.columns else "NORAD")
     mine = texts(names) == (name := _one_object(source, names, wanted))
-    times_us, stations, sigma_km = (
-        fields.times_us("TIME"),
-        fields.text("STATION"),
-        fields.numbers("SIGMA_M", np.nan) / 1e3,
-    )
+    times_us, stations = fields.times_us("TIME"), fields.text("STATION")
+    sigma_km = fields.numbers("SIGMA_M", np.nan) / 1e3
     values = np.array([fields.numbers(kind.upper(), np.nan) for kind in KINDS]).T
     placed = ~np.isnan(values[:, X:])
     fields.refuse(placed.any(axis=1) != placed.all(axis=1), "a position needs x_km, y_km and z_km; add the rest")
     fields.refuse(sigma_km <= 0, "sigma_m is not positive; mend it")
     fields.raise_first_fault()
     seen = np.argwhere(~np.isnan(values[:, :X]) & mine[:, None]).tolist()
-    parts, frame_names = (
-        [_table([(times_us[r], k, stations[r], values[r, k]) for r, k in seen])],
-        texts(fields.text("FRAME")),
-    )
+    parts = [_table([(times_us[r], k, stations[r], values[r, k]) for r, k in seen])]
+    frame_names = texts(fields.text("FRAME"))
     for frame_name in set(frame_names[mine & placed[:, 0]]):
         rows = mine & placed[:, 0] & (frame_names == frame_name)
         part = _positions(times_us[rows], values[rows, X:], frames.frame_named(frame_name or frame))

@@ -26,11 +26,8 @@ def _severe(events: Table, rule: Alerts) -> Array:
 
 def alerting(result: Result, rule: Alerts) -> Array:
     """The rows that meet any limit, soon enough."""
-    soon = (
-        as_us(result.events.tca) - as_us(result.start)
-        <= (np.inf if rule.within_hours is None else rule.within_hours) * HOUR_US
-    )
-    return np.flatnonzero(_severe(result.events, rule) & soon)
+    hours = (as_us(result.events.tca) - as_us(result.start)) / HOUR_US
+    return np.flatnonzero(_severe(result.events, rule) & (rule.within_hours is None or hours <= rule.within_hours))
 
 
 def _facts(event: dict[str, Any]) -> dict[str, Any]:

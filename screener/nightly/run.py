@@ -48,13 +48,9 @@ class Outcome:
     @property
     def exit_status(self) -> int:
         kinds = {problem.kind for problem in self.problems}
-        return (
-            3
-            if "verification_failed" in kinds
-            else 2
-            if "bad_input" in kinds
-            else int(bool(kinds) or not self.delivered)
-        )
+        if "verification_failed" in kinds:
+            return 3
+        return 2 if "bad_input" in kinds else int(bool(kinds) or not self.delivered)
 
 
 def _catalog_problems(database: Connection, config: Config, catalog: Catalog, start_us: int) -> list[Problem]:
@@ -64,10 +60,8 @@ def _catalog_problems(database: Connection, config: Config, catalog: Catalog, st
     if abs(age := np.median(age_days(catalog, start_us))) > config.stale_days:
         problems.append(Problem("stale_catalog", f"the catalog is stale: its median age is {age:.1f} days"))
     recent = "SELECT max(objects) FROM (SELECT objects FROM runs WHERE scope = ? ORDER BY id DESC LIMIT ?)"
-    usual, count = (
-        database.execute(recent, (_scope(config), _RUNS_COMPARED)).fetchone()[0],
-        len(set(catalog.norad.tolist())),
-    )
+    (usual,) = database.execute(recent, (_scope(config), _RUNS_COMPARED)).fetchone()
+    count = len(set(catalog.norad.tolist()))
     if usual and count < (1 - config.most_shrinkage) * usual:
         problems.append(Problem("shrunken_catalog", f"the catalog shrank from {usual:,} to {count:,} objects"))
     return problems

@@ -17,11 +17,8 @@ from screener.time import DAY_US, as_us, now_us
 
 
 def _next_encounter(database: Connection) -> int:
-    return int(
-        database.execute("SELECT 1 + coalesce(max(seq), 0) FROM sqlite_sequence WHERE name = 'encounters'").fetchone()[
-            0
-        ]
-    )
+    query = "SELECT 1 + coalesce(max(seq), 0) FROM sqlite_sequence WHERE name = 'encounters'"
+    return int(database.execute(query).fetchone()[0])
 
 
 def _identify(database: Connection, result: Result, new: Array) -> tuple[Array, int]:

@@ -55,11 +55,8 @@ class RiskModel:
         ages = np.stack([events.age_1_days, events.age_2_days], axis=1)
         covariance, supplied = self._covariance_rtn(rows, events.tca, ages)
         relative, radius_m = states[:, 1] - states[:, 0], self._radius_m[rows].sum(axis=1)
-        to_plane, miss_km, radius_km = (
-            plane_axes(relative)[:, None] @ rtn_axes.mT,
-            length(relative[:, :3]),
-            radius_m / 1e3,
-        )
+        to_plane = plane_axes(relative)[:, None] @ rtn_axes.mT
+        miss_km, radius_km = length(relative[:, :3]), radius_m / 1e3
         in_plane = (to_plane @ covariance @ to_plane.mT).sum(axis=1)
         ellipse = ellipse_of(in_plane, miss_km)
         shape = ellipse_of((to_plane * _SOCRATES_SHAPE @ to_plane.mT).sum(axis=1), miss_km)
