@@ -4,6 +4,9 @@ VENV ?= .venv
 # The CuPy extra that matches the driver. Without a GPU the tests use it to compile the kernels.
 CUDA ?= $(if $(filter Darwin,$(shell uname)),,cuda12)
 
+# Without cached bytecode, every command takes a second longer to start.
+unexport PYTHONDONTWRITEBYTECODE
+
 COMMA := ,
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile

@@ -58,10 +58,7 @@ def peer():
     (their_s, whole_s, call_s), (their_mb, our_mb, result) = race(
         lambda: theirs(best), lambda: command(tle_file()), screen
     )
-    their_call_s, norad = statistics.median(inside_s[best][1:]), catalog().norad
-    found = [
-        (norad[int(i)], norad[int(j)], t * 60, *rest) for i, j, t, *rest in np.load(SCRATCH / "peer.npz")["events"]
-    ]
+    their_call_s, found = statistics.median(inside_s[best][1:]), np.load(SCRATCH / "peer.npz")["rows"].tolist()
     yield f"astroz.screen {their_call_s:.1f} s, whole process {their_s:.1f} s, {their_mb:.0f} MB; {faults(found)}"
     yield f"screener.screen {call_s:.2f} s, {their_call_s / call_s:.1f} times as fast; {faults(as_rows(result.events))}"
     written = csv_rows(io.StringIO((SCRATCH / "out.csv").read_text()))

@@ -38,6 +38,7 @@ def test_sort_filter_open_and_names_stay_text(page, tmp_path):
 
     misses = sorted(f"{float(event['miss_km']):.3f}" for event in events)
     assert (page.inner_text("#shown"), column(4)) == (f"Rows 1 to 25 of {len(events):,}", misses[:25])
+    assert page.evaluate("events.scrollWidth <= events.parentNode.clientWidth"), "the last columns are clipped"
     page.click("#events th:has-text('Miss')")
     assert float(column(4)[0]) == max(map(float, misses))
     page.click("#events th:has-text('TCA')")

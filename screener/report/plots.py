@@ -27,7 +27,8 @@ def miss_against_time(
 
 def events_by_altitude(events: Table) -> Plot:
     altitude_km = length(events.position_teme_km[:, 0]) - EARTH_RADIUS_KM
-    top_km = 2000 if np.count_nonzero(altitude_km > 2000) <= 0.2 * len(events) else limits(altitude_km)[1]
+    low = altitude_km <= 2000  # a few high events would squeeze the rest into one bar
+    top_km = 1.1 * limits(altitude_km[low] if low.sum() >= 0.8 * len(events) else altitude_km)[1]
     counts, edges = np.histogram(altitude_km, 80, (0, top_km))
     higher = len(events) - counts.sum()
     title = "Events by altitude" + f" ({higher:,} more are higher)" * bool(higher)
