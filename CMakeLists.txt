@@ -20,6 +20,8 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT MSVC AND NOT CMAKE_OSX_
   list(APPEND levels avx2 avx512)
   set(flags_avx2 -mavx2 -mfma)
   set(flags_avx512 ${flags_avx2} -mavx512f -mavx512dq -mavx512vl -mavx512bw)
+  # With 16 registers, packs spill less if GCC orders instructions before it allocates them.
+  list(APPEND flags_avx2 "$<$<CXX_COMPILER_ID:GNU>:-fschedule-insns$<SEMICOLON>-fsched-pressure>")
   set(has_levels SCREENER_X86_LEVELS)
 endif()
 

@@ -152,9 +152,9 @@ def size():
 
 def loading():
     """Reading catalogs, and starting up."""
-    for kind in ("tle", "csv"):
+    for kind, source in (("tle", "demo"), ("csv", SCRATCH / "30000.tle")):  # so the CSV has the providers' digits
         paths = [SCRATCH / f"{count}.{kind}" for count in (30_000, 300_000)]
-        write_catalog(paths[0], screener.load("demo"))
+        write_catalog(paths[0], screener.load(source))
         header, *records = paths[0].read_text().splitlines(keepends=True)
         paths[1].write_text(paths[0].read_text() * 10 if kind == "tle" else header + "".join(records) * 10)
         (few_s, many_s), _ = race(*(partial(screener.load, path) for path in paths), rounds=5)

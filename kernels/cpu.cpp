@@ -1,5 +1,5 @@
 // The CPU back end's entry points, built once for each level of vector instructions.
-// Records cross as bytes; screener.backends.records holds their layouts. Every call releases the GIL.
+// Records cross as bytes; screener.backends.protocol holds their layouts. Every call releases the GIL.
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
 
@@ -65,9 +65,8 @@ struct Objects {
     }
   }
 
-  nb::bytes search(Array<const int> track_of_slot, int primaries, Array<const int> band_of_level, int rows, int columns, int bins,
-                  
-                   double threshold_km, double begin_us, int step_s, int steps, int margins_off, Bytes stop,
+  nb::bytes search(Array<const int> track_of_slot, int primaries, Array<const int> band_of_level, int rows, int columns,
+                   int bins, double threshold_km, double begin_us, int step_s, int steps, int margins_off, Bytes stop,
                    Array<double> tally) const {
     std::vector<Event> events;
     {

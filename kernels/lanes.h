@@ -95,7 +95,7 @@ struct Lanes<Pack<T, Register, kRegisters>> {
 
 INLINE void prefetch(const void* address) { __builtin_prefetch(address); }
 
-using Doubles = Pack<double, DoubleRegister, kRegisterBytes == 64 ? 4 : 2>;
+using Doubles = Pack<double, DoubleRegister, 4>;
 using StencilDoubles = Pack<double, DoubleRegister, kRegisterBytes == 64 ? 1 : 2>;
 using Floats = Pack<float, FloatRegister, 1>;
 using PairFloats = Pack<float, FloatRegister, kRegisterBytes == 64 ? 1 : 2>;

@@ -10,7 +10,7 @@
 #include <math.h>
 #if defined(__GNUC__) || defined(__clang__)
 #define INLINE inline __attribute__((always_inline))
-#define OUTLINE inline __attribute__((noinline))
+#define OUTLINE inline __attribute__((noinline, flatten))  // one copy, with its lambdas inside
 #define UNROLL _Pragma("GCC unroll 16")
 #else
 #define INLINE __forceinline

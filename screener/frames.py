@@ -135,11 +135,3 @@ def rtn_axes(states: Array) -> Array:
     """Rows: the radial, in-track and cross-track directions of inertial states."""
     radial, normal = unit(states[..., :3]), unit(np.cross(states[..., :3], states[..., 3:]))
     return np.stack([radial, np.cross(normal, radial), normal], axis=-2)
-
-
-def geodetic(position_itrf_km: Array) -> tuple[Array, Array, Array]:
-    """Latitude and east longitude in radians, and height in km, on WGS-84."""
-    import erfa
-
-    longitude, latitude, height_m = erfa.gc2gd(1, position_itrf_km * 1e3)
-    return latitude, longitude, height_m / 1e3

@@ -27,7 +27,7 @@ _CLOCK = re.compile(
     r"(?:T|,? +(?:at )?)(\d\d?)(?::(\d\d)(?::(\d\d)([.,]\d+)?)?)? *([AP]M)? *(?:Z|UTC|GMT)?(?:([+-])(\d\d):?(\d\d)?)?$",
     re.IGNORECASE | re.ASCII,
 )
-_CCSDS = re.compile(r"\d{4}-(?:\d\d-\d\d|\d{3})T\d\d:\d\d:\d\d(?:\.\d+)?Z?", re.ASCII)
+CCSDS_TIME = re.compile(r"\d{4}-(?:\d\d-\d\d|\d{3})T\d\d:\d\d:\d\d(?:\.\d+)?Z?", re.ASCII)
 _PLAIN_LINES = re.compile(r"(?:\d{4}-\d\d-\d\d[T ]\d\d:\d\d:[0-5]\d(?:\.\d{1,6})?Z?\n)*+", re.ASCII)
 _SLASHED = re.compile(r"(\d\d?)[/-](\d\d?)[/-](\d{4}|\d\d)\b", re.ASCII)
 
@@ -87,13 +87,6 @@ def parse_time(text: str, *, needs_seconds: bool = False, day_first: bool | None
     offset_min = (int(zone_h or 0) * 60 + int(zone_min or 0)) * (-1 if sign == "-" else 1)
     fraction_us = round(float("0." + fraction[1:] + "0") * SECOND_US)
     return to_us(day) + h * HOUR_US + (m - offset_min) * MINUTE_US + s * SECOND_US + fraction_us
-
-
-def parse_ccsds_time(text: str) -> int:
-    """Read a time only as the CCSDS standards allow it to be written."""
-    if not _CCSDS.fullmatch(text):
-        raise InputError(f"{text[:40]!r} is not a CCSDS time; write it like 2024-09-17T12:30:00.000")
-    return parse_time(text)
 
 
 def parse_times(column: Sequence[str]) -> tuple[Array, dict[int, str]]:

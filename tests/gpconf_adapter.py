@@ -1,11 +1,13 @@
 """Our readers and writer, as the gpconf conformance suite calls them."""
 
+import re
+
 import screener
 from screener.catalog import Catalog, parse_norad
 from screener.errors import InputError
-from screener.formats.omm import OMM_KEY_OF, STAND_IN_NUMBERS
+from screener.formats.omm import OMM_KEY_OF, STAND_IN_NUMBERS, write_messages
 from screener.formats.tle import alpha5, tle_lines
-from screener.time import as_times, full_year, parse_ccsds_time
+from screener.time import full_year
 
 _THEIRS = {name: key.lower() for name, key in OMM_KEY_OF.items()} | {"epoch": "epoch"}
 
@@ -37,7 +39,8 @@ class Adapter:
         return parse_norad(field)
 
     def parse_epoch(self, text):
-        return as_times(parse_ccsds_time(text)).item()
+        message = "".join(write_messages(screener.load("demo:1"), xml=False))
+        return screener.load(re.sub(r"(?m)^EPOCH .*", f"EPOCH = {text}", message), strict=True).epoch[0].item()
 
     def parse_catalog_id(self, text):
         return parse_norad(text, alpha5=False)

@@ -30,8 +30,7 @@ def test_checked_examples():
     assert kepler.state_of(axis_km, *elements.values()) == pytest.approx(state)
     assert np.degrees(kepler.eccentric_anomaly(np.radians(235.4), 0.4)) == pytest.approx(220.512074767522, abs=1e-11)
 
-    latitude, longitude, height_km = frames.geodetic(state[:3])
-    assert [*np.degrees([latitude, longitude]), height_km] == pytest.approx([34.352496, 46.4464, 5085.22], rel=1e-6)
+    assert stations.site_itrf_km(34.352496, 46.4464, 5085.22e3) == pytest.approx(state[:3], abs=0.01)
     site = stations.site_itrf_km(-(7 + 54 / 60 + 23.886 / 3600), 345.5975, 56)
     assert site == pytest.approx([6119.40026932, -1571.47955545, -871.56118090], abs=1e-5)
     assert forces.density_kg_m3(np.array([747.2119])) == pytest.approx(2.1219854e-14, rel=1e-6, abs=0)

@@ -33,10 +33,8 @@ def test_the_sgp4_packages_verification_cases(backend):
         satrec, (begin, end, step) = Satrec.twoline2rv(first, second[:69]), map(float, second[69:].split())
         if satrec.no_kozai * 229.2 < 0.001:
             continue  # refused at loading; the package refuses it at its first step
-        catalog, minutes = (
-            screener.load(f"{first}\n{second[:69]}\n", ignore_checksums=True),
-            np.arange(begin, end, step),
-        )
+        catalog = screener.load(f"{first}\n{second[:69]}\n", ignore_checksums=True)
+        minutes = np.arange(begin, end, step)
         when = catalog.epoch[0] + np.rint(minutes * 60e6).astype("m8[us]")
         states, status = host(screener.propagate(catalog, when, backend=backend))
         judge = screener.propagate(catalog, when, backend="reference")

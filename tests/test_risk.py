@@ -115,11 +115,9 @@ def test_volumes_agree_with_dense_sampling(backend, case, volume):
     (catalog, options, _), shape = judged(case), parse_volume(volume)
     common = {"start": START, "hours": options["hours"], "primary": catalog.norad[: len(catalog) // 2].tolist()}
     found = screener.screen(catalog, volume=volume, backend=backend, **common).events
-    sphere, passages, off_centre = (
-        screener.screen(catalog, threshold_km=shape.reach_km, backend="cpu", **common).events,
-        0,
-        0,
-    )
+    sphere = screener.screen(catalog, threshold_km=shape.reach_km, backend="cpu", **common).events
+    passages = 0
+    off_centre = 0
     for event in sphere.take(~np.isin(sphere.norad_2, common["primary"])):
         half_s = min(1.2 * shape.reach_km / event["rel_speed_km_s"], 6000)
         when = at(seconds(event["tca"] - START) + np.linspace(-half_s, half_s, 4001))
@@ -132,10 +130,8 @@ def test_volumes_agree_with_dense_sampling(backend, case, volume):
         distance = np.linalg.norm(apart, axis=1)
         for step in (1, -1):  # as far as this minimum reaches
             basin[2000::step][1:] = np.cumprod(np.diff(distance[2000::step]) > -1e-6)
-        inside, ours = (
-            when[(size <= 1) & basin],
-            found.take((np.abs(seconds(found.tca - event["tca"])) < 1e-3) & (found.norad_2 == event["norad_2"])),
-        )
+        inside = when[(size <= 1) & basin]
+        ours = found.take((np.abs(seconds(found.tca - event["tca"])) < 1e-3) & (found.norad_2 == event["norad_2"]))
         if abs(size[basin].min() - 1) > 0.01:
             assert len(ours) == bool(len(inside))
             if len(ours):

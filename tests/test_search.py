@@ -158,10 +158,8 @@ def test_socrates_events():
 
 @pytest.mark.parametrize("date", CATALOGS)
 def test_whole_catalogs_match_the_truth(date, tmp_path):
-    result, truth = (
-        screener.screen(real_catalog(date), date),
-        f"{shared('truth')}/{CATALOGS[date].split('.')[0]}_24h_5km",
-    )
+    result = screener.screen(real_catalog(date), date)
+    truth = f"{shared('truth')}/{CATALOGS[date].split('.')[0]}_24h_5km"
     write_table(tmp_path / "out.csv", result.events)
     graded = subprocess.run([sys.executable, shared("grade.py"), tmp_path / "out.csv", truth, "5"], capture_output=True)
     assert b" 0 missed, 0 extra, 0 off" in graded.stdout

@@ -49,11 +49,9 @@ def _passes(catalog: Catalog, site_km: Array, axes: Array, start_us: int, span_s
     rows = np.concatenate([np.arange(len(catalog)).repeat(len(times_s) - 2), row])
     all_s = np.concatenate([np.tile(times_s[1:-1], len(catalog)), peak_s])
     order = np.lexsort((all_s, rows))
-    rows, all_s, depth = (
-        rows[order],
-        all_s[order],
-        np.concatenate([grid[:, 1:-1].ravel(), depth_deg(peak_s, row)])[order],
-    )
+    rows = rows[order]
+    all_s = all_s[order]
+    depth = np.concatenate([grid[:, 1:-1].ravel(), depth_deg(peak_s, row)])[order]
     above, opens = depth < 0, np.diff(rows, prepend=-1, append=-1) != 0
     firsts = np.flatnonzero(above & (opens[:-1] | ~np.roll(above, 1)))
     lasts = np.flatnonzero(above & (opens[1:] | ~np.roll(above, -1)))

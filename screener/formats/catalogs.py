@@ -13,7 +13,7 @@ from screener.table import Table
 KINDS = ("tle", "3le", "txt", "kvn", "omm", "xml", *tables.KINDS)
 
 
-def read_catalog(document: Document, *, ignore_checksums: bool = False) -> Catalog | Table:
+def read_catalog(document: Document, *, strict: bool = False, ignore_checksums: bool = False) -> Catalog | Table:
     """Element sets, or a plain table if the file is a SATCAT."""
     head = document.head
     if not head:
@@ -25,7 +25,7 @@ def read_catalog(document: Document, *, ignore_checksums: bool = False) -> Catal
         is_satcat = "MEAN_MOTION" not in fields.columns and fields.columns.keys() >= set(SATCAT_MARK)
         return read_satcat(document, fields) if is_satcat else omm.catalog_of(fields)
     if ccsds.is_message(document, "OMM") or re.search(r"^\s*MEAN_MOTION\s*=", head, re.MULTILINE):
-        return omm.read_message(document)
+        return omm.read_message(document, strict=strict)
     if find_header(document, omm.CSV_MARK):
         return omm.read_csv(document)
     if find_header(document, SATCAT_MARK):

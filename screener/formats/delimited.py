@@ -4,6 +4,8 @@ import csv
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from itertools import repeat
+from operator import itemgetter
 
 import numpy as np
 
@@ -14,9 +16,9 @@ from screener.table import Array
 from screener.time import parse_times
 
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
-_NOT_NUMERIC = re.compile(r"[^0-9eE+\-. ]")
 _DELIMITERS = ",;\t|"
 _MOST_TITLE_LINES = 50
+_Cells = tuple[list[str], Sequence[int], list[tuple[int, str]]]  # record by record; their lines; broken lines
 
 
 def key_of(heading: str) -> str:
@@ -51,7 +53,7 @@ class Fields:
 
     def numbers(self, key: str, default: float | None = None) -> Array:
         column = self.columns.get(key) or [""] * len(self.lines)
-        if not _NOT_NUMERIC.search("".join(column)):
+        if not "".join(column).encode(errors="replace").translate(None, b"0123456789eE+-. "):
             try:
                 if np.isfinite(values := np.fromiter(map(float, column), float, len(column))).all():
                     return values
@@ -109,13 +111,32 @@ def read_fields(document: Document, wanted: Collection[str]) -> Fields:
         keys.pop()
     if twice := {key for key in keys if key and keys.count(key) > 1}:
         raise document.error(index + 1, f"the column {min(twice)} appears twice; remove one")
-    width, body = len(keys), document.lines[index + 1 :]
-    lines: list[int] = []
-    cells: list[str] = []
-    broken: list[tuple[int, str]] = []
-    at = 0
+    body, first_line = document.lines[index + 1 :], index + 2
+    cells, lines, broken = _plain_cells(body, first_line, delimiter, keys) or _cells(body, first_line, delimiter, keys)
+    columns: dict[str, Sequence[str]] = {key: cells[k :: len(keys)] for k, key in enumerate(keys)}
+    return Fields(document, columns, lines, broken, decimal_comma=delimiter != "," or '"' in document.text)
+
+
+def _plain_cells(body: list[str], first_line: int, delimiter: str, keys: list[str]) -> _Cells | None:
+    """What `_cells` would give for a file with nothing but whole, unquoted records."""
+    body = body[: len(body) - (body[-1:] == [""])]
+    text = delimiter.join(body)
+    if '"' in text or set(map(str.count, body, repeat(delimiter))) != {len(keys) - 1}:
+        return None
+    cells = text.split(delimiter)
+    firsts = cells[:: len(keys)]
+    if not all(start.isalnum() for start in set(map(itemgetter(slice(1)), firsts))) or keys[0] in map(
+        str.upper, firsts
+    ):
+        return None
+    return cells, range(first_line, first_line + len(body)), []
+
+
+def _cells(body: list[str], first_line: int, delimiter: str, keys: list[str]) -> _Cells:
+    lines, cells, broken = list[int](), list[str](), list[tuple[int, str]]()
+    width, at = len(keys), 0
     while at < len(body):
-        text, line, used = body[at], index + at + 2, 1
+        text, line, used = body[at], first_line + at, 1
         row = text.split(delimiter)
         if '"' in text:
             row, used = _quoted_row(body, at, delimiter, width)
@@ -135,8 +156,7 @@ def read_fields(document: Document, wanted: Collection[str]) -> Fields:
             del row[width:]
         lines.append(line)
         cells += row
-    columns: dict[str, Sequence[str]] = {key: cells[k::width] for k, key in enumerate(keys)}
-    return Fields(document, columns, lines, broken, decimal_comma=delimiter != "," or '"' in document.text)
+    return cells, lines, broken
 
 
 def _quoted_row(body: list[str], at: int, delimiter: str, width: int) -> tuple[list[str], int]:

@@ -15,7 +15,7 @@ from screener.formats.elements import checked_catalog
 from screener.formats.tables import unguard
 from screener.formats.text import MOST_NESTING, Document
 from screener.table import Table, texts
-from screener.time import MINUTE_US, SECOND_US, as_times, iso, now_us
+from screener.time import CCSDS_TIME, MINUTE_US, SECOND_US, as_times, iso, now_us
 
 _MEAN_ELEMENTS = {
     "MEAN_MOTION": "mean_motion_rev_day",
@@ -159,9 +159,13 @@ def read_csv(document: Document) -> Catalog:
     return catalog_of(fields)
 
 
-def read_message(document: Document) -> Catalog:
+def read_message(document: Document, *, strict: bool) -> Catalog:
     _note_open_end(document, document.text[-200:].rpartition("\n")[2].partition("=")[0].strip())
-    return catalog_of(_message_fields(document))
+    fields = _message_fields(document)
+    if strict:
+        unusual = np.array([not CCSDS_TIME.fullmatch(text) for text in fields.text("EPOCH")])
+        fields.refuse(unusual, "EPOCH is not a CCSDS time; write it like 2024-09-17T12:30:00.000")
+    return catalog_of(fields)
 
 
 def omm_table(catalog: Catalog) -> Table:

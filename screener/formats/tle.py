@@ -26,9 +26,8 @@ _LAYOUTS = (
     "2 A___9 __9.9999 __9.9999 ______9 __9.9999 __9.9999 _9.99999999_____9",
 )
 _PADDED = (((2, 7), (20, 23), (45, 50), (54, 59)), ((2, 7), (8, 11), (17, 20), (26, 33), (34, 37), (43, 46)))
-_ALLOWED = np.array(
-    [[[chr(code) in _CLASSES.get(kind, kind) for code in range(256)] for kind in layout] for layout in _LAYOUTS]
-)
+_MEMBERS = {kind: [chr(code) in _CLASSES.get(kind, kind) for code in range(256)] for kind in set("".join(_LAYOUTS))}
+_ALLOWED = np.array([[_MEMBERS[kind] for kind in layout] for layout in _LAYOUTS])
 _LOOSE = (
     re.compile(
         r"1 +(\w{1,5}?)([A-Z]?) +(?:(\d{5}[A-Z]{0,3}) +)?(\d{5}\.\d{8}) +([-+0]?\.\d{8}) +([-+]?\d{5}[-+]\d)"
@@ -193,7 +192,7 @@ def read_tle(document: Document, *, ignore_checksums: bool = False) -> Catalog:
         "bstar": _exponential(one, 53),
         "mean_motion_dot": _sign(one, 33) * _whole(one, 35, 43) / 1e8,
         "mean_motion_ddot": _exponential(one, 44),
-        "classification": texts([line[7].strip() for line in first]),
+        "classification": texts([chr(code).strip() for code in range(128)])[one[7]],
         "element_set": _whole(one, 64, 68),
         "revolution": _whole(two, 63, 68),
     }

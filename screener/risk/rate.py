@@ -148,10 +148,8 @@ def probability_3d(states: Array, covariances: Array, radius_km: float) -> tuple
     while len(times_s) < 1500 and abs(rates[::2].sum() - rates[1::2].sum()) > 0.004 * rates.sum() and not lasting:
         between_s = (times_s[1:] + times_s[:-1]) / 2
         places = np.arange(1, len(times_s))
-        times_s, rates = (
-            np.insert(times_s, places, between_s),
-            np.insert(rates, places, encounter.rates(between_s, radius_km)),
-        )
+        times_s = np.insert(times_s, places, between_s)
+        rates = np.insert(rates, places, encounter.rates(between_s, radius_km))
     narrowest_km = np.sqrt(np.abs(np.linalg.eigvalsh(covariances[:, :3, :3].sum(axis=0))[0]))
     if narrowest_km < radius_km / 40:
         raise NotApplicableError("the covariance is too thin, beside the radius, for the rule on the sphere")

@@ -34,7 +34,7 @@ def _documents(source: Any, offline: bool) -> Iterator[Document]:
     return documents(source)
 
 
-def _parts(source: Any, offline: bool, ignore_checksums: bool) -> Iterator[Table]:
+def _parts(source: Any, strict: bool, offline: bool, ignore_checksums: bool) -> Iterator[Table]:
     if isinstance(source, Catalog):
         yield source
     elif isinstance(source, str) and source.partition(":")[0] == "demo":
@@ -43,13 +43,13 @@ def _parts(source: Any, offline: bool, ignore_checksums: bool) -> Iterator[Table
         yield demo_catalog(source)
     elif isinstance(source, str | bytes | os.PathLike):
         for document in _documents(source, offline):
-            part = read_catalog(document, ignore_checksums=ignore_checksums)
+            part = read_catalog(document, strict=strict, ignore_checksums=ignore_checksums)
             if isinstance(part, Catalog) and not len(part) and not len(part.rejected):
                 raise document.error(None, "holds no element sets; an empty sky is never assumed, so fetch it again")
             yield part
     elif isinstance(source, list | tuple) and all(isinstance(one, str | os.PathLike | Catalog) for one in source):
         for one in source:
-            yield from _parts(one, offline, ignore_checksums)
+            yield from _parts(one, strict, offline, ignore_checksums)
     else:
         from screener.sources.memory import catalog_in_memory
 
@@ -66,7 +66,7 @@ def load(*sources: Any, strict: bool = False, offline: bool = False, ignore_chec
     A bad record is logged and listed in `catalog.rejected`; with `strict` it raises InputError. A SATCAT among
     the sources adds type, owner and status. With `offline`, providers are served from the cache alone.
     """
-    parts = [part for source in sources for part in _parts(source, offline, ignore_checksums)]
+    parts = [part for source in sources for part in _parts(source, strict, offline, ignore_checksums)]
     catalogs = [part for part in parts if isinstance(part, Catalog)]
     if not catalogs:
         raise InputError("no source holds element sets; give a TLE or OMM file, demo, celestrak:active or spacetrack")
