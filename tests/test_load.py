@@ -19,6 +19,7 @@ import screener
 from screener.catalog import COLUMNS, ELEMENTS, Catalog
 from screener.formats import text
 from screener.formats.catalogs import write_catalog
+from screener.formats.tracking import read_stations
 from screener.table import texts
 
 KINDS = ("tle", "csv", "json", "xml", "kvn")
@@ -184,6 +185,25 @@ def test_a_bad_record_is_named_and_the_rest_load(written, kind, old, new, line, 
     if line:
         with pytest.raises(screener.InputError, match=f"line {line}: .*{cause}"):
             screener.load(written(kind).replace(old, new, 1), strict=True)
+
+
+@pytest.mark.parametrize(
+    ("row", "altitude_m"),
+    [('A,41.9775,13.6,"1,200"', None), ("A;41,9775;13,6;1.200", None), ("A;41,9775;13,6;1,200", 1.2)],
+)
+def test_grouped_thousands_are_not_read_as_decimals(tmp_path, row, altitude_m):
+    header = (";" if ";" in row else ",").join(["name", "latitude_deg", "longitude_deg", "altitude_m"])
+    (path := tmp_path / "s.csv").write_text(f"{header}\n{row}\n")
+    if altitude_m:
+        assert read_stations(path).altitude_m.tolist() == [altitude_m]
+    else:
+        with pytest.raises(screener.InputError, match=r"line 2: ALTITUDE_M .* thousands"):
+            read_stations(path)
+
+
+def test_a_stray_byte_spoils_no_other_name():
+    text = COLLISION.read_bytes().replace(b"IRIDIUM", "Förü".encode()).replace(b"COSMOS", b"\xeb")
+    assert screener.load(text).name.tolist() == ["Förü 33", "ë 2251"]
 
 
 def test_lost_precision_is_said(written):

@@ -1,6 +1,7 @@
 """CelesTrak and Space-Track, played by servers on loopback."""
 
 import json
+import re
 import subprocess
 import time
 from types import SimpleNamespace
@@ -125,3 +126,13 @@ def test_spacetrack_logins(provider, good, monkeypatch):
     assert not any(b"hunter2" in path.read_bytes() for path in cache.cache_folder().rglob("*") if path.is_file())
     monkeypatch.delenv("SPACETRACK_PASSWORD")
     assert cli("catalog", "spacetrack").status == 2
+
+
+def test_an_old_satcat_is_said_too(provider, monkeypatch):
+    provider.answer = 200, b"NORAD_CAT_ID,OPS_STATUS_CODE\n24946,+\n"
+    screener.load(COLLISION, "celestrak:satcat")
+    provider.answer = 500, b""
+    later(monkeypatch, 13)
+    catalog = screener.load(COLLISION, "celestrak:satcat")
+    assert catalog.status.tolist() == ["+", ""]
+    assert re.fullmatch(r"fetch failed: celestrak:satcat: .*13.0 h ago", *catalog.notes)

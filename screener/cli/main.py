@@ -1,5 +1,6 @@
 """The `screener` command. Each command imports what it needs when it runs, so that help is instant."""
 
+import io
 import os
 import signal
 import sys
@@ -56,6 +57,8 @@ def run() -> None:
     # Matrices here are small; a pool of BLAS threads only slows the start and fights ours.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # so that unfinished files are removed
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's code page
     try:
         app(prog_name="screener")
     except ScreenerError as error:

@@ -6,15 +6,13 @@ from screener.catalog import Catalog
 from screener.formats import ccsds, omm, tables, tle
 from screener.formats.delimited import find_header
 from screener.formats.files import output_kind, write_text
-from screener.formats.satcat import SATCAT_MARK, read_satcat
+from screener.formats.satcat import SATCAT_MARK, Satcat, read_satcat
 from screener.formats.text import Document, PathLike
-from screener.table import Table
 
 KINDS = ("tle", "3le", "txt", "kvn", "omm", "xml", *tables.KINDS)
 
 
-def read_catalog(document: Document, *, strict: bool = False, ignore_checksums: bool = False) -> Catalog | Table:
-    """Element sets, or a plain table if the file is a SATCAT."""
+def read_catalog(document: Document, *, strict: bool = False, ignore_checksums: bool = False) -> Catalog | Satcat:
     head = document.head
     if not head:
         raise document.error(None, "the file is empty; give TLE or OMM element sets")

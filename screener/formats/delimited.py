@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import repeat
 from operator import itemgetter
 
@@ -16,6 +17,7 @@ from screener.table import Array
 from screener.time import parse_times
 
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+_DECIMAL, _GROUPED = re.compile(r"[+-]?\d*([.,])\d+"), re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _DELIMITERS = ",;\t|"
 _MOST_TITLE_LINES = 50
 _Cells = tuple[list[str], Sequence[int], list[tuple[int, str]]]  # record by record; their lines; broken lines
@@ -51,9 +53,16 @@ class Fields:
         for row in np.flatnonzero(wrong).tolist():
             self.causes.setdefault(row, cause)
 
+    @cached_property
+    def _decimal_marks(self) -> set[str]:
+        """Those that the file's first records use beyond doubt."""
+        cells = [text.strip() for column in self.columns.values() for text in column[:100]]
+        return {found[1] for text in cells if (found := _DECIMAL.fullmatch(text)) and not _GROUPED.fullmatch(text)}
+
     def numbers(self, key: str, default: float | None = None) -> Array:
         column = self.columns.get(key) or [""] * len(self.lines)
-        if not "".join(column).encode(errors="replace").translate(None, b"0123456789eE+-. "):
+        odd = "".join(column).encode(errors="replace").translate(None, b"0123456789eE+-. ")
+        if not odd and "," not in self._decimal_marks:
             try:
                 if np.isfinite(values := np.fromiter(map(float, column), float, len(column))).all():
                     return values
@@ -62,6 +71,8 @@ class Fields:
         values = np.full(len(column), np.nan if default is None else default, float)
         for row, text in enumerate(column):
             try:
+                if (grouped := _GROUPED.fullmatch(text.strip())) and self._decimal_marks - {grouped[1]}:
+                    raise InputError(f"{text!r} seems to group thousands, which is ambiguous")
                 if default is None or text.strip():
                     values[row] = parse_number(text, decimal_comma=self.decimal_comma)
             except InputError as error:

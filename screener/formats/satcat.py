@@ -13,10 +13,15 @@ _JOINED = (*SATCAT_COLUMNS, "name", "designator")
 _RADIUS_LAYOUTS = (("NORAD", "RADIUS_M"), ("OBJECTID", "HBR"))
 
 
-def read_satcat(source: Document, fields: Fields | None = None) -> Table:
+class Satcat(Table):
+    notes: list[str]
+
+
+def read_satcat(source: Document, fields: Fields | None = None) -> Satcat:
     fields = fields or read_fields(source, SATCAT_MARK)
     columns = {name: texts(fields.text(key)) for name, key in zip(_JOINED, _KEYS, strict=True)}
-    table = Table({"norad": fields.norads("NORAD_CAT_ID")} | columns)
+    table = Satcat({"norad": fields.norads("NORAD_CAT_ID")} | columns)
+    table.notes = source.notes
     fields.refuse(~np.isin(table.status, ["", *"+-PBSXD?"]), "OPS_STATUS_CODE is not one of + - P B S X D ?; mend it")
     # A lost row would take an object out of `--primary active` unseen.
     fields.raise_first_fault()
@@ -43,4 +48,6 @@ def read_radii(path: PathLike) -> dict[int, float]:
     norads, radii_m = fields.norads(number), fields.numbers(radius, np.nan)
     fields.refuse(radii_m < 0, f"{radius} is negative; give metres")
     fields.raise_first_fault()
+    if not (radii_m > 0).any():
+        raise source.error(None, f"holds no radii; fill in the column {radius}")
     return dict(zip(norads[radii_m > 0].tolist(), radii_m[radii_m > 0].tolist(), strict=True))

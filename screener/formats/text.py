@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import logging
 import os
 import re
 import sys
@@ -32,6 +33,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _LOOKALIKES = dict.fromkeys("\u00a0\u2007\u2009\u202f", " ") | {"\u2212": "-"} | dict.fromkeys("\ufeff\u200b", "")
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
@@ -81,7 +83,7 @@ def decode(name: str, data: bytes) -> Document:
     except (UnicodeError, LookupError):
         if _encoding(data).startswith(("utf-16", "utf-32")):
             raise InputError(f"{name}: its UTF-16 or UTF-32 text is broken; save it again as UTF-8") from None
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+        text = data.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
         notes.append(f"{name}: not UTF-8, so read as Windows-1252; if names look wrong, save it as UTF-8")
     return clean(name, text, notes)
 
@@ -167,4 +169,6 @@ def document(source: PathLike) -> Document:
     found = list(documents(source))
     if len(found) != 1:
         raise InputError(f"{source}: holds {len(found)} files; give one")
+    while found[0].notes:
+        logging.getLogger("screener").warning(found[0].notes.pop())
     return found[0]

@@ -8,7 +8,7 @@ from typing import Any
 from screener.catalog import Catalog
 from screener.errors import InputError
 from screener.formats.catalogs import read_catalog
-from screener.formats.satcat import join_satcat
+from screener.formats.satcat import Satcat, join_satcat
 from screener.formats.text import Document, clean, documents, unpack
 from screener.table import Table, concatenate
 
@@ -34,7 +34,7 @@ def _documents(source: Any, offline: bool) -> Iterator[Document]:
     return documents(source)
 
 
-def _parts(source: Any, strict: bool, offline: bool, ignore_checksums: bool) -> Iterator[Table]:
+def _parts(source: Any, strict: bool, offline: bool, ignore_checksums: bool) -> Iterator[Catalog | Satcat]:
     if isinstance(source, Catalog):
         yield source
     elif isinstance(source, str) and source.partition(":")[0] == "demo":
@@ -73,7 +73,7 @@ def load(*sources: Any, strict: bool = False, offline: bool = False, ignore_chec
     catalog = Catalog(
         concatenate(catalogs).to_dict(),
         concatenate([part.rejected for part in catalogs]),
-        [note for part in catalogs for note in part.notes],
+        [note for part in parts for note in part.notes],
         [name for part in catalogs for name in part.sources],
     )
     for satcat in parts:
