@@ -146,6 +146,14 @@ def test_absurd_objects_change_no_other_pair(backend):
     assert len(found.retired) > 10
 
 
+def test_a_flat_minimum_is_no_false_alarm():
+    """One trails the other by 41 km, which changes by under a millimetre in a second."""
+    catalog = real_catalog("2024-09-17")
+    pair = catalog.take(np.isin(catalog.norad, [60361, 60376]))
+    result = screener.screen(pair, "2025-09-17", hours=1, threshold_km=50, verify="reference")
+    assert (len(result.events), result.verification.differences) == (1, [])
+
+
 def test_socrates_events():
     for row in rows(shared("truth/socrates/expected.csv")):
         tca = np.datetime64(row["tca"][:-1])

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from screener.frames import length
+from screener.frames import MU_KM3_S2, length, unit
 from screener.table import Array
 from screener.time import SECOND_US
 
@@ -16,9 +16,14 @@ def miss_km(events: Array) -> Array:
 
 
 def tca_tolerance_us(events: Array) -> Array:
-    """2 ms or 10 m of relative travel, whichever is longer: a slow pair's minimum is flat."""
-    speed_km_s = length(events["state"][:, 1, 3:] - events["state"][:, 0, 3:])
-    return np.asarray(np.clip(0.01 / (speed_km_s + 1e-12), 0.002, 600) * SECOND_US)
+    """A minimum may be flat: the longest of 2 ms, 10 m of relative travel, and 1 mm of change in the distance."""
+    position, relative = events["state"][:, 0, :3], events["state"][:, 1] - events["state"][:, 0]
+    distance_km, speed_km_s = length(relative[:, :3]), length(relative[:, 3:])
+    # Between neighbours on one orbit, the tide cancels the speed. J2 leaves that uncertain by under 1%.
+    tide, radial_km = MU_KM3_S2 / length(position) ** 3, (relative[:, :3] * unit(position)).sum(axis=1)
+    bend_km2_s2 = speed_km_s**2 + tide * (3 * radial_km**2 - 1.01 * distance_km**2)
+    flat_s = np.sqrt(2e-6 * distance_km / bend_km2_s2.clip(1e-30))
+    return np.asarray(np.maximum(0.01 / (speed_km_s + 1e-12), flat_s).clip(0.002, 600) * SECOND_US)
 
 
 def unmatched(events: Array, others: Array, threshold_km: float, begin_us: int, end_us: int) -> Array:
