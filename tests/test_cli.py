@@ -9,6 +9,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -98,9 +99,10 @@ def test_names_stay_text_in_csv_and_on_a_terminal(tmp_path, names):
 
 
 def test_ctrl_c_stops_and_leaves_no_file(tmp_path):
-    run = subprocess.Popen(
-        [*COMMAND, "screen", "demo", "--days", "300", "-o", tmp_path / "e.csv"], stderr=subprocess.PIPE
-    )
+    command = [*COMMAND, "screen", "demo", "--days", "100", "-o", tmp_path / "e.csv"]
+    # A shell's background jobs inherit an order to ignore Ctrl-C.
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    run = subprocess.Popen(command, stderr=subprocess.PIPE, preexec_fn=heed)
     while run.poll() is None and not any(path.stat().st_size for path in tmp_path.iterdir()):
         time.sleep(0.05)
     run.send_signal(signal.SIGINT)

@@ -85,7 +85,7 @@ def test_partials_agree_with_finite_differences():
 
 def simulated(orbit, when):
     """Exact light paths, solved on the trajectory itself. The sites see through the Earth and the air is left out."""
-    path, track = orbit.ephemeris(times(when[0] - 600_000_000, 200, 60)), []
+    path, track = orbit.ephemeris(times(when[0] - np.timedelta64(10, "m"), 200, 60)), []
     for name, place in SITES.items():
 
         def site(at, place=place):

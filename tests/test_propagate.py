@@ -48,7 +48,7 @@ def test_the_sgp4_packages_verification_cases(backend):
 
 @pytest.mark.parametrize("date", CATALOGS)
 def test_every_real_object_for_a_week_either_side(date):
-    catalog, when = real_catalog(date), times(np.datetime64(date) - 7, 30, 14 * 86400 / 29)
+    catalog, when = real_catalog(date), times(np.datetime64(date) - np.timedelta64(7, "D"), 30, 14 * 86400 / 29)
     found = screener.propagate(catalog, when)
     if "tle" in CATALOGS[date]:  # straight from the text, so that our reader is judged too
         lines = gzip.decompress(shared(f"catalogs/{CATALOGS[date]}").read_bytes()).decode().splitlines()

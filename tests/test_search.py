@@ -157,7 +157,9 @@ def test_a_flat_minimum_is_no_false_alarm():
 def test_socrates_events():
     for row in rows(shared("truth/socrates/expected.csv")):
         tca = np.datetime64(row["tca"][:-1])
-        (event,) = screener.screen(shared(f"truth/socrates/{row['file']}"), tca - 60_000, hours=0.05).events
+        (event,) = screener.screen(
+            shared(f"truth/socrates/{row['file']}"), tca - np.timedelta64(1, "m"), hours=0.05
+        ).events
         assert abs(seconds(event["tca"] - tca)) <= 1e-3
         assert event["miss_km"] == pytest.approx(float(row["miss_km"]), abs=1e-3)
         if row["file"] not in ("24920-27422.json", "59725-12586.json"):  # their radii are not published

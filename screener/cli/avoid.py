@@ -36,7 +36,7 @@ def command(
     offline: options.Offline = False,
     ignore_checksums: options.IgnoreChecksums = False,
 ) -> None:
-    """Find the smallest burn that clears an event and leads into no other.
+    """Find the smallest burn that safely clears an event.
 
     \b
     Example:

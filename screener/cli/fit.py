@@ -38,7 +38,7 @@ def command(
     epoch: options.Epoch = None,
     gravity: options.Gravity = None,
 ) -> None:
-    """Determine an orbit and its covariance from tracking data, and predict it.
+    """Fit and predict an orbit, with covariance, from tracking data.
 
     \b
     Example:

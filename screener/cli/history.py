@@ -23,7 +23,7 @@ def command(
     ] = None,
     output: options.TableOutput = None,
 ) -> None:
-    """List nightly runs, an object's encounters, or one encounter's trend.
+    """List nightly runs, an object's encounters, or a trend.
 
     \b
     Example:

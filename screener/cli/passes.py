@@ -25,7 +25,7 @@ def command(
     offline: options.Offline = False,
     ignore_checksums: options.IgnoreChecksums = False,
 ) -> None:
-    """List rise, culmination and set over a station, with look angles.
+    """List passes over a station, with look angles.
 
     \b
     Example:

@@ -62,7 +62,9 @@ def command(
     offline: options.Offline = False,
     ignore_checksums: options.IgnoreChecksums = False,
 ) -> None:
-    """Write states: by SGP4 from element sets, or numerically from a state or Keplerian elements.
+    """Write positions and velocities.
+
+    By SGP4 from element sets, or numerically from a state or Keplerian elements.
 
     \b
     Example:

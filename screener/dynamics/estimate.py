@@ -77,7 +77,9 @@ def batch(problem: Problem, start: Array) -> Estimate:
         gain = left.T @ np.concatenate([normalised[used], from_prior])
         step, covariance = np.zeros(len(start)), np.zeros((len(start),) * 2)
         step[free] = scale * (right.T @ (gain / singular))
-        if gain @ gain < 1e-3 * max(1, cost(*now) / len(seen)):
+        # Large residuals magnify the integrator's noise in the cost, so both tests go by their variance.
+        variance = max(1, cost(*now) / len(seen))
+        if gain @ gain < 1e-3 * variance:
             kept, edits = _edited(seen, normalised), edits + 1
             if (kept == used).all() or edits > 4:
                 root = scale[:, None] * right.T / singular
@@ -87,7 +89,7 @@ def batch(problem: Problem, start: Array) -> Estimate:
             continue
         for share in 0.5 ** np.arange(8):
             try:
-                if cost(*(trial := evaluate(parameters + share * step))) < cost(*now) + 0.1:
+                if cost(*(trial := evaluate(parameters + share * step))) < cost(*now) + 0.1 * variance:
                     break
             except ReentryError:
                 continue
