@@ -267,5 +267,8 @@ def avoid(
     order = np.lexsort((table.dv_m_s, remaining, ~table.clear))
     order = order if table.clear[0] or len(order) == 1 else order[order != 0]
     if not table.clear[order[0]]:
-        log.warning("every burn leads into another event that misses the target; the least risky is ranked first")
+        log.warning(
+            "every burn leads into another event that misses the target, so the least risky is ranked first; "
+            "in a crowded shell, try a smaller target miss or a target pc"
+        )
     return Avoidance(event[0], table.take(order), paths[order[0]], events.take(owner == order[0]))
