@@ -89,7 +89,7 @@ def scaling():
             return screen()
 
     (one_s, two_s, bare_s, all_s), results = race(
-        lambda: screen(threads=1), lambda: screen(threads=2), without_risk, screen, rounds=7
+        lambda: screen(threads=1), lambda: screen(threads=2), without_risk, screen, rounds=21
     )
     wrong = faults(as_rows(results[0].events))
     yield f"one thread {one_s:.2f} s, two {two_s:.2f} s: {one_s / two_s:.2f} times; {wrong}"
