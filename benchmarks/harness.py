@@ -21,6 +21,7 @@ ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
 REAL = SHARED / "catalogs" / "spacetrack-2024-09-17.tle.gz"
 DATE = "2024-09-17" if REAL.exists() else "2026-01-01"
+JUDGED_HOURS = 24 if REAL.exists() else 1  # the reference takes a minute for each
 COMMAND = str(Path(sys.executable).with_name("screener"))
 _scratch = tempfile.TemporaryDirectory()
 SCRATCH = Path(_scratch.name)
@@ -95,9 +96,9 @@ def csv_rows(lines):
 
 @cache
 def truth():
-    """The independent table, or else the reference's answer, which takes some minutes."""
+    """The independent table, or else the reference's answer."""
     if not REAL.exists():
-        return as_rows(screen(backend="reference").events)
+        return as_rows(screen(backend="reference", hours=JUDGED_HOURS).events)
     with gzip.open(SHARED / "truth" / "spacetrack-2024-09-17_24h_5km.events.csv.gz", "rt") as file:
         return csv_rows(file)
 
@@ -117,5 +118,6 @@ def faults(found, wanted=None):
             if speed > 0.01 and miss_km < 4.999
         )
 
-    wanted = truth() if wanted is None else wanted
+    if wanted is None:
+        wanted, found = truth(), [row for row in found if row[2] < 3600 * JUDGED_HOURS]
     return f"{alone(wanted, found)} missed, {alone(found, wanted)} extra"

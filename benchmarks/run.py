@@ -16,6 +16,7 @@ import numpy as np
 from harness import (
     COMMAND,
     DATE,
+    JUDGED_HOURS,
     ROOT,
     SCRATCH,
     as_rows,
@@ -238,6 +239,7 @@ BENCHMARKS = {
 if __name__ == "__main__":
     logging.disable()
     print(f"{len(catalog()):,} objects of {DATE}; {platform.machine()}, {cpu.core_count()} cores, {cpu.chosen_level()}")
+    print(f"Missed and extra events are counted over the first {JUDGED_HOURS} h.")
     for name in sys.argv[1:] or BENCHMARKS:
         print(f"\n{name}: {BENCHMARKS[name].__doc__}")
         for line in BENCHMARKS[name]():
