@@ -5,8 +5,6 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import repeat
-from operator import itemgetter
 
 import numpy as np
 
@@ -20,7 +18,6 @@ _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _DECIMAL, _GROUPED = re.compile(r"[+-]?\d*([.,])\d+"), re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _DELIMITERS = ",;\t|"
 _MOST_TITLE_LINES = 50
-_Cells = tuple[list[str], Sequence[int], list[tuple[int, str]]]  # record by record; their lines; broken lines
 
 
 def key_of(heading: str) -> str:
@@ -122,32 +119,13 @@ def read_fields(document: Document, wanted: Collection[str]) -> Fields:
         keys.pop()
     if twice := {key for key in keys if key and keys.count(key) > 1}:
         raise document.error(index + 1, f"the column {min(twice)} appears twice; remove one")
-    body, first_line = document.lines[index + 1 :], index + 2
-    cells, lines, broken = _plain_cells(body, first_line, delimiter, keys) or _cells(body, first_line, delimiter, keys)
-    columns: dict[str, Sequence[str]] = {key: cells[k :: len(keys)] for k, key in enumerate(keys)}
-    return Fields(document, columns, lines, broken, decimal_comma=delimiter != "," or '"' in document.text)
-
-
-def _plain_cells(body: list[str], first_line: int, delimiter: str, keys: list[str]) -> _Cells | None:
-    """What `_cells` would give for a file with nothing but whole, unquoted records."""
-    body = body[: len(body) - (body[-1:] == [""])]
-    text = delimiter.join(body)
-    if '"' in text or set(map(str.count, body, repeat(delimiter))) != {len(keys) - 1}:
-        return None
-    cells = text.split(delimiter)
-    firsts = cells[:: len(keys)]
-    if not all(start.isalnum() for start in set(map(itemgetter(slice(1)), firsts))) or keys[0] in map(
-        str.upper, firsts
-    ):
-        return None
-    return cells, range(first_line, first_line + len(body)), []
-
-
-def _cells(body: list[str], first_line: int, delimiter: str, keys: list[str]) -> _Cells:
-    lines, cells, broken = list[int](), list[str](), list[tuple[int, str]]()
-    width, at = len(keys), 0
+    width, body = len(keys), document.lines[index + 1 :]
+    lines: list[int] = []
+    cells: list[str] = []
+    broken: list[tuple[int, str]] = []
+    at = 0
     while at < len(body):
-        text, line, used = body[at], first_line + at, 1
+        text, line, used = body[at], index + at + 2, 1
         row = text.split(delimiter)
         if '"' in text:
             row, used = _quoted_row(body, at, delimiter, width)
@@ -167,7 +145,8 @@ def _cells(body: list[str], first_line: int, delimiter: str, keys: list[str]) ->
             del row[width:]
         lines.append(line)
         cells += row
-    return cells, lines, broken
+    columns: dict[str, Sequence[str]] = {key: cells[k::width] for k, key in enumerate(keys)}
+    return Fields(document, columns, lines, broken, decimal_comma=delimiter != "," or '"' in document.text)
 
 
 def _quoted_row(body: list[str], at: int, delimiter: str, width: int) -> tuple[list[str], int]:

@@ -1,6 +1,5 @@
 """Ephemeris files, told by content."""
 
-import logging
 import os
 import re
 
@@ -18,8 +17,6 @@ from screener.formats.sp3 import is_sp3, read_sp3
 from screener.formats.text import Document, PathLike, documents
 
 _FEWEST_IN_A_RUN = 8
-
-log = logging.getLogger("screener")
 
 
 def _read(document: Document, satellite: str | None) -> Ephemeris:
@@ -52,8 +49,7 @@ def load_ephemerides(source: PathLike) -> list[Ephemeris]:
         found.append(_read(document, satellite or None))
         if number:
             found[-1].norad = parse_norad(number)
-        for note in document.notes:
-            log.warning(note)
+        document.log_notes()
     return found
 
 

@@ -61,6 +61,11 @@ class Document:
         """Enough of the start to tell the format."""
         return self.text[:MOST_LINE_CHARACTERS].lstrip()
 
+    def log_notes(self) -> None:
+        """Each is said once."""
+        while self.notes:
+            logging.getLogger("screener").warning(self.notes.pop(0))
+
     def error(self, line: int | None, cause: object) -> InputError:
         return InputError(f"{self.name}, line {line}: {cause}" if line else f"{self.name}: {cause}")
 
@@ -169,6 +174,5 @@ def document(source: PathLike) -> Document:
     found = list(documents(source))
     if len(found) != 1:
         raise InputError(f"{source}: holds {len(found)} files; give one")
-    while found[0].notes:
-        logging.getLogger("screener").warning(found[0].notes.pop())
+    found[0].log_notes()
     return found[0]

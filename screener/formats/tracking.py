@@ -1,6 +1,5 @@
 """Tracking data (CSV, CCSDS TDM, SP3, and RANGE / AZ_EL lines) and tables of stations."""
 
-import logging
 import re
 from collections.abc import Iterator
 
@@ -30,8 +29,6 @@ STATION_DEFAULTS = {"range_sigma_m": 20.0, "range_rate_sigma_m_s": 0.1, "angle_s
 _LINE_KINDS = {"RANGE": (RANGE,), "RANGE_RATE": (RANGE_RATE,), "AZ_EL": (AZIMUTH, ELEVATION)}
 _LINE_KINDS |= {"RA_DEC": (RIGHT_ASCENSION, DECLINATION)}
 _LINE = re.compile(rf"^\s*\S+\s+({'|'.join(_LINE_KINDS)})\s", re.MULTILINE)
-
-log = logging.getLogger("screener")
 
 
 def _table(rows: list[tuple[int, int, str, float]]) -> Table:
@@ -159,8 +156,7 @@ def read_tracking(path: PathLike, wanted: str | None, frame: str) -> tuple[str, 
         name, table = wanted or "", _table(list(_read_lines(source)))
     else:
         raise source.error(None, f"no tracking data; give a TDM, SP3, or CSV with time and some of {', '.join(KINDS)}")
-    for note in source.notes:
-        log.warning(note)
+    source.log_notes()
     return name or wanted or "", table.take(np.argsort(table.time, kind="stable"))
 
 
