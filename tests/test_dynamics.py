@@ -239,6 +239,11 @@ def test_w3b():
     assert (summary.rms < 0.03).all() and summary.rejected.sum() < 10
 
 
+def test_stella():
+    """The built-in 4x4 field sets the limit, not the data."""
+    assert np.linalg.norm(screener.fit(shared("samples/stella_slr.sp3")).summary.rms) < 0.1
+
+
 def test_vallados_batch_example(tmp_path):
     lines = shared("sources/000_c7ea3ca65cc58924.txt").read_text().splitlines()[18250:18321]
     radar = [line.replace(" ", "").split("\t") for line in lines if line.startswith("7734")][:10]

@@ -119,6 +119,12 @@ def test_refusals(tmp_path, step_s, old, new, cause):
     assert (done.status, cause in done.err) == (2, True), done.err
 
 
+def test_velocities_that_contradict_the_positions_are_refused():
+    states = screener.propagate(COLLISION, when := times("2009-02-10", 20, 60), backend="cpu")
+    with pytest.raises(screener.InputError, match="velocities do not match"):
+        screener.Ephemeris(1, when, np.hstack([states.position_km[0], states.velocity_km_s[0] * 1.05]))
+
+
 def test_useable_spans_and_supplied_covariance(tmp_path, caplog):
     catalog, when = screener.load(COLLISION), times("2009-02-10T16:00", 121, 60)
     covariance = np.tile(np.diag([0.25] * 3 + [1e-8] * 3), (121, 1, 1))
