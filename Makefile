@@ -11,6 +11,7 @@ COMMA := ,
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile
 BUILT := pyproject.toml CMakeLists.txt $(wildcard kernels/* catalogs/*)
+CXX_SOURCES := $(wildcard kernels/* tests/*/*.h)
 
 .PHONY: demo test lint wheel bench test-gpu
 
@@ -24,6 +25,7 @@ test: $(VENV)/.test
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/clang-format --dry-run --Werror $(CXX_SOURCES)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 import screener
-from screener.formats.catalogs import write_catalog
+from screener.formats.elements.catalogs import write_catalog
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
@@ -44,7 +44,9 @@ def catalog():
 
 
 def screen(source=None, **options):
-    return screener.screen(catalog() if source is None else source, DATE, **{"backend": "cpu"} | options)
+    return screener.screen(
+        catalog() if source is None else source, DATE, **{"backend": "cpu"} | options
+    )
 
 
 def race(*tasks, rounds=3):
@@ -69,16 +71,38 @@ sys.exit(status != 0)
 
 def process(*command):
     """Runs to success, and gives the peak memory in MB."""
-    return float(subprocess.check_output([sys.executable, "-IS", "-c", _PEAK, *map(os.fspath, command)]))
+    return float(
+        subprocess.check_output([sys.executable, "-IS", "-c", _PEAK, *map(os.fspath, command)])
+    )
 
 
 def command(source, *flags):
-    return process(COMMAND, "screen", source, "--start", DATE, "--backend", "cpu", "-o", SCRATCH / "out.csv", *flags)
+    return process(
+        COMMAND,
+        "screen",
+        source,
+        "--start",
+        DATE,
+        "--backend",
+        "cpu",
+        "-o",
+        SCRATCH / "out.csv",
+        *flags,
+    )
 
 
 def as_rows(events):
     offsets_s = (events.tca - np.datetime64(DATE)) / np.timedelta64(1, "s")
-    return list(zip(events.norad_1, events.norad_2, offsets_s, events.miss_km, events.rel_speed_km_s, strict=True))
+    return list(
+        zip(
+            events.norad_1,
+            events.norad_2,
+            offsets_s,
+            events.miss_km,
+            events.rel_speed_km_s,
+            strict=True,
+        )
+    )
 
 
 def csv_rows(lines):
@@ -112,7 +136,8 @@ def faults(found, wanted=None):
             twins[frozenset((first, second))].append(twin)
         return sum(
             not any(
-                abs(time_s - t) < 1.5 and abs(miss_km - km) < 1e-3 for t, km, _ in twins[frozenset((first, second))]
+                abs(time_s - t) < 1.5 and abs(miss_km - km) < 1e-3
+                for t, km, _ in twins[frozenset((first, second))]
             )
             for first, second, time_s, miss_km, speed in these
             if speed > 0.01 and miss_km < 4.999

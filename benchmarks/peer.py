@@ -13,5 +13,11 @@ began = time.perf_counter()
 start = datetime.fromisoformat(date).replace(tzinfo=UTC)
 events = astroz.screen(constellation, 1440, threshold=5.0, step=float(step_min), start_time=start)
 seconds = time.perf_counter() - began
-norad = np.array([int(one.satnum) for one in constellation._satrecs])  # it numbers objects in an order of its own
-np.savez(out, seconds=seconds, rows=np.column_stack([norad[events.i], norad[events.j], events.time * 60, *events[3:]]))
+norad = np.array(
+    [int(one.satnum) for one in constellation._satrecs]
+)  # it numbers objects in an order of its own
+np.savez(
+    out,
+    seconds=seconds,
+    rows=np.column_stack([norad[events.i], norad[events.j], events.time * 60, *events[3:]]),
+)

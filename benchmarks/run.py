@@ -32,11 +32,11 @@ from harness import (
 
 import screener
 from screener.backends import choose, cpu
-from screener.formats.catalogs import write_catalog
+from screener.basics.time import DAY_US
+from screener.formats.elements.catalogs import write_catalog
 from screener.nightly import inputs, store
 from screener.nightly.database import open_history
 from screener.report.page import render
-from screener.time import DAY_US
 
 PEER_STEPS_MIN = (0.25, 0.5, 1.0)
 
@@ -47,7 +47,12 @@ def peer():
 
     def theirs(step):
         peak_mb = process(
-            sys.executable, ROOT / "benchmarks" / "peer.py", tle_file(), DATE, str(step), SCRATCH / "peer.npz"
+            sys.executable,
+            ROOT / "benchmarks" / "peer.py",
+            tle_file(),
+            DATE,
+            str(step),
+            SCRATCH / "peer.npz",
         )
         inside_s[step].append(float(np.load(SCRATCH / "peer.npz")["seconds"]))
         return peak_mb
@@ -55,11 +60,16 @@ def peer():
     trials = [partial(theirs, step) for step in PEER_STEPS_MIN]
     trial_s = dict(zip(PEER_STEPS_MIN, race(*trials, rounds=1)[0], strict=True))
     best = min(trial_s, key=trial_s.get)
-    yield "astroz by step: " + ", ".join(f"{step} min {seconds:.1f} s" for step, seconds in trial_s.items())
+    yield "astroz by step: " + ", ".join(
+        f"{step} min {seconds:.1f} s" for step, seconds in trial_s.items()
+    )
     (their_s, whole_s, call_s), (their_mb, our_mb, result) = race(
         lambda: theirs(best), lambda: command(tle_file()), screen
     )
-    their_call_s, found = statistics.median(inside_s[best][1:]), np.load(SCRATCH / "peer.npz")["rows"].tolist()
+    their_call_s, found = (
+        statistics.median(inside_s[best][1:]),
+        np.load(SCRATCH / "peer.npz")["rows"].tolist(),
+    )
     yield f"astroz.screen {their_call_s:.1f} s, whole process {their_s:.1f} s, {their_mb:.0f} MB; {faults(found)}"
     yield f"screener.screen {call_s:.2f} s, {their_call_s / call_s:.1f} times as fast; {faults(as_rows(result.events))}"
     written = csv_rows(io.StringIO((SCRATCH / "out.csv").read_text()))
@@ -74,7 +84,9 @@ def propagation():
     start = datetime.fromisoformat(DATE).replace(tzinfo=UTC)
     times = np.datetime64(DATE) + (minutes * 60).astype("m8[s]")
     (their_s, our_s), _ = race(
-        lambda: astroz.propagate(constellation, minutes, start_time=start, output="teme", velocities=True),
+        lambda: astroz.propagate(
+            constellation, minutes, start_time=start, output="teme", velocities=True
+        ),
         lambda: screener.propagate(catalog(), times, backend="cpu"),
         rounds=5,
     )
@@ -95,10 +107,14 @@ def scaling():
     wrong = faults(as_rows(results[0].events))
     yield f"one thread {one_s:.2f} s, two {two_s:.2f} s: {one_s / two_s:.2f} times; {wrong}"
     yield f"risk columns add {all_s / bare_s - 1:.0%}"
-    busiest = int(np.bincount(results[0].events.norad_1[results[0].events.rel_speed_km_s > 1]).argmax())
+    busiest = int(
+        np.bincount(results[0].events.norad_1[results[0].events.rel_speed_km_s > 1]).argmax()
+    )
     shell = int(catalog().norad[np.abs(catalog().perigee_km - 548).argmin()])
     alone = [partial(screen, days=7, primary=norad) for norad in (busiest, shell)]
-    (day_s, week_s, *single_s), (_, week, *singles) = race(screen, partial(screen, days=7), *alone, rounds=5)
+    (day_s, week_s, *single_s), (_, week, *singles) = race(
+        screen, partial(screen, days=7), *alone, rounds=5
+    )
     yield f"seven days {week_s:.2f} s, {len(week.events):,} events: {week_s / day_s:.2f} times one day"
     yield f"seven days as a command: {command(tle_file(), '--days', '7'):.0f} MB"
     for norad, seconds, single in zip((busiest, shell), single_s, singles, strict=True):
@@ -111,8 +127,20 @@ def stages():
     """Where one thread's time goes."""
     with mock.patch.object(cpu.Cpu, "close", autospec=True) as close:
         (total_s,), _ = race(lambda: screen(threads=1), rounds=5)
-    tally = dict(zip(cpu.TALLY, np.median([call.args[0].tally for call in close.call_args_list], axis=0), strict=True))
-    units = {"knots": "knots", "sweeps": "knots", "bins": "entries", "pairs": "tests", "refine": "cells"}
+    tally = dict(
+        zip(
+            cpu.TALLY,
+            np.median([call.args[0].tally for call in close.call_args_list], axis=0),
+            strict=True,
+        )
+    )
+    units = {
+        "knots": "knots",
+        "sweeps": "knots",
+        "bins": "entries",
+        "pairs": "tests",
+        "refine": "cells",
+    }
     for stage, unit in units.items():
         seconds, count = tally[f"{stage}_s"], tally[unit]
         yield f"{stage} {seconds:.2f} s: {count / 1e6:.2f} million {unit}, {seconds / count * 1e9:.1f} ns each"
@@ -133,7 +161,10 @@ def size():
     def day(count):
         events[count] = []
         screener.screen(
-            catalogs[count], "2026-01-01", backend="cpu", stream=lambda batch: events[count].append(len(batch))
+            catalogs[count],
+            "2026-01-01",
+            backend="cpu",
+            stream=lambda batch: events[count].append(len(batch)),
         )
 
     seconds, _ = race(*(partial(day, count) for count in sizes))
@@ -145,7 +176,11 @@ def size():
         yield f"command to CSV, {count:,} objects, {hours} h: {time_s:.1f} s, {peak_mb:.0f} MB"
     axes = Figure((6, 3.4), layout="tight").subplots()
     axes.loglog(sizes, seconds, "o-")
-    axes.set(xlabel="objects (demo)", ylabel="seconds", title=f"24 h at 5 km on {cpu.core_count()} CPU cores")
+    axes.set(
+        xlabel="objects (demo)",
+        ylabel="seconds",
+        title=f"24 h at 5 km on {cpu.core_count()} CPU cores",
+    )
     axes.grid(which="both", alpha=0.25)
     (ROOT / "build").mkdir(exist_ok=True)
     axes.figure.savefig(ROOT / "build" / "time-by-size.png", dpi=110)
@@ -153,11 +188,16 @@ def size():
 
 def loading():
     """Reading catalogs, and starting up."""
-    for kind, source in (("tle", "demo"), ("csv", SCRATCH / "30000.tle")):  # so the CSV has the providers' digits
+    for kind, source in (
+        ("tle", "demo"),
+        ("csv", SCRATCH / "30000.tle"),
+    ):  # so the CSV has the providers' digits
         paths = [SCRATCH / f"{count}.{kind}" for count in (30_000, 300_000)]
         write_catalog(paths[0], screener.load(source))
         header, *records = paths[0].read_text().splitlines(keepends=True)
-        paths[1].write_text(paths[0].read_text() * 10 if kind == "tle" else header + "".join(records) * 10)
+        paths[1].write_text(
+            paths[0].read_text() * 10 if kind == "tle" else header + "".join(records) * 10
+        )
         (few_s, many_s), _ = race(*(partial(screener.load, path) for path in paths), rounds=5)
         yield f"{kind}: 30,000 sets {few_s:.2f} s, ten times as many {many_s / few_s:.1f} times as long"
     (help_s,), _ = race(partial(subprocess.check_output, [COMMAND, "--help"]), rounds=9)
@@ -169,16 +209,23 @@ def ephemerides():
     plain, times = screen(), np.datetime64(DATE) + np.arange(-5, 1446).astype("m8[m]")
     able = catalog().take(~np.isin(catalog().norad, [*plain.retired.norad, *plain.colocated.norad]))
     states = screener.propagate(
-        able.take(np.random.default_rng(0).choice(len(able), 1000, replace=False)), times, backend="cpu"
+        able.take(np.random.default_rng(0).choice(len(able), 1000, replace=False)),
+        times,
+        backend="cpu",
     )
-    rows = zip(states.norad.tolist(), np.concatenate([states.position_km, states.velocity_km_s], axis=2), strict=True)
+    rows = zip(
+        states.norad.tolist(),
+        np.concatenate([states.position_km, states.velocity_km_s], axis=2),
+        strict=True,
+    )
     paths = [screener.Ephemeris(norad, times, samples) for norad, samples in rows]
     (plain_s, swapped_s), (_, swapped) = race(screen, lambda: screen(ephemerides=paths), rounds=5)
     yield f"1,000 ephemerides: {swapped_s / plain_s:.2f} times the plain run; {faults(as_rows(swapped.events))}"
     late = plain.events.take((plain.events.rel_speed_km_s > 5) & (plain.events.tca > times[-100]))
     event = late[late.miss_km.argmin()]
     (all_s, avoid_s), (_, plan) = race(
-        lambda: screen(days=3), lambda: screener.avoid(catalog(), event["norad_1"], event["tca"], backend="cpu")
+        lambda: screen(days=3),
+        lambda: screener.avoid(catalog(), event["norad_1"], event["tca"], backend="cpu"),
     )
     yield f"avoid, {len(plan.candidates)} candidates, 3 days: {avoid_s:.2f} s, {avoid_s / all_s:.2f} of all against all"
 
@@ -186,17 +233,27 @@ def ephemerides():
 def nightly():
     """Thirty nights of a full-catalog week in the history, and the page of one."""
     (screen_s,), (week,) = race(lambda: screen(days=7))
-    path, events, stored_s, random = SCRATCH / "history.sqlite", week.events, [], np.random.default_rng(0)
+    path, events, stored_s, random = (
+        SCRATCH / "history.sqlite",
+        week.events,
+        [],
+        np.random.default_rng(0),
+    )
     with open_history(path, create=True) as database:
         for night in range(30):
             # Each night the first day's events move to the end, and a third of the rest are new pairs.
             shift = np.timedelta64(night * DAY_US, "us")
             tca = week.start + shift + (events.tca - week.start - shift) % (week.end - week.start)
             others = np.where(
-                random.random(len(events)) < 1 / 3, random.choice(catalog().norad, len(events)), events.norad_2
+                random.random(len(events)) < 1 / 3,
+                random.choice(catalog().norad, len(events)),
+                events.norad_2,
             )
             result = replace(
-                week, start=week.start + shift, end=week.end + shift, events=events.assign(tca=tca, norad_2=others)
+                week,
+                start=week.start + shift,
+                end=week.end + shift,
+                events=events.assign(tca=tca, norad_2=others),
             )
 
             def keep(result=result):
@@ -217,7 +274,9 @@ def nightly():
         size_mb = (file := SCRATCH / "week.html").write_text(render(week, [])) / 1e6
         with sync_playwright() as driver:
             page = driver.chromium.launch(executable_path=chromium).new_page()
-            (open_s,), _ = race(lambda: (page.goto(file.as_uri()), page.wait_for_selector("#events td")))
+            (open_s,), _ = race(
+                lambda: (page.goto(file.as_uri()), page.wait_for_selector("#events td"))
+            )
         yield f"the report of {len(events):,} events, {size_mb:.1f} MB, opens in {open_s:.2f} s"
 
 
@@ -233,12 +292,15 @@ def gpu():
 
 
 BENCHMARKS = {
-    one.__name__: one for one in (peer, propagation, scaling, stages, size, loading, ephemerides, nightly, gpu)
+    one.__name__: one
+    for one in (peer, propagation, scaling, stages, size, loading, ephemerides, nightly, gpu)
 }
 
 if __name__ == "__main__":
     logging.disable()
-    print(f"{len(catalog()):,} objects of {DATE}; {platform.machine()}, {cpu.core_count()} cores, {cpu.chosen_level()}")
+    print(
+        f"{len(catalog()):,} objects of {DATE}; {platform.machine()}, {cpu.core_count()} cores, {cpu.chosen_level()}"
+    )
     print(f"Missed and extra events are counted over the first {JUDGED_HOURS} h.")
     for name in sys.argv[1:] or BENCHMARKS:
         print(f"\n{name}: {BENCHMARKS[name].__doc__}")

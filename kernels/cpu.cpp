@@ -1,5 +1,6 @@
 // The CPU back end's entry points, built once for each level of vector instructions.
-// Records cross as bytes; screener.backends.protocol holds their layouts. Every call releases the GIL.
+// Records cross as bytes; screener.backends.protocol holds their layouts. Every call releases the
+// GIL.
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
 
@@ -44,13 +45,16 @@ struct Objects {
         for (int i = 0; i < L::count; ++i) v[0][i] = times_us.data()[k + std::min(i, used - 1)];
         set_checkpoint(model, v[0][0], v[0][0]);
         const State<Doubles> s = living_states(paths(), model, lives()[object], L::load(v[0]));
-        L::store(v[0], s.position_km.x), L::store(v[1], s.position_km.y), L::store(v[2], s.position_km.z);
-        L::store(v[3], s.velocity_km_s.x), L::store(v[4], s.velocity_km_s.y), L::store(v[5], s.velocity_km_s.z);
+        L::store(v[0], s.position_km.x), L::store(v[1], s.position_km.y),
+            L::store(v[2], s.position_km.z);
+        L::store(v[3], s.velocity_km_s.x), L::store(v[4], s.velocity_km_s.y),
+            L::store(v[5], s.velocity_km_s.z);
         L::store(v[6], s.status);
         const Index at = object * count + k;
         double *p = position_km.data() + 3 * at, *w = velocity_km_s.data() + 3 * at;
         for (int i = 0; i < used; ++i)
-          for (int axis = 0; axis < 3; ++axis) p[3 * i + axis] = v[axis][i], w[3 * i + axis] = v[3 + axis][i];
+          for (int axis = 0; axis < 3; ++axis)
+            p[3 * i + axis] = v[axis][i], w[3 * i + axis] = v[3 + axis][i];
         for (int i = 0; i < used; ++i) status.data()[at + i] = uint8_t(v[6][i]);
       }
     }
@@ -65,16 +69,24 @@ struct Objects {
     }
   }
 
-  nb::bytes search(Array<const int> track_of_slot, int primaries, Array<const int> band_of_level, int rows, int columns,
-                   int bins, double threshold_km, double begin_us, int step_s, int steps, int margins_off, Bytes stop,
-                   Array<double> tally) const {
+  nb::bytes search(Array<const int> track_of_slot, int primaries, Array<const int> band_of_level,
+                   int rows, int columns, int bins, double threshold_km, double begin_us,
+                   int step_s, int steps, int margins_off, Bytes stop, Array<double> tally) const {
     std::vector<Event> events;
     {
       nb::gil_scoped_release release;
       thread_local SlabSearch slab_search;
-      events = slab_search.run({paths(), lives(), track_of_slot.data(), int(track_of_slot.size()), primaries,
-                                {band_of_level.data(), rows, columns}, bins,
-                                {float(threshold_km), float(step_s), margins_off}, threshold_km, begin_us, steps,
+      events = slab_search.run({paths(),
+                                lives(),
+                                track_of_slot.data(),
+                                int(track_of_slot.size()),
+                                primaries,
+                                {band_of_level.data(), rows, columns},
+                                bins,
+                                {float(threshold_km), float(step_s), margins_off},
+                                threshold_km,
+                                begin_us,
+                                steps,
                                 stop.data()},
                                tally.data());
     }

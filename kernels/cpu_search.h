@@ -27,8 +27,19 @@ struct Slab {
 };
 
 // Mirrors screener.backends.cpu.TALLY.
-enum Tally { kKnotSeconds, kSweepSeconds, kBinSeconds, kPairSeconds, kRefineSeconds,
-             kKnots, kEntries, kPairTests, kCandidates, kCells, kTallies };
+enum Tally {
+  kKnotSeconds,
+  kSweepSeconds,
+  kBinSeconds,
+  kPairSeconds,
+  kRefineSeconds,
+  kKnots,
+  kEntries,
+  kPairTests,
+  kCandidates,
+  kCells,
+  kTallies
+};
 
 // One per thread, kept between slabs: fresh pages would cost more than filling them.
 class SlabSearch {
@@ -105,7 +116,9 @@ class SlabSearch {
     const double first_us = slab.begin_us - step_us;
     for (int slot = 0; slot < slab.slots && !*slab.stop; ++slot) {
       const int track = slab.track_of_slot[slot];
-      const auto step_of = [&](double us) { return int(clamp(floor((us - slab.begin_us) / step_us), -1.0, 1e9)); };
+      const auto step_of = [&](double us) {
+        return int(clamp(floor((us - slab.begin_us) / step_us), -1.0, 1e9));
+      };
       alive[slot] = {step_of(slab.lives[track].begin_us), step_of(slab.lives[track].end_us)};
       if (alive[slot].last < 0 || alive[slot].first >= slab.steps) continue;
       const Model* model = slab.paths.models + track;
@@ -118,7 +131,9 @@ class SlabSearch {
       for (int k = 0, done; k < knots_each; k += done) {
         double x[lanes], y[lanes], z[lanes];
         const bool wide = knots_each - k > lanes / 2;
-        (wide ? sample_positions<Doubles> : sample_positions<StencilDoubles>)(slab.paths, *model, first_us + k * step_us, step_us, x, y, z);
+        (wide ? sample_positions<Doubles>
+              : sample_positions<StencilDoubles>)(slab.paths, *model, first_us + k * step_us,
+                                                  step_us, x, y, z);
         done = std::min(wide ? lanes : Lanes<StencilDoubles>::count, knots_each - k);
         float* to = &knots[knot_index(slot, k, knots_each)];
         for (int i = 0; i < done; ++i, to += 3 * kBlock)
@@ -136,12 +151,16 @@ class SlabSearch {
     alignas(64) float fields[kSweepFields][kBatch], places[kFootprintFields][kBatch];
     for (int i = 0; i < count; i += lanes) {
       if (const int later = first + i + 4 * kBlock; i % kBlock == 0 && later < slab.slots)
-        for (int line = 0; line < 12; ++line) prefetch(&knots[knot_index(later, step, knots_each) + line * kBlock]);
-      const Sweep<Floats> s = sweep_of<Floats>(search, &knots[knot_index(first + i, step, knots_each)]);
+        for (int line = 0; line < 12; ++line)
+          prefetch(&knots[knot_index(later, step, knots_each) + line * kBlock]);
+      const Sweep<Floats> s =
+          sweep_of<Floats>(search, &knots[knot_index(first + i, step, knots_each)]);
       const Footprint<Floats> f = footprint_of(grid, s);
-      const Floats place[] = {f.bin, f.width, f.places, f.in_both_halves, f.low_level, f.high_level};
+      const Floats place[] = {f.bin,       f.width,     f.places, f.in_both_halves,
+                              f.low_level, f.high_level};
       store_sweep(&fields[0][i], kBatch, s);
-      UNROLL for (int k = 0; k < kFootprintFields; ++k) Lanes<Floats>::store(&places[k][i], place[k]);
+      UNROLL for (int k = 0; k < kFootprintFields; ++k)
+          Lanes<Floats>::store(&places[k][i], place[k]);
     }
     for (int k = 0; k < kFootprintFields; ++k)
       for (int i = 0; i < count; ++i) footprints[k][i] = int(places[k][i]);
@@ -163,8 +182,9 @@ class SlabSearch {
         entered = out - entries.data(), entries.resize(2 * entered + most_each);
         out = entries.data() + entered, end = entries.data() + entries.size();
       }
-      for_each_entry_pair(grid, {f[0][i], f[1][i], f[2][i], f[3][i], f[4][i], f[5][i]}, slot, slot < primaries,
-                          [&](const Entry* pair, int real) { out[0] = pair[0], out[1] = pair[1], out += real; });
+      for_each_entry_pair(
+          grid, {f[0][i], f[1][i], f[2][i], f[3][i], f[4][i], f[5][i]}, slot, slot < primaries,
+          [&](const Entry* pair, int real) { out[0] = pair[0], out[1] = pair[1], out += real; });
     }
     entered = out - entries.data();
   }
@@ -173,7 +193,8 @@ class SlabSearch {
   void keep_near_primaries() {
     bin_end.assign(slab.bins + 1, 0);
     for (Index i = 0; i < entered; ++i)
-      if (entries[i].tag & kPrimary) std::fill(&bin_end[entries[i].bin + 1], &bin_end[entries[i].last_bin + 1] + 1, 1u);
+      if (entries[i].tag & kPrimary)
+        std::fill(&bin_end[entries[i].bin + 1], &bin_end[entries[i].last_bin + 1] + 1, 1u);
     std::partial_sum(bin_end.begin(), bin_end.end(), bin_end.begin());
     Index kept = 0;
     for (Index i = 0; i < entered; ++i) {
@@ -189,11 +210,13 @@ class SlabSearch {
     bin_end.assign(slab.bins + 1, 0), sorted.resize(entered);
     for (Index i = 0; i < entered; ++i) ++bin_end[entries[i].bin + 1];
     std::partial_sum(bin_end.begin(), bin_end.end(), bin_end.begin());
-    for (Index i = 0; i < entered; ++i) sorted[bin_end[entries[i].bin]++] = {entries[i].last_bin, entries[i].tag};
+    for (Index i = 0; i < entered; ++i)
+      sorted[bin_end[entries[i].bin]++] = {entries[i].last_bin, entries[i].tag};
     tally[kEntries] += entered;
   }
 
-  // Lanes hold a block of neighbouring entries. It meets each entry that is still open: one whose end lies further on.
+  // Lanes hold a block of neighbouring entries. It meets each entry that is still open: one whose
+  // end lies further on.
   OUTLINE void test_pairs() {
     constexpr int lanes = Lanes<PairFloats>::count;
     const Record* record = records.data();
@@ -204,7 +227,9 @@ class SlabSearch {
       const int count = int(std::min<Index>(lanes, entered - first));
       Record rows[lanes];
       alignas(64) float fields[kRecordFields][lanes];
-      for (int i = 0; i < lanes; ++i) rows[i] = record[block[i].tag >> kFlagBits], prefetch(record + (block[i + lanes].tag >> kFlagBits));
+      for (int i = 0; i < lanes; ++i)
+        rows[i] = record[block[i].tag >> kFlagBits],
+        prefetch(record + (block[i + lanes].tag >> kFlagBits));
       for (int i = 0; i < lanes; ++i) {
         UNROLL for (int k = 0; k < kRecordFields; ++k) fields[k][i] = rows[i].field[k];
       }
@@ -216,7 +241,8 @@ class SlabSearch {
         *kept = mine, kept += mine.end > first + lanes;
       };
       for (Index i = 0; i < opened; ++i) meet(list[i], record[list[i].tag >> kFlagBits].field, ~0u);
-      for (int i = 0; i < count; ++i) meet({bin_end[block[i].last_bin], block[i].tag}, rows[i].field, ~1u << i);
+      for (int i = 0; i < count; ++i)
+        meet({bin_end[block[i].last_bin], block[i].tag}, rows[i].field, ~1u << i);
       tests += (opened + count) * lanes, opened = kept - list;
     }
     tally[kPairTests] += tests, tally[kCandidates] += candidates.size();
@@ -232,13 +258,16 @@ class SlabSearch {
     for (const Pair& pair : candidates) {
       if (*slab.stop) return;
       if (group[pair.first] == group[pair.second]) continue;
-      const float slack_km = records[pair.first].field[kSlackField] + records[pair.second].field[kSlackField];
-      narrow(slab.search, knots.data(), slab.steps, step, pair.first, pair.second, slack_km, [&](int cell) {
-        ++tally[kCells];
-        refine<StencilDoubles>(slab.paths, slab.lives, slab.track_of_slot[pair.first], slab.track_of_slot[pair.second],
-                               slab.begin_us + cell * kCellUs, slab.threshold_km,
-                               [&](const Event& event) { events.push_back(event); });
-      });
+      const float slack_km =
+          records[pair.first].field[kSlackField] + records[pair.second].field[kSlackField];
+      narrow(slab.search, knots.data(), slab.steps, step, pair.first, pair.second, slack_km,
+             [&](int cell) {
+               ++tally[kCells];
+               refine<StencilDoubles>(slab.paths, slab.lives, slab.track_of_slot[pair.first],
+                                      slab.track_of_slot[pair.second],
+                                      slab.begin_us + cell * kCellUs, slab.threshold_km,
+                                      [&](const Event& event) { events.push_back(event); });
+             });
     }
   }
 };

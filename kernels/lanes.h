@@ -26,13 +26,21 @@ typedef float FloatRegister __attribute__((vector_size(kRegisterBytes)));
 #if defined(__AVX512F__)
 INLINE DoubleRegister register_root(DoubleRegister x) { return _mm512_maskz_sqrt_pd(0xff, x); }
 INLINE FloatRegister register_root(FloatRegister x) { return _mm512_maskz_sqrt_ps(0xffff, x); }
-INLINE unsigned register_less(DoubleRegister a, DoubleRegister b) { return _mm512_cmp_pd_mask(a, b, _CMP_LT_OQ); }
-INLINE unsigned register_less(FloatRegister a, FloatRegister b) { return _mm512_cmp_ps_mask(a, b, _CMP_LT_OQ); }
+INLINE unsigned register_less(DoubleRegister a, DoubleRegister b) {
+  return _mm512_cmp_pd_mask(a, b, _CMP_LT_OQ);
+}
+INLINE unsigned register_less(FloatRegister a, FloatRegister b) {
+  return _mm512_cmp_ps_mask(a, b, _CMP_LT_OQ);
+}
 #elif defined(__AVX2__)
 INLINE DoubleRegister register_root(DoubleRegister x) { return _mm256_sqrt_pd(x); }
 INLINE FloatRegister register_root(FloatRegister x) { return _mm256_sqrt_ps(x); }
-INLINE unsigned register_less(DoubleRegister a, DoubleRegister b) { return _mm256_movemask_pd(__m256d(a < b)); }
-INLINE unsigned register_less(FloatRegister a, FloatRegister b) { return _mm256_movemask_ps(__m256(a < b)); }
+INLINE unsigned register_less(DoubleRegister a, DoubleRegister b) {
+  return _mm256_movemask_pd(__m256d(a < b));
+}
+INLINE unsigned register_less(FloatRegister a, FloatRegister b) {
+  return _mm256_movemask_ps(__m256(a < b));
+}
 #else
 template <class Register>
 INLINE Register register_root(Register x) {
@@ -55,26 +63,33 @@ struct Pack {
   Pack() = default;
   INLINE Pack(T x) { UNROLL for (int i = 0; i < kRegisters; ++i) part[i] = x - Register{}; }
 
-#define SCREENER_EACH(expression)                                             \
-  {                                                                           \
-    Pack out;                                                                 \
-    UNROLL for (int i = 0; i < kRegisters; ++i) out.part[i] = (expression);   \
-    return out;                                                               \
+#define SCREENER_EACH(expression)                                           \
+  {                                                                         \
+    Pack out;                                                               \
+    UNROLL for (int i = 0; i < kRegisters; ++i) out.part[i] = (expression); \
+    return out;                                                             \
   }
-  friend INLINE Pack operator+(const Pack& a, const Pack& b) SCREENER_EACH(a.part[i] + b.part[i])
-  friend INLINE Pack operator-(const Pack& a, const Pack& b) SCREENER_EACH(a.part[i] - b.part[i])
-  friend INLINE Pack operator*(const Pack& a, const Pack& b) SCREENER_EACH(a.part[i] * b.part[i])
-  friend INLINE Pack operator/(const Pack& a, const Pack& b) SCREENER_EACH(a.part[i] / b.part[i])
-  friend INLINE Pack operator-(const Pack& a) SCREENER_EACH(-a.part[i])
-  friend INLINE Pack root(const Pack& a) SCREENER_EACH(register_root(a.part[i]))
-  friend INLINE Pack if_less(const Pack& a, const Pack& b, const Pack& yes, const Pack& no)
-      SCREENER_EACH(a.part[i] < b.part[i] ? yes.part[i] : no.part[i])
-  friend INLINE Pack lesser(const Pack& a, const Pack& b) { return if_less(a, b, a, b); }
+  friend INLINE Pack operator+(const Pack& a, const Pack& b)
+      SCREENER_EACH(a.part[i] + b.part[i]) friend INLINE Pack operator-(const Pack& a,
+                                                                        const Pack& b)
+          SCREENER_EACH(a.part[i] - b.part[i]) friend INLINE Pack operator*(const Pack& a,
+                                                                            const Pack& b)
+              SCREENER_EACH(a.part[i] * b.part[i]) friend INLINE Pack operator/(const Pack& a,
+                                                                                const Pack& b)
+                  SCREENER_EACH(a.part[i] / b.part[i]) friend INLINE Pack operator-(const Pack& a)
+                      SCREENER_EACH(-a.part[i]) friend INLINE Pack root(const Pack& a)
+                          SCREENER_EACH(register_root(a.part[i])) friend INLINE Pack
+      if_less(const Pack& a, const Pack& b, const Pack& yes, const Pack& no)
+          SCREENER_EACH(a.part[i] < b.part[i] ? yes.part[i] : no.part[i]) friend INLINE Pack
+      lesser(const Pack& a, const Pack& b) {
+    return if_less(a, b, a, b);
+  }
   friend INLINE Pack greater(const Pack& a, const Pack& b) { return if_less(b, a, a, b); }
   friend INLINE Pack magnitude(const Pack& a) { return greater(a, -a); }
   friend INLINE unsigned lanes_less(const Pack& a, const Pack& b) {
     unsigned bits = 0;
-    UNROLL for (int i = 0; i < kRegisters; ++i) bits |= register_less(a.part[i], b.part[i]) << (i * kPerRegister);
+    UNROLL for (int i = 0; i < kRegisters; ++i) bits |= register_less(a.part[i], b.part[i])
+                                                        << (i * kPerRegister);
     return bits;
   }
 };
@@ -85,11 +100,13 @@ struct Lanes<Pack<T, Register, kRegisters>> {
   static constexpr int count = Real::kPerRegister * kRegisters;
   INLINE static Real load(const T* from) {
     Real out;
-    UNROLL for (int i = 0; i < kRegisters; ++i) memcpy(&out.part[i], from + i * Real::kPerRegister, sizeof(Register));
+    UNROLL for (int i = 0; i < kRegisters; ++i)
+        memcpy(&out.part[i], from + i * Real::kPerRegister, sizeof(Register));
     return out;
   }
   INLINE static void store(T* to, const Real& value) {
-    UNROLL for (int i = 0; i < kRegisters; ++i) memcpy(to + i * Real::kPerRegister, &value.part[i], sizeof(Register));
+    UNROLL for (int i = 0; i < kRegisters; ++i)
+        memcpy(to + i * Real::kPerRegister, &value.part[i], sizeof(Register));
   }
 };
 

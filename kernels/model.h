@@ -1,5 +1,6 @@
 // The constants of SGP4/SDP4 for one object (Hoots and Roehrich 1980; Vallado et al. 2006), WGS-72.
-// Inside the theory, lengths are Earth radii, times are minutes from the epoch and angles are radians.
+// Inside the theory, lengths are Earth radii, times are minutes from the epoch and angles are
+// radians.
 #pragma once
 
 #include "real.h"
@@ -13,16 +14,26 @@ constexpr double kJ2 = 0.001082616, kJ3 = -0.00000253881, kJ4 = -0.00000165597;
 constexpr double kEarthSpin = 4.37526908801129966e-3;
 constexpr double kMinuteUs = 60e6;
 
-// SGP4's own error numbers, and ours from 7. Mirrors screener.status.Status.
-enum Status { kOk = 0, kEccentricity = 1, kPerturbedEccentricity = 3, kSemiLatusRectum = 4, kDecayed = 6,
-              kUnphysical = 7, kNoEphemeris = 8 };
+// SGP4's own error numbers, and ours from 7. Mirrors screener.basics.status.Status.
+enum Status {
+  kOk = 0,
+  kEccentricity = 1,
+  kPerturbedEccentricity = 3,
+  kSemiLatusRectum = 4,
+  kDecayed = 6,
+  kUnphysical = 7,
+  kNoEphemeris = 8
+};
 
-// What Python hands over for one object. Times are whole microseconds of Unix time, exact in a double.
+// What Python hands over for one object. Times are whole microseconds of Unix time, exact in a
+// double.
 struct Track {
-  double epoch_us, mean_motion_rev_day, eccentricity, inclination_deg, node_deg, perigee_deg, anomaly_deg, bstar;
-  double begin_us, end_us, low_km, high_km;  // a tabulated track's span, and bounds on its geocentric radius
-  int first_piece, pieces;                   // none for an element set
-  Index group;                               // tracks of one group make no events with each other
+  double epoch_us, mean_motion_rev_day, eccentricity, inclination_deg, node_deg, perigee_deg,
+      anomaly_deg, bstar;
+  double begin_us, end_us, low_km,
+      high_km;              // a tabulated track's span, and bounds on its geocentric radius
+  int first_piece, pieces;  // none for an element set
+  Index group;              // tracks of one group make no events with each other
 };
 
 // The functions of inclination that the periodic terms need.
@@ -64,7 +75,8 @@ struct DeepSpace {
   double eccentricity_rate, inclination_rate, anomaly_rate, perigee_rate, node_rate;
   Resonance resonance;
   double sidereal_angle, longitude_at_epoch, longitude_drift, amplitude[10];
-  ResonanceNode checkpoint;  // near the times wanted, so that integration need not start at the epoch
+  ResonanceNode
+      checkpoint;  // near the times wanted, so that integration need not start at the epoch
 };
 
 struct Model {

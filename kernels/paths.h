@@ -26,7 +26,8 @@ struct Paths {
 };
 
 // Newton's form over nodes at `offset_s` from the time wanted. Gives the value and its derivative.
-INLINE State<double> newton_polynomial(const double* offset_s, Vec3<double>* table, int nodes, int first_order) {
+INLINE State<double> newton_polynomial(const double* offset_s, Vec3<double>* table, int nodes,
+                                       int first_order) {
   for (int order = first_order; order < nodes; ++order)
     for (int k = nodes - 1; k >= order; --k)
       table[k] = (table[k] - table[k - 1]) * (1 / (offset_s[k] - offset_s[k - order]));
@@ -53,7 +54,8 @@ OUTLINE State<double> tabulated_state(const Paths& paths, const Track& track, do
   }
   if (piece->hermite)  // the first difference over a repeated node is the velocity
     for (int k = nodes - 1; k > 0; --k)
-      table[k] = k % 2 ? samples[k / 2].velocity_km_s : (table[k] - table[k - 1]) * (1 / (offset_s[k] - offset_s[k - 1]));
+      table[k] = k % 2 ? samples[k / 2].velocity_km_s
+                       : (table[k] - table[k - 1]) * (1 / (offset_s[k] - offset_s[k - 1]));
   State<double> s = newton_polynomial(offset_s, table, nodes, repeat);
   if (!piece->hermite) {
     for (int k = 0; k < nodes; ++k) table[k] = samples[k].velocity_km_s;
@@ -62,7 +64,8 @@ OUTLINE State<double> tabulated_state(const Paths& paths, const Track& track, do
   if (inside_us != time_us) {
     // A free fall, only to keep the search's margins finite at the ends. No event comes from it.
     const double dt = (time_us - inside_us) * 1e-6, r2 = length2(s.position_km);
-    s.position_km = s.position_km * (1 - 0.5 * kMuKm3S2 * dt * dt / (r2 * sqrt(r2))) + s.velocity_km_s * dt;
+    s.position_km =
+        s.position_km * (1 - 0.5 * kMuKm3S2 * dt * dt / (r2 * sqrt(r2))) + s.velocity_km_s * dt;
     s.status = kNoEphemeris;
   }
   return s;
@@ -77,9 +80,12 @@ INLINE State<Real> states(const Paths& paths, const Model& m, const Real& time_u
   for (int i = 0; i < L::count; ++i) {
     const State<double> s = tabulated_state(paths, m.track, v[0][i]);
     v[0][i] = s.position_km.x, v[1][i] = s.position_km.y, v[2][i] = s.position_km.z;
-    v[3][i] = s.velocity_km_s.x, v[4][i] = s.velocity_km_s.y, v[5][i] = s.velocity_km_s.z, v[6][i] = s.status;
+    v[3][i] = s.velocity_km_s.x, v[4][i] = s.velocity_km_s.y, v[5][i] = s.velocity_km_s.z,
+    v[6][i] = s.status;
   }
-  return {{L::load(v[0]), L::load(v[1]), L::load(v[2])}, {L::load(v[3]), L::load(v[4]), L::load(v[5])}, L::load(v[6])};
+  return {{L::load(v[0]), L::load(v[1]), L::load(v[2])},
+          {L::load(v[3]), L::load(v[4]), L::load(v[5])},
+          L::load(v[6])};
 }
 
 OUTLINE State<double> state_at(const Paths& paths, const Model& m, double time_us) {
@@ -88,8 +94,8 @@ OUTLINE State<double> state_at(const Paths& paths, const Model& m, double time_u
 
 // Positions at one lane's worth of evenly spaced times.
 template <class Real>
-OUTLINE void sample_positions(const Paths& paths, const Model& m, double first_us, double step_us, double* x,
-                              double* y, double* z) {
+OUTLINE void sample_positions(const Paths& paths, const Model& m, double first_us, double step_us,
+                              double* x, double* y, double* z) {
   using L = Lanes<Real>;
   double times_us[L::count];
   for (int i = 0; i < L::count; ++i) times_us[i] = first_us + i * step_us;

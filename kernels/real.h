@@ -34,11 +34,11 @@ struct Lanes {
   INLINE static void store(Real* to, Real value) { *to = value; }
 };
 
-#define SCREENER_SCALAR_OPERATIONS(T, SQRT, ABS)                      \
-  INLINE T root(T x) { return SQRT(x); }                              \
-  INLINE T magnitude(T x) { return ABS(x); }                          \
-  INLINE T lesser(T a, T b) { return a < b ? a : b; }                 \
-  INLINE T greater(T a, T b) { return a > b ? a : b; }                \
+#define SCREENER_SCALAR_OPERATIONS(T, SQRT, ABS)                       \
+  INLINE T root(T x) { return SQRT(x); }                               \
+  INLINE T magnitude(T x) { return ABS(x); }                           \
+  INLINE T lesser(T a, T b) { return a < b ? a : b; }                  \
+  INLINE T greater(T a, T b) { return a > b ? a : b; }                 \
   INLINE T if_less(T a, T b, T yes, T no) { return a < b ? yes : no; } \
   INLINE unsigned lanes_less(T a, T b) { return a < b; }
 SCREENER_SCALAR_OPERATIONS(double, sqrt, fabs)
@@ -108,7 +108,8 @@ INLINE Angle<Real> doubled(const Angle<Real>& a) {
 template <class Real>
 INLINE Angle<Real> angle(Real radians) {
   const Real x = (radians - nearest_whole(radians * (1 / kTwoPi)) * kTwoPi) * 0.25, q = x * x;
-  Real s = q * (-1.0 / 1307674368000) + 1.0 / 6227020800, c = q * (-1.0 / 87178291200) + 1.0 / 479001600;
+  Real s = q * (-1.0 / 1307674368000) + 1.0 / 6227020800,
+       c = q * (-1.0 / 87178291200) + 1.0 / 479001600;
   s = s * q - 1.0 / 39916800, c = c * q - 1.0 / 3628800;
   s = s * q + 1.0 / 362880, c = c * q + 1.0 / 40320;
   s = s * q - 1.0 / 5040, c = c * q - 1.0 / 720;

@@ -11,15 +11,20 @@ namespace screener {
 constexpr double kMostAxisGrowth = 2;
 
 INLINE void init_drag(Model& m, double first_order_node_rate) {
-  const double a = m.axis, n = m.motion, e = m.track.eccentricity, bstar = m.track.bstar, beta2 = 1 - e * e;
+  const double a = m.axis, n = m.motion, e = m.track.eccentricity, bstar = m.track.bstar,
+               beta2 = 1 - e * e;
   const double cos2 = square(m.tilt.angle.cos), legendre = 3 * cos2 - 1;
-  const double perigee_km = (a * (1 - e) - 1) * kEarthRadiusKm, floor_km = clamp(perigee_km - 78, 20.0, 78.0);
-  const double s = 1 + floor_km / kEarthRadiusKm, xi = 1 / (a - s), eta = a * e * xi, eta2 = eta * eta;
-  const double psi2 = fabs(1 - eta2), density = square(square((120 - floor_km) / kEarthRadiusKm * xi));
+  const double perigee_km = (a * (1 - e) - 1) * kEarthRadiusKm,
+               floor_km = clamp(perigee_km - 78, 20.0, 78.0);
+  const double s = 1 + floor_km / kEarthRadiusKm, xi = 1 / (a - s), eta = a * e * xi,
+               eta2 = eta * eta;
+  const double psi2 = fabs(1 - eta2),
+               density = square(square((120 - floor_km) / kEarthRadiusKm * xi));
   const double scale = bstar * density / (psi2 * psi2 * psi2 * sqrt(psi2)), e_eta = e * eta;
   const Angle<double> perigee = angle(m.perigee), anomaly = angle(m.anomaly);
-  const double c1 = scale * n * (a * (1 + 1.5 * eta2 + e_eta * (4 + eta2)) +
-                                 0.375 * kJ2 * xi / psi2 * legendre * (8 + 3 * eta2 * (8 + eta2)));
+  const double c1 = scale * n *
+                    (a * (1 + 1.5 * eta2 + e_eta * (4 + eta2)) +
+                     0.375 * kJ2 * xi / psi2 * legendre * (8 + 3 * eta2 * (8 + eta2)));
   const double oblate = -3 * legendre * (1 - 2 * e_eta + eta2 * (1.5 - 0.5 * e_eta)) +
                         0.75 * (1 - cos2) * (2 * eta2 - e_eta * (1 + eta2)) * doubled(perigee).cos;
   Drag& d = m.drag;
@@ -27,7 +32,8 @@ INLINE void init_drag(Model& m, double first_order_node_rate) {
   d.longitude[0] = 1.5 * c1 * n;
   d.node = 3.5 * beta2 * first_order_node_rate * c1;
   d.eccentricity_rate =
-      -2 * n * scale * a * beta2 * (eta * (2 + 0.5 * eta2) + e * (0.5 + 2 * eta2) - kJ2 * xi / (a * psi2) * oblate);
+      -2 * n * scale * a * beta2 *
+      (eta * (2 + 0.5 * eta2) + e * (0.5 + 2 * eta2) - kJ2 * xi / (a * psi2) * oblate);
   d.periodic = !m.deep && perigee_km >= 220;
   if (!d.periodic) return;
 
@@ -42,7 +48,8 @@ INLINE void init_drag(Model& m, double first_order_node_rate) {
   d.cube_at_epoch = square(1 + eta * anomaly.cos) * (1 + eta * anomaly.cos);
   d.sin_anomaly_at_epoch = anomaly.sin;
   if (e > 1e-4) {
-    d.perigee_rate = -2 * bstar * density * xi * (kJ3 / kJ2) * n * m.tilt.angle.sin / e * perigee.cos;
+    d.perigee_rate =
+        -2 * bstar * density * xi * (kJ3 / kJ2) * n * m.tilt.angle.sin / e * perigee.cos;
     d.anomaly_swing = -2.0 / 3 * density * bstar / e_eta;
   }
 }
@@ -59,16 +66,20 @@ INLINE void init_model(Model& m, const Track& track) {
   const double beta2 = 1 - square(track.eccentricity), beta = sqrt(beta2);
 
   // Element sets carry Kozai's mean motion; the theory wants Brouwer's.
-  const double kozai = track.mean_motion_rev_day / (1440 / kTwoPi), a1 = square(cbrt(kRootMu / kozai));
+  const double kozai = track.mean_motion_rev_day / (1440 / kTwoPi),
+               a1 = square(cbrt(kRootMu / kozai));
   const double k = 0.75 * kJ2 * (3 * c2 - 1) / (beta * beta2), d = k / (a1 * a1);
   m.motion = kozai / (1 + k / square(a1 * (1 - d * d - d * (1.0 / 3 + 134 * d * d / 81))));
   m.axis = square(cbrt(kRootMu / m.motion));
   m.deep = kTwoPi / m.motion >= 225;
 
-  const double p2 = square(m.axis * beta2), j2 = 1.5 * kJ2 * m.motion / p2, j22 = 0.5 * j2 * kJ2 / p2;
+  const double p2 = square(m.axis * beta2), j2 = 1.5 * kJ2 * m.motion / p2,
+               j22 = 0.5 * j2 * kJ2 / p2;
   const double j4 = -0.46875 * kJ4 * m.motion / (p2 * p2);
-  m.anomaly_rate = m.motion + 0.5 * j2 * beta * (3 * c2 - 1) + 0.0625 * j22 * beta * (13 - 78 * c2 + 137 * c4);
-  m.perigee_rate = -0.5 * j2 * (1 - 5 * c2) + 0.0625 * j22 * (7 - 114 * c2 + 395 * c4) + j4 * (3 - 36 * c2 + 49 * c4);
+  m.anomaly_rate =
+      m.motion + 0.5 * j2 * beta * (3 * c2 - 1) + 0.0625 * j22 * beta * (13 - 78 * c2 + 137 * c4);
+  m.perigee_rate = -0.5 * j2 * (1 - 5 * c2) + 0.0625 * j22 * (7 - 114 * c2 + 395 * c4) +
+                   j4 * (3 - 36 * c2 + 49 * c4);
   m.node_rate = -j2 * c + (0.5 * j22 * (4 - 19 * c2) + 2 * j4 * (3 - 7 * c2)) * c;
   init_drag(m, -j2 * c);
   if (m.deep) {
@@ -86,17 +97,22 @@ INLINE Real axis_shrinkage(const Drag& d, const Real& t) {
 template <class Real>
 INLINE MeanElements<Real> secular_elements(const Model& m, const Real& t) {
   const Drag& d = m.drag;
-  MeanElements<Real> mean{m.axis, m.track.eccentricity + d.eccentricity_rate * t, m.inclination,
-                          m.node + t * (m.node_rate + d.node * t), m.perigee + m.perigee_rate * t,
+  MeanElements<Real> mean{m.axis,
+                          m.track.eccentricity + d.eccentricity_rate * t,
+                          m.inclination,
+                          m.node + t * (m.node_rate + d.node * t),
+                          m.perigee + m.perigee_rate * t,
                           m.anomaly + m.anomaly_rate * t};
   if (d.periodic) {
     const Angle<Real> anomaly = angle(mean.anomaly);
     const Real base = 1.0 + d.eta * anomaly.cos;
-    const Real shift = d.perigee_rate * t + d.anomaly_swing * (base * base * base - d.cube_at_epoch);
+    const Real shift =
+        d.perigee_rate * t + d.anomaly_swing * (base * base * base - d.cube_at_epoch);
     mean.anomaly = mean.anomaly + shift;
     mean.perigee = mean.perigee - shift;
     mean.eccentricity =
-        mean.eccentricity - d.eccentricity_swing * ((anomaly + small_angle(shift)).sin - d.sin_anomaly_at_epoch);
+        mean.eccentricity -
+        d.eccentricity_swing * ((anomaly + small_angle(shift)).sin - d.sin_anomaly_at_epoch);
   }
   if (m.deep) {
     const DeepSpace& s = m.space;
@@ -109,11 +125,13 @@ INLINE MeanElements<Real> secular_elements(const Model& m, const Real& t) {
   }
   mean.axis = mean.axis * square(axis_shrinkage(d, t));
   mean.anomaly =
-      mean.anomaly + t * t * (d.longitude[0] + t * (d.longitude[1] + t * (d.longitude[2] + t * d.longitude[3])));
+      mean.anomaly +
+      t * t * (d.longitude[0] + t * (d.longitude[1] + t * (d.longitude[2] + t * d.longitude[3])));
   return mean;
 }
 
-// Kepler's equation for the eccentric longitude, with the standard's step limit and ten evaluations.
+// Kepler's equation for the eccentric longitude, with the standard's step limit and ten
+// evaluations.
 template <class Real>
 INLINE Angle<Real> solve_kepler(const Real& mean_longitude, const Real& ex, const Real& ey) {
   Angle<Real> e = angle(mean_longitude);
@@ -129,23 +147,28 @@ INLINE Angle<Real> solve_kepler(const Real& mean_longitude, const Real& ex, cons
   return e;
 }
 
-// Past a failure the status says so, and the position carries on: the search looks a little beyond a life's end.
+// Past a failure the status says so, and the position carries on: the search looks a little beyond
+// a life's end.
 template <class Real>
 INLINE State<Real> sgp4_state(const Model& m, const Real& time_us) {
   const Real t = (time_us - m.track.epoch_us) * (1 / kMinuteUs);
   MeanElements<Real> mean = secular_elements(m, t);
   const Real a = mean.axis, secular_e = mean.eccentricity, almost_one = 1 - 1e-12;
   mean.eccentricity = greater(secular_e, Real(1e-6));
-  Tilt<Real> tilt{{m.tilt.angle.sin, m.tilt.angle.cos}, m.tilt.j3_longitude, m.tilt.j3_eccentricity};
+  Tilt<Real> tilt{
+      {m.tilt.angle.sin, m.tilt.angle.cos}, m.tilt.j3_longitude, m.tilt.j3_eccentricity};
   if (m.deep) tilt = tilt_of(apply_lunisolar(m, t, mean));
 
   // Long-period terms of J3.
   const Real e = lesser(mean.eccentricity, almost_one), per_mean_p = 1.0 / (a * (1.0 - e * e));
   const Angle<Real> perigee = angle(mean.perigee);
   const Real ex = e * perigee.cos, ey = e * perigee.sin + per_mean_p * tilt.j3_eccentricity;
-  const Angle<Real> k = solve_kepler(mean.anomaly + mean.perigee + per_mean_p * tilt.j3_longitude * ex, ex, ey);
-  const Real e_cos = ex * k.cos + ey * k.sin, e_sin = ex * k.sin - ey * k.cos, e2 = ex * ex + ey * ey;
-  const Real beta2 = 1.0 - lesser(e2, almost_one), beta = root(beta2), p = a * beta2, r_per_a = 1.0 - e_cos;
+  const Angle<Real> k =
+      solve_kepler(mean.anomaly + mean.perigee + per_mean_p * tilt.j3_longitude * ex, ex, ey);
+  const Real e_cos = ex * k.cos + ey * k.sin, e_sin = ex * k.sin - ey * k.cos,
+             e2 = ex * ex + ey * ey;
+  const Real beta2 = 1.0 - lesser(e2, almost_one), beta = root(beta2), p = a * beta2,
+             r_per_a = 1.0 - e_cos;
   const Real inverse = 1.0 / (p * r_per_a * (1.0 + beta));  // one division serves three
   const Real per_p = inverse * r_per_a * (1.0 + beta), a_per_r = inverse * p * (1.0 + beta);
   const Real lag = e_sin * inverse * p * r_per_a;
@@ -170,8 +193,10 @@ INLINE State<Real> sgp4_state(const Model& m, const Real& time_us) {
   Real status = if_less(a, Real(kMostAxisGrowth * m.axis), zero, Real(kUnphysical));
   status = if_less(r, one, Real(kDecayed), status);
   status = if_less(one, e2, Real(kSemiLatusRectum), status);
-  status = if_less(mean.eccentricity * (one - mean.eccentricity), zero, Real(kPerturbedEccentricity), status);
-  status = if_less(secular_e, Real(-0.001), Real(kEccentricity), if_less(secular_e, one, status, Real(kEccentricity)));
+  status = if_less(mean.eccentricity * (one - mean.eccentricity), zero,
+                   Real(kPerturbedEccentricity), status);
+  status = if_less(secular_e, Real(-0.001), Real(kEccentricity),
+                   if_less(secular_e, one, status, Real(kEccentricity)));
   return {out * (r * kEarthRadiusKm), (out * climb + along * forward) * speed_km_s, status};
 }
 

@@ -7,20 +7,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from screener.catalog import Catalog
-    from screener.dynamics.avoid import avoid
-    from screener.dynamics.fit import fit
-    from screener.dynamics.orbit import Orbit
-    from screener.dynamics.passes import passes
-    from screener.ephemeris import Ephemeris
-    from screener.errors import InputError, ScreenerError
-    from screener.formats.ephemerides import load_ephemeris
+    from screener.avoidance.avoid import avoid
+    from screener.basics.errors import InputError, ScreenerError
+    from screener.basics.table import Table
+    from screener.formats.ephemerides.files import load_ephemeris
+    from screener.objects.catalog import Catalog
+    from screener.objects.ephemeris import Ephemeris
+    from screener.orbits.fit import fit
+    from screener.orbits.orbit import Orbit
+    from screener.orbits.passes import passes
     from screener.risk.assess import assess
     from screener.screening.propagate import States, propagate
     from screener.screening.result import Result
     from screener.screening.screen import screen
     from screener.sources.load import load
-    from screener.table import Table
 
 __all__ = [
     "Catalog",
@@ -42,20 +42,20 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Catalog": "catalog",
-    "Ephemeris": "ephemeris",
-    "InputError": "errors",
-    "Orbit": "dynamics.orbit",
+    "Catalog": "objects.catalog",
+    "Ephemeris": "objects.ephemeris",
+    "InputError": "basics.errors",
+    "Orbit": "orbits.orbit",
     "Result": "screening.result",
-    "ScreenerError": "errors",
+    "ScreenerError": "basics.errors",
     "States": "screening.propagate",
-    "Table": "table",
+    "Table": "basics.table",
     "assess": "risk.assess",
-    "avoid": "dynamics.avoid",
-    "fit": "dynamics.fit",
+    "avoid": "avoidance.avoid",
+    "fit": "orbits.fit",
     "load": "sources.load",
-    "load_ephemeris": "formats.ephemerides",
-    "passes": "dynamics.passes",
+    "load_ephemeris": "formats.ephemerides.files",
+    "passes": "orbits.passes",
     "propagate": "screening.propagate",
     "screen": "screening.screen",
 }

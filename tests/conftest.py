@@ -9,7 +9,12 @@ from support import has_gpu
 from screener.backends import cpu, cuda
 
 settings.register_profile(
-    "seeded", derandomize=True, deadline=None, database=None, max_examples=100, phases=[Phase.generate]
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=100,
+    phases=[Phase.generate],
 )
 settings.load_profile("seeded")
 
@@ -44,5 +49,7 @@ def backend(request, monkeypatch):
         return "cpu"
     if request.param == "stand-in":
         request.getfixturevalue("fake_gpu")
-        monkeypatch.setattr("screener.backends.selfcheck.check_device", lambda *_: None)  # it has tests of its own
+        monkeypatch.setattr(
+            "screener.backends.selfcheck.check_device", lambda *_: None
+        )  # it has tests of its own
     return "cuda"

@@ -3,11 +3,11 @@
 import re
 
 import screener
-from screener.catalog import Catalog, parse_norad
-from screener.errors import InputError
-from screener.formats.omm import OMM_KEY_OF, STAND_IN_NUMBERS, write_messages
-from screener.formats.tle import alpha5, tle_lines
-from screener.time import full_year
+from screener.basics.errors import InputError
+from screener.basics.time import full_year
+from screener.formats.elements.omm import OMM_KEY_OF, STAND_IN_NUMBERS, write_messages
+from screener.formats.elements.tle import alpha5, tle_lines
+from screener.objects.catalog import Catalog, parse_norad
 
 _THEIRS = {name: key.lower() for name, key in OMM_KEY_OF.items()} | {"epoch": "epoch"}
 
@@ -15,7 +15,10 @@ _THEIRS = {name: key.lower() for name, key in OMM_KEY_OF.items()} | {"epoch": "e
 class Adapter:
     def parse(self, raw, fmt):
         catalog = screener.load(raw)
-        records = [{key: catalog[name].tolist()[row] for name, key in _THEIRS.items()} for row in range(len(catalog))]
+        records = [
+            {key: catalog[name].tolist()[row] for name, key in _THEIRS.items()}
+            for row in range(len(catalog))
+        ]
         lines = raw.decode(errors="replace").splitlines()
         for record in records:
             record |= {key: None for key in ("element_set_no", "rev_at_epoch") if record[key] < 0}
@@ -25,12 +28,24 @@ class Adapter:
         for row in catalog.rejected:
             line = lines[row["line"] - 1]
             cells = dict(zip(lines[0].split(","), line.split(","), strict=False))
-            refusals.append({"_refused": row["cause"], "_input": line, "_field": cells.get("NORAD_CAT_ID", line[2:7])})
+            refusals.append(
+                {
+                    "_refused": row["cause"],
+                    "_input": line,
+                    "_field": cells.get("NORAD_CAT_ID", line[2:7]),
+                }
+            )
         return [{"_adapter": {"refusals": True}}, *records, *refusals]
 
     def write_tle(self, record):
         return tle_lines(
-            Catalog({name: [record[key]] for name, key in _THEIRS.items() if record.get(key) is not None})[0]
+            Catalog(
+                {
+                    name: [record[key]]
+                    for name, key in _THEIRS.items()
+                    if record.get(key) is not None
+                }
+            )[0]
         )
 
     def alpha5_decode(self, field):
@@ -40,9 +55,16 @@ class Adapter:
 
     def parse_epoch(self, text):
         message = "".join(write_messages(screener.load("demo:1"), xml=False))
-        return screener.load(re.sub(r"(?m)^EPOCH .*", f"EPOCH = {text}", message), strict=True).epoch[0].item()
+        return (
+            screener.load(re.sub(r"(?m)^EPOCH .*", f"EPOCH = {text}", message), strict=True)
+            .epoch[0]
+            .item()
+        )
 
     def parse_catalog_id(self, text):
         return parse_norad(text, alpha5=False)
 
-    alpha5_encode, two_digit_year = staticmethod(alpha5), staticmethod(lambda digits: full_year(int(digits)))
+    alpha5_encode, two_digit_year = (
+        staticmethod(alpha5),
+        staticmethod(lambda digits: full_year(int(digits))),
+    )

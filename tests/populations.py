@@ -6,10 +6,10 @@ import numpy as np
 
 import screener
 from screener.backends.grid import LEVEL_ZERO_KM, LEVELS
-from screener.catalog import Catalog
-from screener.frames import MU_KM3_S2, rtn_axes, unit
-from screener.kepler import elements_of
-from screener.table import concatenate
+from screener.basics.frames import MU_KM3_S2, rtn_axes, unit
+from screener.basics.kepler import elements_of
+from screener.basics.table import concatenate
+from screener.objects.catalog import Catalog
 
 START = np.datetime64("2026-01-01T00:00:00", "us")
 
@@ -20,7 +20,10 @@ def at(offset_s):
 
 def sgp4_states(catalog, when):
     """Each row at its own time."""
-    found = [screener.propagate(catalog.take([k]), when[k], backend="reference") for k in range(len(catalog))]
+    found = [
+        screener.propagate(catalog.take([k]), when[k], backend="reference")
+        for k in range(len(catalog))
+    ]
     return np.array([np.append(one.position_km, one.velocity_km_s) for one in found])
 
 
@@ -28,7 +31,11 @@ def through(states, epochs, bstar=0.0, first=1):
     """Element sets whose SGP4 states at their epochs are the given ones."""
     aim = states.copy()
     for _ in range(6):
-        columns = {"norad": first + np.arange(len(states)), "epoch": epochs, "bstar": np.full(len(states), bstar)}
+        columns = {
+            "norad": first + np.arange(len(states)),
+            "epoch": epochs,
+            "bstar": np.full(len(states), bstar),
+        }
         catalog = Catalog(columns | elements_of(aim))
         aim += np.nan_to_num(states - sgp4_states(catalog, epochs))
     return catalog
@@ -38,14 +45,19 @@ def circling(random, radius_km, stretch=1.0):
     """States on random planes, moving level at `stretch` times the circular speed."""
     out = unit(random.normal(size=(len(radius_km), 3)))
     ahead = unit(np.cross(out, random.normal(size=out.shape)))
-    return np.hstack([out * radius_km[:, None], ahead * (np.sqrt(MU_KM3_S2 / radius_km) * stretch)[:, None]])
+    return np.hstack(
+        [out * radius_km[:, None], ahead * (np.sqrt(MU_KM3_S2 / radius_km) * stretch)[:, None]]
+    )
 
 
 def meeting(states, turn_rad, miss_km, random, stretch=1.0, climb=0.0):
     """States that pass the given ones at a distance, heading off by an angle."""
     axes, speed = rtn_axes(states), np.linalg.norm(states[:, 3:], axis=1) * stretch
     heading = np.stack(np.broadcast_arrays(climb, np.cos(turn_rad), np.sin(turn_rad)), axis=-1)
-    velocity = np.einsum("ni,nij->nj", np.broadcast_to(unit(heading), (len(states), 3)), axes) * speed[:, None]
+    velocity = (
+        np.einsum("ni,nij->nj", np.broadcast_to(unit(heading), (len(states), 3)), axes)
+        * speed[:, None]
+    )
     aside = unit(np.cross(velocity - states[:, 3:], random.normal(size=velocity.shape)))
     return np.hstack([states[:, :3] + aside * np.reshape(miss_km, (-1, 1)), velocity])
 
@@ -59,23 +71,37 @@ def on_the_seams(random, threshold_km):
     offsets_s = 15 * random.integers(1, 230, 60) + random.choice([0, 1e-6, -1e-6, 0.01], 60)
     edges_km = LEVELS * LEVEL_ZERO_KM / (LEVELS - random.integers(300, 700, 60))
     first = circling(random, edges_km)
-    return pairs(first, meeting(first, random.uniform(0.01, 3.1, 60), threshold_km * 0.9995, random), offsets_s)
+    return pairs(
+        first,
+        meeting(first, random.uniform(0.01, 3.1, 60), threshold_km * 0.9995, random),
+        offsets_s,
+    )
 
 
 def head_on_and_overtaking(random, threshold_km):
-    first, turns = circling(random, random.uniform(6800, 7600, 40)), np.repeat([np.pi, 3.13, 1e-3, 0], 10)
-    second = meeting(first, turns, threshold_km * random.random(40), random, random.uniform(1.002, 1.02, 40))
+    first, turns = (
+        circling(random, random.uniform(6800, 7600, 40)),
+        np.repeat([np.pi, 3.13, 1e-3, 0], 10),
+    )
+    second = meeting(
+        first, turns, threshold_km * random.random(40), random, random.uniform(1.002, 1.02, 40)
+    )
     return pairs(first, second, random.uniform(0, 3600, 40))
 
 
 def formations(random, threshold_km):
     first = circling(random, random.uniform(6800, 7600, 15))
-    second = meeting(first, random.uniform(2e-5, 1e-3, 15), threshold_km * random.random(15), random)
+    second = meeting(
+        first, random.uniform(2e-5, 1e-3, 15), threshold_km * random.random(15), random
+    )
     return pairs(first, second, random.uniform(0, 3600, 15))
 
 
 def molniya_through_a_shell(random, threshold_km):
-    first, climbs = circling(random, random.uniform(6920, 6940, 60)), random.uniform(-0.15, 0.15, 60)
+    first, climbs = (
+        circling(random, random.uniform(6920, 6940, 60)),
+        random.uniform(-0.15, 0.15, 60),
+    )
     second = meeting(first, random.uniform(0, 3, 60), threshold_km * 0.999, random, 1.318, climbs)
     return pairs(first, second, random.uniform(0, 3600, 60))
 
@@ -103,12 +129,17 @@ def geostationary_neighbours(random, threshold_km):
         "epoch": at(np.full(12, -3e5)),
         "node_deg": (node := random.uniform(0, 360, 12)),
     }
-    columns |= {"mean_motion_rev_day": np.full(12, 1.0027), "eccentricity": random.uniform(0, 1, 12) * spread + 1e-5}
+    columns |= {
+        "mean_motion_rev_day": np.full(12, 1.0027),
+        "eccentricity": random.uniform(0, 1, 12) * spread + 1e-5,
+    }
     columns |= {
         "inclination_deg": np.degrees(spread) * random.random(12) + 0.01,
         "perigee_deg": (w := random.uniform(0, 360, 12)),
     }
-    return Catalog(columns | {"anomaly_deg": (np.degrees(spread) * random.random(12) - node - w) % 360})
+    return Catalog(
+        columns | {"anomaly_deg": (np.degrees(spread) * random.random(12) - node - w) % 360}
+    )
 
 
 def re_entries(random, threshold_km):
@@ -124,7 +155,9 @@ def before_the_epoch(random, _):
 
 def debris_cloud(random, _):
     parent = circling(random, np.array([7150.0])).repeat(200, axis=0)
-    return through(parent + random.normal(size=(200, 6)) * ([0.5] * 3 + [0.02] * 3), at(np.full(200, 100)))
+    return through(
+        parent + random.normal(size=(200, 6)) * ([0.5] * 3 + [0.02] * 3), at(np.full(200, 100))
+    )
 
 
 # The population, the threshold and the hours.

@@ -23,8 +23,17 @@ from screener.cli.main import run
 ROOT = Path(__file__).parents[1]
 COLLISION = ROOT / "catalogs" / "iridium-cosmos-2009.tle"
 COMMAND = [str(Path(sys.executable).with_name("screener"))]
-CATALOGS = {"2024-09-17": "spacetrack-2024-09-17.tle.gz", "2024-11-01": "celestrak-2024-11-01.csv.gz"}
-NASTY_NAMES = ["<script>alert(1)</script>", "=1+1", "'; DROP TABLE runs;--", "two\nBcc: x@y.z", "\x1b[31mred"]
+CATALOGS = {
+    "2024-09-17": "spacetrack-2024-09-17.tle.gz",
+    "2024-11-01": "celestrak-2024-11-01.csv.gz",
+}
+NASTY_NAMES = [
+    "<script>alert(1)</script>",
+    "=1+1",
+    "'; DROP TABLE runs;--",
+    "two\nBcc: x@y.z",
+    "\x1b[31mred",
+]
 
 
 @cache
@@ -78,7 +87,10 @@ def cli(*arguments):
         run()
     text = out.buffer.getvalue().decode()
     return SimpleNamespace(
-        status=stop.value.code, out=text, err=err.getvalue(), rows=[*csv.DictReader(io.StringIO(text))]
+        status=stop.value.code,
+        out=text,
+        err=err.getvalue(),
+        rows=[*csv.DictReader(io.StringIO(text))],
     )
 
 
@@ -90,7 +102,9 @@ def differences(found, wanted, threshold_km=np.inf):
         for event in these.take(these.miss_km < threshold_km - 1e-5):
             pair = [event["norad_1"], event["norad_2"]]
             twins = those.take(np.isin(those.norad_1, pair) & np.isin(those.norad_2, pair))
-            soon = np.abs(seconds(twins.tca - event["tca"])) <= max(0.002, 0.01 / event["rel_speed_km_s"])
+            soon = np.abs(seconds(twins.tca - event["tca"])) <= max(
+                0.002, 0.01 / event["rel_speed_km_s"]
+            )
             if (soon & (np.abs(twins.miss_km - event["miss_km"]) < 1e-3)).sum() != 1:
                 lonely.append((*pair, str(event["tca"]), event["miss_km"], event["rel_speed_km_s"]))
         return lonely

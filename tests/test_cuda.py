@@ -14,13 +14,15 @@ from support import COLLISION, COMMAND, ROOT, cli, differences, has_gpu, real_ca
 import screener
 from screener.backends import cuda, selfcheck
 from screener.backends.jobs import element_job
+from screener.basics.time import HOUR_US, to_us
 from screener.screening.window import cells_around, search
-from screener.time import HOUR_US, to_us
 
 ARCHITECTURES = (75, 80, 86, 89, 90, 120)
 FAULTS = {
     "pairs": lambda code: code.replace("j < end; ++j", "j < end; j += 2"),
-    "times": lambda code: code.replace("begin_us + (k - 1) * step_us", "begin_us + (k - 1.3) * step_us"),
+    "times": lambda code: code.replace(
+        "begin_us + (k - 1) * step_us", "begin_us + (k - 1.3) * step_us"
+    ),
 }
 
 
@@ -28,7 +30,9 @@ FAULTS = {
 def test_nvrtc_compiles_every_kernel(fake_gpu, architecture):
     code, options = cuda.source()
     output = compilers.nvrtc(code, options, f"sm_{architecture}")
-    report = re.findall(r"properties for ([a-z_]+)\n.* (\d+) bytes spill stores.*\n.*Used (\d+) registers", output)
+    report = re.findall(
+        r"properties for ([a-z_]+)\n.* (\d+) bytes spill stores.*\n.*Used (\d+) registers", output
+    )
     assert {name for name, *_ in report} == set(re.findall(r"^KERNEL (\w+)", code, re.MULTILINE))
     assert "warning" not in output
     assert [spills for name, spills, _ in report if name == "test_pairs"] == ["0"]
@@ -40,8 +44,12 @@ def test_nvrtc_compiles_every_kernel(fake_gpu, architecture):
 def test_every_cupy_name_and_keyword_is_real(fake_gpu):
     """The back end can use only what the stand-in has, so it is enough to check that."""
     names = [name for name in vars(fake_gpu) if name != "bench"]
-    names += [f"cuda.runtime.{name}" for name in vars(fake_gpu.cuda.runtime)] + ["RawModule.get_function"]
-    names += [f"cuda.Device.{name}" for name in ("id", "mem_info", "compute_capability", "__enter__")]
+    names += [f"cuda.runtime.{name}" for name in vars(fake_gpu.cuda.runtime)] + [
+        "RawModule.get_function"
+    ]
+    names += [
+        f"cuda.Device.{name}" for name in ("id", "mem_info", "compute_capability", "__enter__")
+    ]
     names += [f"ndarray.{name}" for name in ("get", "nbytes", "__dlpack__", "__mul__", "__radd__")]
     script = f"""
 import cupy, inspect, operator
@@ -76,21 +84,32 @@ def test_the_stand_in_is_strict(fake_gpu):
 
 def test_two_hours_of_a_real_catalog(fake_gpu):
     catalog = real_catalog("2024-09-17")
-    found, wanted = (screener.screen(catalog, "2024-09-17", hours=2, backend=name).events for name in ("cuda", "cpu"))
+    found, wanted = (
+        screener.screen(catalog, "2024-09-17", hours=2, backend=name).events
+        for name in ("cuda", "cpu")
+    )
     assert len(wanted) > 1500
     assert differences(found, wanted) == ([], [])
 
 
 def test_states_stay_on_the_device(fake_gpu):
-    assert isinstance(screener.propagate(COLLISION, ["2009-02-10"], frame="itrf").position_km, DeviceArray)
+    assert isinstance(
+        screener.propagate(COLLISION, ["2009-02-10"], frame="itrf").position_km, DeviceArray
+    )
 
 
 def run_cuda(hours=6, threshold_km=30.0):
     start_us = to_us(START)
     backend = cuda.Cuda(
-        element_job(screener.load("demo:1000"), *cells_around(start_us, start_us + hours * HOUR_US), threshold_km)
+        element_job(
+            screener.load("demo:1000"),
+            *cells_around(start_us, start_us + hours * HOUR_US),
+            threshold_km,
+        )
     )
-    events = np.concatenate([found for found, _ in search(backend, start_us, start_us + hours * HOUR_US, lambda e: e)])
+    events = np.concatenate(
+        [found for found, _ in search(backend, start_us, start_us + hours * HOUR_US, lambda e: e)]
+    )
     return np.sort(events["tca_us"]), backend
 
 
@@ -161,12 +180,23 @@ def test_explicit_cuda_names_cause_and_remedy(fake_gpu, monkeypatch):
 
 
 def test_under_address_and_undefined_behaviour_sanitizers(fake_gpu):
-    libraries = [subprocess.getoutput(f"c++ -print-file-name={name}") for name in ("libasan.so", "libstdc++.so")]
+    libraries = [
+        subprocess.getoutput(f"c++ -print-file-name={name}")
+        for name in ("libasan.so", "libstdc++.so")
+    ]
     if not os.path.isabs(libraries[0]):
         pytest.skip("this compiler has no AddressSanitizer")
-    environment = {"LD_PRELOAD": " ".join(libraries), "ASAN_OPTIONS": "detect_leaks=0", "STANDIN_SANITIZE": "1"}
-    chosen = "full_buffers or (stand-in and (absurd or re_entries or tiny or burn_and_a_gap or frames))"
+    environment = {
+        "LD_PRELOAD": " ".join(libraries),
+        "ASAN_OPTIONS": "detect_leaks=0",
+        "STANDIN_SANITIZE": "1",
+    }
+    chosen = (
+        "full_buffers or (stand-in and (absurd or re_entries or tiny or burn_and_a_gap or frames))"
+    )
     command = [sys.executable, "-m", "pytest", "-qx", "-p", "no:cacheprovider", "-k", chosen]
     command += [f"tests/test_{name}.py" for name in ("cuda", "search", "propagate", "ephemerides")]
-    done = subprocess.run(command, cwd=ROOT, env=os.environ | environment, capture_output=True, text=True)
+    done = subprocess.run(
+        command, cwd=ROOT, env=os.environ | environment, capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]

@@ -16,11 +16,11 @@ from sgp4.api import Satrec
 from support import COLLISION, COMMAND, NASTY_NAMES, ROOT, cli, rows, shared
 
 import screener
-from screener.catalog import COLUMNS, ELEMENTS, Catalog
-from screener.formats import text
-from screener.formats.catalogs import write_catalog
-from screener.formats.tracking import read_stations
-from screener.table import texts
+from screener.basics.table import texts
+from screener.formats.elements.catalogs import write_catalog
+from screener.formats.text import documents as text
+from screener.formats.tracking.observations import read_stations
+from screener.objects.catalog import COLUMNS, ELEMENTS, Catalog
 
 KINDS = ("tle", "csv", "json", "xml", "kvn")
 CLEAN = screener.load(COLLISION, ROOT / "catalogs" / "cerise-1996.tle")
@@ -146,11 +146,17 @@ def test_files_as_people_save_them(written, kind, way):
         lambda s: "My catalog\n# of today\n\n" + s,
         lambda s: s.replace(",", ";").replace(".", ","),
         lambda s: s.replace(",", "\t"),
-        lambda s: s.partition("\n")[0].lower().replace("_", " ") + "\n" + s.partition("\n")[2] + ",,,\n",
-        lambda s: "\n".join(",".join(f'"{cell}"' for cell in line.split(",")[::-1]) for line in s.splitlines()),
+        lambda s: (
+            s.partition("\n")[0].lower().replace("_", " ") + "\n" + s.partition("\n")[2] + ",,,\n"
+        ),
+        lambda s: "\n".join(
+            ",".join(f'"{cell}"' for cell in line.split(",")[::-1]) for line in s.splitlines()
+        ),
         lambda s: s.replace("2009-02-09T", "02/09/2009 ").replace("1996-07-23T", "7/23/1996 "),
         lambda s: s.replace("2009-02-09T", "9.2.2009 ").replace("1996-07-23T", "23 Jul 1996 "),
-        lambda s: s.replace("2009-02-09T18", "2009-040T18").replace("T11:57:36.890496", "T13:57:36.890496+02:00"),
+        lambda s: s.replace("2009-02-09T18", "2009-040T18").replace(
+            "T11:57:36.890496", "T13:57:36.890496+02:00"
+        ),
     ],
 )
 def test_csv_from_spreadsheets(written, change):
@@ -189,10 +195,16 @@ def test_a_bad_record_is_named_and_the_rest_load(written, kind, old, new, line, 
 
 @pytest.mark.parametrize(
     ("row", "altitude_m"),
-    [('A,41.9775,13.6,"1,200"', None), ("A;41,9775;13,6;1.200", None), ("A;41,9775;13,6;1,200", 1.2)],
+    [
+        ('A,41.9775,13.6,"1,200"', None),
+        ("A;41,9775;13,6;1.200", None),
+        ("A;41,9775;13,6;1,200", 1.2),
+    ],
 )
 def test_grouped_thousands_are_not_read_as_decimals(tmp_path, row, altitude_m):
-    header = (";" if ";" in row else ",").join(["name", "latitude_deg", "longitude_deg", "altitude_m"])
+    header = (";" if ";" in row else ",").join(
+        ["name", "latitude_deg", "longitude_deg", "altitude_m"]
+    )
     (path := tmp_path / "s.csv").write_text(f"{header}\n{row}\n")
     if altitude_m:
         assert read_stations(path).altitude_m.tolist() == [altitude_m]
@@ -249,18 +261,30 @@ def test_folders_archives_pipes_and_frames(written, tmp_path):
     (tmp_path / "1.csv").write_text(written("tle", CLEAN.take([0, 1])))
     (tmp_path / "2").write_bytes(archive.getvalue())
     assert same(screener.load(tmp_path), CLEAN)
-    piped = subprocess.run([*COMMAND, "catalog", "-"], input=archive.getvalue(), capture_output=True)
+    piped = subprocess.run(
+        [*COMMAND, "catalog", "-"], input=archive.getvalue(), capture_output=True
+    )
     assert b"2 element sets" in piped.stdout
-    for frame in (CLEAN.to_pandas(), CLEAN.to_polars(), CLEAN.to_arrow(), json.loads(written("json"))):
+    for frame in (
+        CLEAN.to_pandas(),
+        CLEAN.to_polars(),
+        CLEAN.to_arrow(),
+        json.loads(written("json")),
+    ):
         assert same(screener.load(frame, strict=True), CLEAN)
 
 
 def test_the_nearest_epoch_wins_and_big_numbers_survive(written, tmp_path):
     current = CLEAN.take([0, 1]).assign(norad=np.array([799_000_001, 100_056]))
     old = current.take([0]).assign(epoch=current.epoch[:1] - np.timedelta64(9, "D"))
-    result = screener.screen([written("json", current), written("csv", old), written("kvn", current)], "2009-02-10")
+    result = screener.screen(
+        [written("json", current), written("csv", old), written("kvn", current)], "2009-02-10"
+    )
     assert result.counts == {"screened": 2, "retired": 0, "superseded": 3, "rejected": 0}
-    assert (result.events.norad_1.tolist(), result.events.norad_2.tolist()) == ([100_056], [799_000_001])
+    assert (result.events.norad_1.tolist(), result.events.norad_2.tolist()) == (
+        [100_056],
+        [799_000_001],
+    )
     with pytest.raises(screener.InputError, match="write OMM instead"):
         written("tle", current)
 
@@ -297,7 +321,9 @@ def test_satcat_gives_socrates_scope_and_columns(tmp_path):
     ]
     fleet = CLEAN.take([0, 1]).assign(name=texts(["FLOCK 1", "FLOCK-2"]))
     for statuses, count in (("++", 0), ("+P", 1)):
-        result = screener.screen(fleet.assign(status=texts(list(statuses))), "2009-02-10", exclude_same_fleet=True)
+        result = screener.screen(
+            fleet.assign(status=texts(list(statuses))), "2009-02-10", exclude_same_fleet=True
+        )
         assert (len(result.events), result.filtered["same fleet"]) == (count, 1 - count)
 
 
@@ -326,12 +352,16 @@ def digits(most, places):
 SETS = st.fixed_dictionaries(
     {
         "norad": st.integers(1, 339_999),
-        "name": st.sampled_from(["", "A, B", 'Q "R"', "1 KUNS", "Ørsted", "<&>", "#1", *NASTY_NAMES[:3]]),
+        "name": st.sampled_from(
+            ["", "A, B", 'Q "R"', "1 KUNS", "Ørsted", "<&>", "#1", *NASTY_NAMES[:3]]
+        ),
         "epoch": st.integers(0, 3 * 10**12).map(lambda ticks: np.datetime64(ticks * 864, "us")),
         "mean_motion_rev_day": digits(18 * 10**8, 8).filter(lambda n: n > 0.01),
         "eccentricity": digits(9_999_999, 7),
         "inclination_deg": digits(1_800_000, 4),
-        "bstar": st.tuples(st.integers(-99_999, 99_999), st.integers(5, 12)).map(lambda p: float(f"{p[0]}e-{p[1]}")),
+        "bstar": st.tuples(st.integers(-99_999, 99_999), st.integers(5, 12)).map(
+            lambda p: float(f"{p[0]}e-{p[1]}")
+        ),
     }
     | dict.fromkeys(("node_deg", "perigee_deg", "anomaly_deg"), digits(3_599_999, 4))
 )
@@ -346,7 +376,12 @@ def test_round_trips(written, sets, kind):
     assert same(found, catalog, sets[0])
 
 
-@given(st.sampled_from(KINDS), st.floats(0, 0.999), st.sampled_from([0, 1, 1, 1, 9, 10**6]), st.binary(max_size=1))
+@given(
+    st.sampled_from(KINDS),
+    st.floats(0, 0.999),
+    st.sampled_from([0, 1, 1, 1, 9, 10**6]),
+    st.binary(max_size=1),
+)
 def test_mutated_files_never_crash_or_spoil_other_records(written, kind, place, removed, inserted):
     data = written(kind).encode()
     at = int(place * len(data))

@@ -18,9 +18,9 @@ from populations import at, circling, meeting, merged, through
 from support import NASTY_NAMES, ROOT, cli, http_server
 
 from screener.backends.protocol import EVENT
-from screener.formats.catalogs import write_catalog
+from screener.basics.table import texts
+from screener.formats.elements.catalogs import write_catalog
 from screener.nightly import database, identity
-from screener.table import texts
 
 # Object k meets object k + 100 on day 3.5, by this many km on each night. None: it is not in the catalog.
 MISSES = {
@@ -40,17 +40,33 @@ EXPECTED = [
 @cache
 def catalog_of(night):
     random, count = np.random.default_rng(0), len(MISSES)
-    first, when = circling(random, 7000 + 100.0 * np.arange(count)), at(np.full(count, 3.5 * 86400 + 20 * night))
-    second = meeting(first, np.full(count, 2.0), [misses[night] or 1 for misses in MISSES.values()], random, 1.004)
+    first, when = (
+        circling(random, 7000 + 100.0 * np.arange(count)),
+        at(np.full(count, 3.5 * 86400 + 20 * night)),
+    )
+    second = meeting(
+        first,
+        np.full(count, 2.0),
+        [misses[night] or 1 for misses in MISSES.values()],
+        random,
+        1.004,
+    )
     catalog = merged(through(first, when), through(second, when, first=101))
-    catalog = catalog.assign(name=texts([*NASTY_NAMES, *(f"SAT {norad}" for norad in catalog.norad[5:])]))
-    return catalog.take([MISSES[norad % 100][night] is not None or norad < 100 for norad in catalog.norad])
+    catalog = catalog.assign(
+        name=texts([*NASTY_NAMES, *(f"SAT {norad}" for norad in catalog.norad[5:])])
+    )
+    return catalog.take(
+        [MISSES[norad % 100][night] is not None or norad < 100 for norad in catalog.norad]
+    )
 
 
 @pytest.fixture
 def site(tmp_path, monkeypatch):
     state = SimpleNamespace(
-        status=200, digests=[], config=tmp_path / "nightly.toml", history=tmp_path / "history.sqlite"
+        status=200,
+        digests=[],
+        config=tmp_path / "nightly.toml",
+        history=tmp_path / "history.sqlite",
     )
 
     def answer(request):
@@ -67,7 +83,9 @@ def site(tmp_path, monkeypatch):
 
     monkeypatch.setenv("HOOK_TOKEN", "s3cret")
     state.prepare, state.run = prepare, lambda *args, **options: cli(*prepare(*args, **options))
-    state.news = lambda: [{(alert["kind"], alert["norad_1"]) for alert in one["alerts"]} for one in state.digests]
+    state.news = lambda: [
+        {(alert["kind"], alert["norad_1"]) for alert in one["alerts"]} for one in state.digests
+    ]
     with http_server(answer) as (address, _):
         yield state
 
@@ -99,18 +117,40 @@ def test_three_nights(site, mail, tmp_path):
         "1 escalated, 1 new, 1 unknown",
         "1 returned, 2 cleared",
     ]
-    assert {alert["name_1"] for digest in site.digests for alert in digest["alerts"]} == set(NASTY_NAMES)
+    assert {alert["name_1"] for digest in site.digests for alert in digest["alerts"]} == set(
+        NASTY_NAMES
+    )
     assert messages[0].get_content_type() == "text/plain"
-    assert messages[0]["Bcc"] is None and "\x1b" not in messages[0].get_body(["plain"]).get_content()
-    assert b"s3cret" not in site.history.read_bytes() + (tmp_path / "reports" / "latest.html").read_bytes()
+    assert (
+        messages[0]["Bcc"] is None and "\x1b" not in messages[0].get_body(["plain"]).get_content()
+    )
+    assert (
+        b"s3cret"
+        not in site.history.read_bytes() + (tmp_path / "reports" / "latest.html").read_bytes()
+    )
 
-    (encounter,) = {alert["encounter"] for one in site.digests for alert in one["alerts"] if alert["norad_1"] == 1}
+    (encounter,) = {
+        alert["encounter"]
+        for one in site.digests
+        for alert in one["alerts"]
+        if alert["norad_1"] == 1
+    }
     trend = cli("history", site.config, "--encounter", encounter).rows
-    assert [round(float(row["miss_km"]), 2) for row in trend] == [0.8, 0.8, 0.3, 0.3, 0.28, 0.28, 0.8]
+    assert [round(float(row["miss_km"]), 2) for row in trend] == [
+        0.8,
+        0.8,
+        0.3,
+        0.3,
+        0.28,
+        0.28,
+        0.8,
+    ]
     assert [row["runs"] for row in cli("history", site.history, "--id", 101).rows] == ["7"]
     assert len(cli("history", site.config).rows) == 7
     repeated = cli("history", site.config, "--repeat", 3).rows
-    assert [(row["tca"], row["pc"]) for row in repeated if row["norad_1"] == "1"] == [(trend[2]["tca"], trend[2]["pc"])]
+    assert [(row["tca"], row["pc"]) for row in repeated if row["norad_1"] == "1"] == [
+        (trend[2]["tca"], trend[2]["pc"])
+    ]
 
 
 def test_a_channel_that_is_down_loses_nothing(site):
@@ -133,15 +173,23 @@ def test_silence_means_safety(site, tmp_path, monkeypatch):
 
     site.run(0)
     assert problems(site.run(0, catalog=catalog_of(0).take(slice(12)))) == (1, ["shrunken_catalog"])
-    assert problems(site.run(0, top='verify = false\nprimaries = ["SAT 1*", 1, 2, 3, 4, 5, 999]')) == (
+    assert problems(
+        site.run(0, top='verify = false\nprimaries = ["SAT 1*", 1, 2, 3, 4, 5, 999]')
+    ) == (
         1,
         ["missing_primary"],
     )
     count = len(site.digests)
-    assert (site.run(0, top='verify = false\nprimaries = ["SAT 1*", 999]').status, len(site.digests)) == (1, count)
+    assert (
+        site.run(0, top='verify = false\nprimaries = ["SAT 1*", 999]').status,
+        len(site.digests),
+    ) == (1, count)
     with monkeypatch.context() as patch:
         patch.setattr("screener.backends.cpu.Cpu.screen", lambda self, *span: np.empty(0, EVENT))
-        assert problems(site.run(0, top='backend = "cpu"\nthreshold_km = 2000')) == (3, ["verification_failed"])
+        assert problems(site.run(0, top='backend = "cpu"\nthreshold_km = 2000')) == (
+            3,
+            ["verification_failed"],
+        )
     assert site.digests[-1]["alerts"] == []  # a run that lost its events clears none
     assert problems(cli(*site.prepare(0)[:3], at(20 * 86400))) == (1, ["stale_catalog"])
     site.config.write_text(site.config.read_text().replace("catalog.json", "celestrak:active"))
@@ -172,14 +220,17 @@ run()
 
 def dying(mode, count, arguments):
     return subprocess.Popen(
-        [sys.executable, "-c", DYING, mode, str(count), *map(str, arguments)], stderr=subprocess.PIPE
+        [sys.executable, "-c", DYING, mode, str(count), *map(str, arguments)],
+        stderr=subprocess.PIPE,
     )
 
 
 def is_whole(path):
     with closing(sqlite3.connect(path)) as connection:
         counted = "SELECT count(*) FROM runs WHERE events != (SELECT count(*) FROM sightings WHERE run = id)"
-        return connection.execute("PRAGMA integrity_check").fetchall() + connection.execute(counted).fetchall() == [
+        return connection.execute("PRAGMA integrity_check").fetchall() + connection.execute(
+            counted
+        ).fetchall() == [
             ("ok",),
             (0,),
         ]
@@ -209,16 +260,26 @@ def test_a_full_disk_and_two_runs_at_once(site):
     site.run(0)
     for size in (0, 3000, 20_000):
         run = dying("full", size, site.prepare(1))
-        assert (b"Traceback" in run.communicate()[1], run.returncode, is_whole(site.history)) == (False, 1, True)
+        assert (b"Traceback" in run.communicate()[1], run.returncode, is_whole(site.history)) == (
+            False,
+            1,
+            True,
+        )
         assert site.digests[-1]["problems"][0]["kind"] == "run_failed"
     runs = [dying("none", 0, arguments) for arguments in [site.prepare(1)] * 2]
-    assert ([run.wait() for run in runs], told(site)) == ([0, 0], sorted([*EXPECTED[0], *EXPECTED[1]]))
+    assert ([run.wait() for run in runs], told(site)) == (
+        [0, 0],
+        sorted([*EXPECTED[0], *EXPECTED[1]]),
+    )
 
 
 def test_retention_forgets_runs_but_not_open_encounters(site):
     for night in range(3):
         site.run(night, top="verify = false\nretention_days = 0.5")
-    assert ([row["run"] for row in cli("history", site.config).rows], site.news()) == (["3"], EXPECTED)
+    assert ([row["run"] for row in cli("history", site.config).rows], site.news()) == (
+        ["3"],
+        EXPECTED,
+    )
 
 
 def test_an_encounter_is_not_its_pairs_next_pass():
@@ -234,7 +295,14 @@ def test_an_encounter_is_not_its_pairs_next_pass():
             [2, 4, 0],
         ]
     )
-    assert identity.match(new, old, identity.drift_limit_us(np.full((6, 2), 15.0))).tolist() == [1, -1, -1, -1, 3, -1]
+    assert identity.match(new, old, identity.drift_limit_us(np.full((6, 2), 15.0))).tolist() == [
+        1,
+        -1,
+        -1,
+        -1,
+        3,
+        -1,
+    ]
 
 
 @pytest.mark.parametrize(
@@ -258,7 +326,9 @@ def test_a_version_1_history_opens_and_migrates(site, monkeypatch):
     with closing(sqlite3.connect(site.history)) as connection:
         connection.executescript((ROOT / "tests" / "fixtures" / "history-v1.sql").read_text())
     assert (
-        len(cli("history", site.history, "--repeat", 2).rows) == int(cli("history", site.history).rows[1]["events"]) > 0
+        len(cli("history", site.history, "--repeat", 2).rows)
+        == int(cli("history", site.history).rows[1]["events"])
+        > 0
     )
     monkeypatch.setattr(database, "MIGRATIONS", [*database.MIGRATIONS, "CREATE TABLE later (x)"])
     assert (site.run(2).status, site.news()) == (0, EXPECTED[2:])

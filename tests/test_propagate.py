@@ -7,11 +7,11 @@ from sgp4.api import Satrec, SatrecArray
 from support import CATALOGS, COLLISION, real_catalog, shared, times
 
 import screener
-from screener import frames
 from screener.backends.jobs import element_job
 from screener.backends.reference_paths import ElementPath
-from screener.status import Status
-from screener.time import as_us, from_utc, julian, to_us, to_utc
+from screener.basics import frames
+from screener.basics.status import Status
+from screener.basics.time import as_us, from_utc, julian, to_us, to_utc
 
 BACK_TO_LIFE = """1 45110U 20007A   23232.80903846 0.00110000  00000-0  32750-2 0    04
 2 45110  69.9913 111.5649 0009740 159.9373 200.0626 15.34502222    06
@@ -27,10 +27,17 @@ def host(states):
 
 
 def test_the_sgp4_packages_verification_cases(backend):
-    lines = [line for line in (files("sgp4") / "SGP4-VER.TLE").read_text().splitlines() if line[:2] in ("1 ", "2 ")]
+    lines = [
+        line
+        for line in (files("sgp4") / "SGP4-VER.TLE").read_text().splitlines()
+        if line[:2] in ("1 ", "2 ")
+    ]
     failures = set()
     for first, second in zip(lines[::2], lines[1::2], strict=True):
-        satrec, (begin, end, step) = Satrec.twoline2rv(first, second[:69]), map(float, second[69:].split())
+        satrec, (begin, end, step) = (
+            Satrec.twoline2rv(first, second[:69]),
+            map(float, second[69:].split()),
+        )
         if satrec.no_kozai * 229.2 < 0.001:
             continue  # refused at loading; the package refuses it at its first step
         catalog = screener.load(f"{first}\n{second[:69]}\n", ignore_checksums=True)
@@ -41,22 +48,31 @@ def test_the_sgp4_packages_verification_cases(backend):
         assert status.tolist() == judge.status.tolist()
         for k, minute in enumerate(minutes):
             error, position, velocity = satrec.sgp4_tsince(np.rint(minute * 60e6) / 60e6)
-            assert status[0, k] or (not error and np.abs(states[0, k] - (*position, *velocity)).max() < 1e-5)
+            assert status[0, k] or (
+                not error and np.abs(states[0, k] - (*position, *velocity)).max() < 1e-5
+            )
             failures |= {error} & {status[0, k]}
     assert failures >= {0, 1, 4, 6}
 
 
 @pytest.mark.parametrize("date", CATALOGS)
 def test_every_real_object_for_a_week_either_side(date):
-    catalog, when = real_catalog(date), times(np.datetime64(date) - np.timedelta64(7, "D"), 30, 14 * 86400 / 29)
+    catalog, when = (
+        real_catalog(date),
+        times(np.datetime64(date) - np.timedelta64(7, "D"), 30, 14 * 86400 / 29),
+    )
     found = screener.propagate(catalog, when)
     if "tle" in CATALOGS[date]:  # straight from the text, so that our reader is judged too
-        lines = gzip.decompress(shared(f"catalogs/{CATALOGS[date]}").read_bytes()).decode().splitlines()
+        lines = (
+            gzip.decompress(shared(f"catalogs/{CATALOGS[date]}").read_bytes()).decode().splitlines()
+        )
         satrecs = list(map(Satrec.twoline2rv, lines[::2], lines[1::2]))
         errors, position, velocity = SatrecArray(satrecs).sgp4(*julian(as_us(when)))
     else:
         paths = map(ElementPath, element_job(catalog, 0, 0).tracks)
-        errors, position, velocity = map(np.array, zip(*(path.states(as_us(when)) for path in paths), strict=True))
+        errors, position, velocity = map(
+            np.array, zip(*(path.states(as_us(when)) for path in paths), strict=True)
+        )
     found, status = host(found)
     alive, ended = status == 0, status.any(axis=1)
     assert not errors[alive].any()
@@ -76,7 +92,9 @@ def test_decay_is_final(backend):
     (retired,) = screener.screen(catalog, late, backend=backend).retired
     minutes = (retired["time"] - catalog.epoch[0]) / np.timedelta64(1, "m")
     assert [satrec.sgp4_tsince(minutes + shift)[0] for shift in (-0.001, 0.001)] == [0, 6]
-    assert not any(satrec.sgp4_tsince(minute)[0] for minute in np.arange(minutes - 5000, minutes - 0.1, 0.25))
+    assert not any(
+        satrec.sgp4_tsince(minute)[0] for minute in np.arange(minutes - 5000, minutes - 0.1, 0.25)
+    )
 
 
 def test_frames_on_every_back_end(backend):
@@ -96,7 +114,9 @@ def test_frames_on_every_back_end(backend):
     ],
 )
 def test_vallados_frame_example(frame, position_km):
-    itrf = np.array([-1033.4793830, 7901.2952754, 6380.3565958, -3.225636520, -2.872451450, 5.531924446])
+    itrf = np.array(
+        [-1033.4793830, 7901.2952754, 6380.3565958, -3.225636520, -2.872451450, 5.531924446]
+    )
     time_us = to_us("2004-04-06T07:51:28.386009")
     state = frames.convert(itrf, time_us, "itrf", frame)
     assert np.linalg.norm(state[:3] - position_km) < 1e-3
@@ -107,13 +127,19 @@ def test_vallados_frame_example(frame, position_km):
 
 def test_vallados_sgp4_example_in_j2000():
     tle = "1 00005U 58002B   00179.78495062  .00000023  00000-0  28098-4 0  4753\n"
-    catalog = screener.load(tle + "2 00005  34.2682 348.7242 1859667 331.7664  19.3264 10.82419157413667")
-    state = host(screener.propagate(catalog, catalog.epoch + np.timedelta64(3, "D"), frame="eme2000"))[0][0, 0]
+    catalog = screener.load(
+        tle + "2 00005  34.2682 348.7242 1859667 331.7664  19.3264 10.82419157413667"
+    )
+    state = host(
+        screener.propagate(catalog, catalog.epoch + np.timedelta64(3, "D"), frame="eme2000")
+    )[0][0, 0]
     # The book cuts nutation short, which by itself moves its answer 1.2 m.
     assert np.linalg.norm(state[:3] - [-9059.9413786, 4659.6972000, 813.9588875]) < 2e-3
 
 
-@pytest.mark.parametrize(("system", "ahead_s"), [("TT", 64.184), ("TAI", 32), ("GPS", 13), ("UTC", 0)])
+@pytest.mark.parametrize(
+    ("system", "ahead_s"), [("TT", 64.184), ("TAI", 32), ("GPS", 13), ("UTC", 0)]
+)
 def test_time_scales(system, ahead_s):
     utc_us = np.array([to_us("2004-05-14T16:43:00")])
     assert from_utc(utc_us, system) - utc_us == round(ahead_s * 1e6)

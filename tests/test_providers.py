@@ -10,7 +10,7 @@ import pytest
 from support import COLLISION, COMMAND, cli, http_server
 
 import screener
-from screener.formats.catalogs import write_catalog
+from screener.formats.elements.catalogs import write_catalog
 from screener.sources import cache, celestrak
 
 
@@ -19,7 +19,8 @@ def good(tmp_path):
     for kind in ("csv", "json"):
         write_catalog(tmp_path / f"good.{kind}", screener.load(COLLISION))
     return SimpleNamespace(
-        csv=(tmp_path / "good.csv").read_bytes().replace(b"\n", b"\r\n"), json=(tmp_path / "good.json").read_bytes()
+        csv=(tmp_path / "good.csv").read_bytes().replace(b"\n", b"\r\n"),
+        json=(tmp_path / "good.json").read_bytes(),
     )
 
 
@@ -32,7 +33,8 @@ def provider(monkeypatch, good):
             return 200, state.login
         if "modeldef" in request.path:
             fields = [
-                {"Field": name, "Type": "date", "Null": "YES", "Default": None} for name in ("DECAY_DATE", "EPOCH")
+                {"Field": name, "Type": "date", "Null": "YES", "Default": None}
+                for name in ("DECAY_DATE", "EPOCH")
             ]
             return 200, json.dumps({"data": fields}).encode()
         state.expired -= 1
@@ -67,11 +69,21 @@ def test_queries(provider, query, path):
 
 def test_processes_share_one_download(provider):
     assert cli("catalog", "celestrak:active", "--offline").status == 2
-    runs = [subprocess.Popen([*COMMAND, "catalog", "celestrak:active"], stdout=subprocess.DEVNULL) for _ in range(3)]
+    runs = [
+        subprocess.Popen([*COMMAND, "catalog", "celestrak:active"], stdout=subprocess.DEVNULL)
+        for _ in range(3)
+    ]
     assert [run.wait() for run in runs] == [0, 0, 0]
     done = cli("catalog", "celestrak:active", "--offline")
-    assert ("lacks debris" in done.err, "copy of 0 min ago" in done.err, len(provider.requests)) == (True, True, 1)
-    assert screener.screen("celestrak:all", "2009-02-10").counts["superseded"] == 2 * len(celestrak.EVERYTHING) - 2
+    assert (
+        "lacks debris" in done.err,
+        "copy of 0 min ago" in done.err,
+        len(provider.requests),
+    ) == (True, True, 1)
+    assert (
+        screener.screen("celestrak:all", "2009-02-10").counts["superseded"]
+        == 2 * len(celestrak.EVERYTHING) - 2
+    )
 
 
 BAD = {
@@ -89,13 +101,20 @@ BAD = {
 
 @pytest.mark.parametrize("source", ["celestrak:stations", "spacetrack"])
 @pytest.mark.parametrize("bad", BAD)
-def test_a_bad_answer_is_no_empty_sky_and_spares_the_cache(provider, good, monkeypatch, source, bad):
+def test_a_bad_answer_is_no_empty_sky_and_spares_the_cache(
+    provider, good, monkeypatch, source, bad
+):
     body = good.json if source == "spacetrack" else good.csv
     provider.answer = BAD[bad](body)
     first = cli("catalog", source)
     asked = len(provider.requests)
     assert (first.status, cli("catalog", source).status, len(provider.requests)) == (1, 1, asked)
-    assert sum("gp" in request.path and "modeldef" not in request.path for request in provider.requests) == 1
+    assert (
+        sum(
+            "gp" in request.path and "modeldef" not in request.path for request in provider.requests
+        )
+        == 1
+    )
     later(monkeypatch, 3)
     provider.answer = 200, body
     assert len(screener.load(source)) == 2
@@ -110,7 +129,11 @@ def test_celestraks_two_harmless_refusals(provider, monkeypatch):
     screener.load("celestrak:starlink")
     later(monkeypatch, 3)
     provider.answer = 403, b"GP data has not updated since your last successful download"
-    assert screener.load("celestrak:starlink").notes[0].startswith("celestrak:starlink: CelesTrak has nothing newer")
+    assert (
+        screener.load("celestrak:starlink")
+        .notes[0]
+        .startswith("celestrak:starlink: CelesTrak has nothing newer")
+    )
     provider.answer = 404, b"No GP data found"
     assert [cli("catalog", f"celestrak:{number}").status for number in range(1, 31)].count(2) < 25
     assert len(provider.requests) < 25
@@ -119,11 +142,19 @@ def test_celestraks_two_harmless_refusals(provider, monkeypatch):
 def test_spacetrack_logins(provider, good, monkeypatch):
     provider.login = b'{"Login":"Failed"}'
     done = cli("catalog", "spacetrack")
-    assert (done.status, "SPACETRACK_PASSWORD" in done.err, "hunter2" in done.err) == (1, True, False)
+    assert (done.status, "SPACETRACK_PASSWORD" in done.err, "hunter2" in done.err) == (
+        1,
+        True,
+        False,
+    )
     later(monkeypatch, 0.01)
     provider.login, provider.answer, provider.expired = b'""', (200, good.json), 1
     assert len(screener.load("spacetrack")) == 2
-    assert not any(b"hunter2" in path.read_bytes() for path in cache.cache_folder().rglob("*") if path.is_file())
+    assert not any(
+        b"hunter2" in path.read_bytes()
+        for path in cache.cache_folder().rglob("*")
+        if path.is_file()
+    )
     monkeypatch.delenv("SPACETRACK_PASSWORD")
     assert cli("catalog", "spacetrack").status == 2
 

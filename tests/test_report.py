@@ -7,7 +7,7 @@ from playwright.sync_api import sync_playwright
 from support import COLLISION, NASTY_NAMES, cli, lacking, rows
 
 import screener
-from screener.formats.catalogs import write_catalog
+from screener.formats.elements.catalogs import write_catalog
 
 
 @pytest.fixture
@@ -19,7 +19,12 @@ def page():
         page.on("console", lambda message: faults.append(message.text))
         page.on("pageerror", faults.append)
         page.on("dialog", faults.append)
-        page.on("request", lambda request: request.url.startswith(("file:", "data:")) or faults.append(request.url))
+        page.on(
+            "request",
+            lambda request: (
+                request.url.startswith(("file:", "data:")) or faults.append(request.url)
+            ),
+        )
         yield page
         assert faults == []
 
@@ -29,7 +34,16 @@ def test_sort_filter_open_and_names_stay_text(page, tmp_path):
     catalog.name[:500] = NASTY_NAMES * 100
     catalog.name[500:700] = "</script><img src=x onerror=alert(1)>"
     write_catalog(tmp_path / "c.json", catalog)
-    cli("screen", tmp_path / "c.json", "--threshold-km", 10, "-o", tmp_path / "r.html", "-o", tmp_path / "r.csv")
+    cli(
+        "screen",
+        tmp_path / "c.json",
+        "--threshold-km",
+        10,
+        "-o",
+        tmp_path / "r.html",
+        "-o",
+        tmp_path / "r.csv",
+    )
     events = rows(tmp_path / "r.csv")
     page.goto((tmp_path / "r.html").as_uri())
 
@@ -37,13 +51,20 @@ def test_sort_filter_open_and_names_stay_text(page, tmp_path):
         return page.locator(f"#events tbody td:nth-child({number})").all_inner_texts()
 
     misses = sorted(f"{float(event['miss_km']):.3f}" for event in events)
-    assert (page.inner_text("#shown"), column(4)) == (f"Rows 1 to 25 of {len(events):,}", misses[:25])
-    assert page.evaluate("events.scrollWidth <= events.parentNode.clientWidth"), "the last columns are clipped"
+    assert (page.inner_text("#shown"), column(4)) == (
+        f"Rows 1 to 25 of {len(events):,}",
+        misses[:25],
+    )
+    assert page.evaluate("events.scrollWidth <= events.parentNode.clientWidth"), (
+        "the last columns are clipped"
+    )
     page.click("#events th:has-text('Miss')")
     assert float(column(4)[0]) == max(map(float, misses))
     page.click("#events th:has-text('TCA')")
     page.click("#next")
-    assert [text[:18] for text in column(3)] == [event["tca"][:18].replace("T", " ") for event in events[25:50]]
+    assert [text[:18] for text in column(3)] == [
+        event["tca"][:18].replace("T", " ") for event in events[25:50]
+    ]
     page.fill("#search", "<SCRIPT>alert")
     count = sum(NASTY_NAMES[0] in (event["name_1"], event["name_2"]) for event in events)
     assert f"of {count} that match" in page.inner_text("#shown")
@@ -54,7 +75,9 @@ def test_sort_filter_open_and_names_stay_text(page, tmp_path):
 
 
 def test_a_nightly_page_and_an_empty_one(page, tmp_path):
-    (tmp_path / "n.toml").write_text(f'sources = ["{COLLISION}"]\nprimaries = [24946, 5]\ndays = 2\nverify = false')
+    (tmp_path / "n.toml").write_text(
+        f'sources = ["{COLLISION}"]\nprimaries = [24946, 5]\ndays = 2\nverify = false'
+    )
     cli("nightly", tmp_path / "n.toml", "--start", "2009-02-10")
     page.goto((tmp_path / "reports" / "latest.html").as_uri())
     assert "no object matches the primary 5" in page.inner_text(".problem")

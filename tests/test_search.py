@@ -11,7 +11,7 @@ from support import CATALOGS, COLLISION, ROOT, differences, real_catalog, rows, 
 
 import screener
 from screener.backends import grid
-from screener.formats.tables import write_table
+from screener.formats.tables.writers import write_table
 from screener.screening.objects import Objects
 
 
@@ -52,7 +52,12 @@ def test_agrees_with_the_reference(monkeypatch, backend, case, fine):
 
 @pytest.mark.parametrize(
     ("margin", "case", "step_s"),
-    [(1, "molniya_through_a_shell-20", 240), (2, "stacked-1000", 240), (4, "apsides-2", 240), (8, "stacked-1000", 30)],
+    [
+        (1, "molniya_through_a_shell-20", 240),
+        (2, "stacked-1000", 240),
+        (4, "apsides-2", 240),
+        (8, "stacked-1000", 30),
+    ],
     ids=["slack", "tide", "bulge", "sag"],
 )
 def test_each_margin_is_needed(monkeypatch, margin, case, step_s):
@@ -60,13 +65,18 @@ def test_each_margin_is_needed(monkeypatch, margin, case, step_s):
     use_a_fine_grid(monkeypatch)
     for off in (0, margin):
         tweak_jobs(monkeypatch, margins_off=off, step_s=step_s)
-        missed, _ = differences(screener.screen(catalog, backend="cpu", **options).events, wanted.events)
+        missed, _ = differences(
+            screener.screen(catalog, backend="cpu", **options).events, wanted.events
+        )
         assert bool(missed) == bool(off)
 
 
 @pytest.mark.parametrize(("step_s", "threads"), [(30, 1), (90, 7), (600, 3)])
 def test_step_bins_and_threads_change_no_bit(monkeypatch, step_s, threads):
-    catalog, options = screener.load("demo:3000"), {"start": START, "hours": 3, "threshold_km": 20, "backend": "cpu"}
+    catalog, options = (
+        screener.load("demo:3000"),
+        {"start": START, "hours": 3, "threshold_km": 20, "backend": "cpu"},
+    )
     wanted = screener.screen(catalog, **options).events
     tweak_jobs(monkeypatch, step_s=step_s)
     monkeypatch.setattr(grid, "_OBJECTS_PER_BAND", step_s // 3)
@@ -81,7 +91,9 @@ def test_windows_tile_even_when_cut_at_a_tca(backend):
     whole = screener.screen(catalog, backend=backend, **options).events
     edges = [START, *whole.tca[5::20], at(3600)]
     parts = [
-        screener.screen(catalog, edges[k], hours=seconds(edges[k + 1] - edges[k]) / 3600, backend=backend).events
+        screener.screen(
+            catalog, edges[k], hours=seconds(edges[k + 1] - edges[k]) / 3600, backend=backend
+        ).events
         for k in range(len(edges) - 1)
     ]
     assert np.concatenate([part.tca for part in parts]).tolist() == whole.tca.tolist()
@@ -91,9 +103,13 @@ def test_windows_tile_even_when_cut_at_a_tca(backend):
 def test_primaries_get_exactly_their_events(backend, count):
     catalog, options = screener.load("demo:3000"), {"start": START, "hours": 2, "threshold_km": 50}
     everything = screener.screen(catalog, backend="cpu", **options).events
-    chosen = np.random.default_rng(count).choice(np.unique(everything.norad_2), count, replace=False)
+    chosen = np.random.default_rng(count).choice(
+        np.unique(everything.norad_2), count, replace=False
+    )
     found = screener.screen(catalog, primary=chosen.tolist(), backend=backend, **options).events
-    wanted = everything.take(np.isin(everything.norad_1, chosen) | np.isin(everything.norad_2, chosen))
+    wanted = everything.take(
+        np.isin(everything.norad_1, chosen) | np.isin(everything.norad_2, chosen)
+    )
     assert len(found) == len(wanted) > 0
     assert np.abs(np.sort(found.miss_km) - np.sort(wanted.miss_km)).max() < 1e-6
     assert np.isin(found.norad_1, chosen).all()
@@ -102,7 +118,9 @@ def test_primaries_get_exactly_their_events(backend, count):
 @pytest.mark.parametrize("count", [0, 1, 2])
 def test_tiny_catalogs(backend, count):
     for name in (backend, "reference"):
-        result = screener.screen(screener.load(COLLISION).take(slice(count)), "2009-02-10T16:00", hours=1, backend=name)
+        result = screener.screen(
+            screener.load(COLLISION).take(slice(count)), "2009-02-10T16:00", hours=1, backend=name
+        )
         assert (len(result.events), result.counts["screened"]) == (count // 2, count)
 
 
@@ -117,10 +135,12 @@ def test_the_collisions(backend, file, tca, miss_km, speed_km_s):
     events = screener.screen(ROOT / "catalogs" / file, tca[:10], backend=backend).events
     event = events[events.miss_km.argmin()]
     assert abs(seconds(event["tca"] - np.datetime64(tca))) < 1e-3
-    assert (event["miss_km"], event["rel_speed_km_s"]) == pytest.approx((miss_km, speed_km_s), abs=2e-6)
-    assert np.hypot(event["radial_km"], np.hypot(event["in_track_km"], event["cross_track_km"])) == pytest.approx(
-        miss_km, 1e-5
+    assert (event["miss_km"], event["rel_speed_km_s"]) == pytest.approx(
+        (miss_km, speed_km_s), abs=2e-6
     )
+    assert np.hypot(
+        event["radial_km"], np.hypot(event["in_track_km"], event["cross_track_km"])
+    ) == pytest.approx(miss_km, 1e-5)
 
 
 def test_docked_craft_meet_others_but_not_each_other(backend):
@@ -162,7 +182,10 @@ def test_socrates_events():
         ).events
         assert abs(seconds(event["tca"] - tca)) <= 1e-3
         assert event["miss_km"] == pytest.approx(float(row["miss_km"]), abs=1e-3)
-        if row["file"] not in ("24920-27422.json", "59725-12586.json"):  # their radii are not published
+        if row["file"] not in (
+            "24920-27422.json",
+            "59725-12586.json",
+        ):  # their radii are not published
             assert event["pc_max"] == pytest.approx(float(row["max_prob"]), rel=5e-3)
 
 
@@ -171,7 +194,9 @@ def test_whole_catalogs_match_the_truth(date, tmp_path):
     result = screener.screen(real_catalog(date), date)
     truth = f"{shared('truth')}/{CATALOGS[date].split('.')[0]}_24h_5km"
     write_table(tmp_path / "out.csv", result.events)
-    graded = subprocess.run([sys.executable, shared("grade.py"), tmp_path / "out.csv", truth, "5"], capture_output=True)
+    graded = subprocess.run(
+        [sys.executable, shared("grade.py"), tmp_path / "out.csv", truth, "5"], capture_output=True
+    )
     assert b" 0 missed, 0 extra, 0 off" in graded.stdout
     failing = {int(row["norad"]) for row in rows(f"{truth}.retired.csv") if row["kind"] == "fails"}
     assert failing <= set(result.retired.norad.tolist())

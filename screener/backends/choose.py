@@ -5,7 +5,7 @@ import logging
 import sys
 
 from screener.backends.protocol import Job, Propagator
-from screener.errors import InputError, ScreenerError, check_range
+from screener.basics.errors import InputError, ScreenerError, check_range
 
 BACKENDS = ("auto", "cuda", "cpu", "reference")
 
@@ -40,7 +40,9 @@ def resolve(backend: str) -> tuple[str, str]:
         if backend == "cuda":
             raise InputError(f"cannot use the cuda back end: {error}") from None
         if not isinstance(error, InputError):
-            log.warning(f"{error}; using the CPU. Please report it with the output of screener doctor")
+            log.warning(
+                f"{error}; using the CPU. Please report it with the output of screener doctor"
+            )
         return "cpu", str(error)
     return ("cuda", "the GPU passed its self-check") if backend == "auto" else (backend, "")
 

@@ -8,8 +8,8 @@ from typing import Any
 from screener.backends.choose import open_backend
 from screener.backends.cpu import Cpu
 from screener.backends.protocol import Job, Propagator
-from screener.errors import InputError, ScreenerError, require
-from screener.table import Array
+from screener.basics.errors import InputError, ScreenerError, require
+from screener.basics.table import Array
 
 CONNECT_S = 10
 WORKERLESS_S = 120
@@ -19,11 +19,15 @@ _opened: dict[str, Propagator] = {}
 _opening = threading.Lock()
 
 
-def _screen_on_worker(job: Job, token: str, expected: str, backend: str, begin_us: int, end_us: int) -> Array:
+def _screen_on_worker(
+    job: Job, token: str, expected: str, backend: str, begin_us: int, end_us: int
+) -> Array:
     with _opening:
         if token not in _opened:
             if (own := version("conjunction-screener")) != expected:
-                raise InputError(f"a worker has screener {own}, not {expected}; install the same version everywhere")
+                raise InputError(
+                    f"a worker has screener {own}, not {expected}; install the same version everywhere"
+                )
             for old in list(_opened)[:-1]:
                 del _opened[old]
             _opened[token] = open_backend(backend, job, 1)
@@ -43,7 +47,9 @@ def _check_versions(client: Any) -> None:
     own = version("conjunction-screener")
     for worker, theirs in client.run(installed, on_error="ignore").items():
         if theirs != own:
-            raise InputError(f"worker {worker} has screener {theirs}, not {own}; install the same version everywhere")
+            raise InputError(
+                f"worker {worker} has screener {theirs}, not {own}; install the same version everywhere"
+            )
 
 
 class Cluster:
@@ -52,17 +58,26 @@ class Cluster:
     name = "cluster"
 
     def __init__(self, job: Job, backend: str, scheduler: Any) -> None:
-        self._dask, self._owned, self._stopped = require("distributed", "cluster"), isinstance(scheduler, str), False
+        self._dask, self._owned, self._stopped = (
+            require("distributed", "cluster"),
+            isinstance(scheduler, str),
+            False,
+        )
         try:
             self._client = scheduler
             if self._owned:
                 self._client = self._dask.Client(scheduler, timeout=CONNECT_S, set_as_default=False)
             self._client.wait_for_workers(1, timeout=CONNECT_S)
         except (OSError, ValueError) as error:
-            raise InputError(f"no Dask scheduler with a worker at {scheduler} ({error}); start one") from None
+            raise InputError(
+                f"no Dask scheduler with a worker at {scheduler} ({error}); start one"
+            ) from None
         _check_versions(self._client)
         threads = self._client.nthreads()
-        self.workers, self.detail = 2 * sum(threads.values()), f"{backend} on {len(threads)} Dask workers"
+        self.workers, self.detail = (
+            2 * sum(threads.values()),
+            f"{backend} on {len(threads)} Dask workers",
+        )
         local = Cpu(job)
         local.workers = self.workers
         self.lives, self.slab_us, self.states_at = local.lives, local.slab_us, local.states_at
@@ -72,7 +87,9 @@ class Cluster:
         self._arguments = held, token, version("conjunction-screener"), backend
 
     def screen(self, begin_us: int, end_us: int) -> Array:
-        future = self._client.submit(_screen_on_worker, *self._arguments, begin_us, end_us, pure=False)
+        future = self._client.submit(
+            _screen_on_worker, *self._arguments, begin_us, end_us, pure=False
+        )
         alone_s = 0.0
         try:
             while not self._stopped and alone_s < WORKERLESS_S:
@@ -84,9 +101,13 @@ class Cluster:
         except ScreenerError:
             raise
         except Exception as error:  # a lost scheduler, a cancelled future, a killed worker
-            raise ScreenerError(f"the cluster failed ({type(error).__name__}: {error}); check its logs") from error
+            raise ScreenerError(
+                f"the cluster failed ({type(error).__name__}: {error}); check its logs"
+            ) from error
         raise ScreenerError(
-            "the search was stopped" if self._stopped else "the cluster has no workers left; start some"
+            "the search was stopped"
+            if self._stopped
+            else "the cluster has no workers left; start some"
         )
 
     def close(self) -> None:

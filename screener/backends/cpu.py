@@ -12,12 +12,23 @@ import numpy as np
 
 from screener.backends import grid
 from screener.backends.protocol import EVENT, LIFE, RECORD_BYTES, Job, as_bytes
-from screener.errors import InputError, ScreenerError
-from screener.installed import installed_folder
-from screener.table import Array
+from screener.basics.errors import InputError, ScreenerError
+from screener.basics.installed import installed_folder
+from screener.basics.table import Array
 
 LEVELS = ("portable", "avx2", "avx512")
-TALLY = ("knots_s", "sweeps_s", "bins_s", "pairs_s", "refine_s", "knots", "entries", "tests", "candidates", "cells")
+TALLY = (
+    "knots_s",
+    "sweeps_s",
+    "bins_s",
+    "pairs_s",
+    "refine_s",
+    "knots",
+    "entries",
+    "tests",
+    "candidates",
+    "cells",
+)
 _KNOT_BYTES_PER_THREAD = 128 << 20
 _STATES_PER_CALL = 500_000  # few enough that Ctrl-C is prompt
 
@@ -55,8 +66,12 @@ class Cpu:
         self._stop, self._lock, module = np.zeros(1, np.uint8), threading.Lock(), core(level)
         self.lives = np.empty(len(job.tracks), LIFE)
         models = np.empty(len(job.tracks) * module.MODEL_BYTES, np.uint8)
-        self._core = module.Objects(*map(as_bytes, (job.tracks, job.pieces, job.samples)), models, as_bytes(self.lives))
-        self._over_tracks(1024, lambda first, last: self._core.prepare(first, last, job.begin_us, job.end_us))
+        self._core = module.Objects(
+            *map(as_bytes, (job.tracks, job.pieces, job.samples)), models, as_bytes(self.lives)
+        )
+        self._over_tracks(
+            1024, lambda first, last: self._core.prepare(first, last, job.begin_us, job.end_us)
+        )
 
     def _over_tracks(self, size: int, work: Callable[[int, int], None]) -> None:
         count = len(self.job.tracks)
@@ -64,7 +79,9 @@ class Cpu:
             return work(0, count)
         pool = ThreadPoolExecutor(self.workers)
         try:
-            list(pool.map(lambda first: work(first, min(first + size, count)), range(0, count, size)))
+            list(
+                pool.map(lambda first: work(first, min(first + size, count)), range(0, count, size))
+            )
         finally:
             pool.shutdown(cancel_futures=True)
         return None
@@ -75,14 +92,28 @@ class Cpu:
 
     @cached_property
     def slab_us(self) -> int:
-        knots = np.clip(_KNOT_BYTES_PER_THREAD // (12 * len(self.plan.track_of_slot) + 1) // 16 * 16, 16, 64)
+        knots = np.clip(
+            _KNOT_BYTES_PER_THREAD // (12 * len(self.plan.track_of_slot) + 1) // 16 * 16, 16, 64
+        )
         return grid.slab_length_us(self.job, self.plan, int(knots) - grid.EXTRA_KNOTS, self.workers)
 
     def screen(self, begin_us: int, end_us: int) -> Array:
         plan, tally = self.plan, np.zeros(len(TALLY))
         found = self._core.search(
-            *(plan.track_of_slot, plan.primaries, plan.band_of_level, plan.rows, plan.columns, plan.bins),
-            *(self.job.threshold_km, begin_us, plan.step_s, grid.steps_between(plan, begin_us, end_us)),
+            *(
+                plan.track_of_slot,
+                plan.primaries,
+                plan.band_of_level,
+                plan.rows,
+                plan.columns,
+                plan.bins,
+            ),
+            *(
+                self.job.threshold_km,
+                begin_us,
+                plan.step_s,
+                grid.steps_between(plan, begin_us, end_us),
+            ),
             *(self.job.margins_off, self._stop, tally),
         )
         if self._stop[0]:

@@ -11,10 +11,10 @@ import numpy as np
 from screener.backends import grid
 from screener.backends.cpu import core
 from screener.backends.protocol import CELL_US, EVENT, LIFE, Job, as_bytes
-from screener.errors import InputError, ScreenerError
-from screener.installed import installed_folder
-from screener.table import Array
-from screener.time import SECOND_US
+from screener.basics.errors import InputError, ScreenerError
+from screener.basics.installed import installed_folder
+from screener.basics.table import Array
+from screener.basics.time import SECOND_US
 
 THREADS_PER_BLOCK, MOST_BLOCKS = 128, 1 << 16
 MOST_STEPS = 253
@@ -29,8 +29,14 @@ _i32, _i64, _f32, _f64 = np.int32, np.int64, np.float32, np.float64
 def source() -> tuple[str, tuple[str, ...]]:
     """The code and NVRTC's options. CuPy's cache does not see headers, so their hash is an option."""
     folder = installed_folder("kernels")
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(folder.glob("*.h")))).hexdigest()
-    return (folder / "cuda.cu").read_text(), ("--std=c++17", f"-I{folder}", f"-DSCREENER_HEADERS={digest[:16]}")
+    digest = hashlib.sha256(
+        b"".join(path.read_bytes() for path in sorted(folder.glob("*.h")))
+    ).hexdigest()
+    return (folder / "cuda.cu").read_text(), (
+        "--std=c++17",
+        f"-I{folder}",
+        f"-DSCREENER_HEADERS={digest[:16]}",
+    )
 
 
 def find_cupy() -> Any:
@@ -38,8 +44,12 @@ def find_cupy() -> Any:
     try:
         import cupy
     except ImportError as error:
-        remedy = "run pip install '.[cuda12]' or '.[cuda13]' in screener's folder, to match the driver"
-        raise InputError(f"CuPy is not installed or does not load ({str(error).strip()[:80]}); {remedy}") from None
+        remedy = (
+            "run pip install '.[cuda12]' or '.[cuda13]' in screener's folder, to match the driver"
+        )
+        raise InputError(
+            f"CuPy is not installed or does not load ({str(error).strip()[:80]}); {remedy}"
+        ) from None
     try:
         if cupy.cuda.runtime.getDeviceCount():
             return cupy
@@ -47,13 +57,20 @@ def find_cupy() -> Any:
     except RuntimeError as error:
         cause = str(error).partition(":")[0]
     if "NoDevice" in cause:
-        raise InputError(f"no CUDA device is visible ({cause}); check nvidia-smi and CUDA_VISIBLE_DEVICES")
-    raise InputError(f"no NVIDIA driver that suits this CuPy ({cause}); install or update the driver")
+        raise InputError(
+            f"no CUDA device is visible ({cause}); check nvidia-smi and CUDA_VISIBLE_DEVICES"
+        )
+    raise InputError(
+        f"no NVIDIA driver that suits this CuPy ({cause}); install or update the driver"
+    )
 
 
 def device_names(cupy: Any) -> list[str]:
     runtime = cupy.cuda.runtime
-    return [runtime.getDeviceProperties(index)["name"].decode() for index in range(runtime.getDeviceCount())]
+    return [
+        runtime.getDeviceProperties(index)["name"].decode()
+        for index in range(runtime.getDeviceCount())
+    ]
 
 
 class _Gpu:
@@ -68,10 +85,16 @@ class _Gpu:
             code, options = source()
             self._module, count = cupy.RawModule(code=code, options=options), len(job.tracks)
             self.models = cupy.empty(count * core("portable").MODEL_BYTES, np.uint8)
-            self.paths = self.models, self.upload(as_bytes(job.pieces)), self.upload(as_bytes(job.samples))
+            self.paths = (
+                self.models,
+                self.upload(as_bytes(job.pieces)),
+                self.upload(as_bytes(job.samples)),
+            )
             self.lives = cupy.empty(count * LIFE.itemsize, np.uint8)
             tracks, span = self.upload(as_bytes(job.tracks)), (_f64(job.begin_us), _f64(job.end_us))
-            self.launch("prepare_tracks", count, *self.paths, self.lives, tracks, _i64(count), *span)
+            self.launch(
+                "prepare_tracks", count, *self.paths, self.lives, tracks, _i64(count), *span
+            )
 
     def upload(self, array: Array) -> Any:
         self.traffic["bytes_up"] += array.nbytes
@@ -96,7 +119,9 @@ class _Gpu:
                 begin_us, steps = begin_us + now * plan.step_s * SECOND_US, steps - now
             except MemoryError:
                 if cramped:
-                    raise ScreenerError("the GPU has too little free memory; free some, or use --backend cpu") from None
+                    raise ScreenerError(
+                        "the GPU has too little free memory; free some, or use --backend cpu"
+                    ) from None
                 cramped, self.most_steps = now == 1, max(1, now // 2)
                 self.capacities = [1 if cramped else max(1, size // 2) for size in self.capacities]
         return np.concatenate(parts)
@@ -104,38 +129,89 @@ class _Gpu:
     def _search(self, plan: grid.Plan, begin_us: int, steps: int) -> Array:
         cupy, job, slots = self.cupy, self.job, len(plan.track_of_slot)
         self._grid = self._grid or [*map(self.upload, (plan.track_of_slot, plan.band_of_level))]
-        tracks, bins = self._grid[0], (self._grid[1], _i32(plan.rows), _i32(plan.columns), _i32(plan.bins))
+        tracks, bins = (
+            self._grid[0],
+            (self._grid[1], _i32(plan.rows), _i32(plan.columns), _i32(plan.bins)),
+        )
         each, step_us, count = steps + grid.EXTRA_KNOTS, plan.step_s * SECOND_US, len(job.tracks)
         shape, times = (tracks, _i32(slots), _i32(steps)), (_f64(begin_us), _f64(step_us))
         search = _f32(job.threshold_km), _i32(job.margins_off)
 
-        span = _f64(begin_us - max(step_us, 4 * CELL_US)), _f64(begin_us + each * step_us + 4 * CELL_US)
+        span = (
+            _f64(begin_us - max(step_us, 4 * CELL_US)),
+            _f64(begin_us + each * step_us + 4 * CELL_US),
+        )
         self.launch("move_checkpoints", count, self.models, _i64(count), *span)
         knots = cupy.empty(-(-slots // 16) * 16 * each * 3, _f32)
         self.launch("propagate_knots", slots * each, *self.paths, *shape, *times, knots)
         sweeps, bin_size = cupy.empty(slots * steps * 10, _f32), cupy.zeros(steps * plan.bins, _i32)
         self.launch(
-            "sweep_and_count", slots * steps, knots, self.lives, *shape, *times, *search, *bins, sweeps, bin_size
+            "sweep_and_count",
+            slots * steps,
+            knots,
+            self.lives,
+            *shape,
+            *times,
+            *search,
+            *bins,
+            sweeps,
+            bin_size,
         )
         bin_end = cupy.cumsum(bin_size, dtype=_i64)
         entries = int(self.download(bin_end[-1:])[0])
-        binned = cupy.empty(entries * 7, _f32), *(cupy.empty(entries, kind) for kind in (_i32, _i32, _i64))
+        binned = (
+            cupy.empty(entries * 7, _f32),
+            *(cupy.empty(entries, kind) for kind in (_i32, _i32, _i64)),
+        )
         counts = _i32(slots), _i32(plan.primaries), _i32(steps)
-        self.launch("fill_bins", slots * steps, sweeps, *counts, *bins, bin_end, bin_size, _i64(entries), *binned)
+        self.launch(
+            "fill_bins",
+            slots * steps,
+            sweeps,
+            *counts,
+            *bins,
+            bin_end,
+            bin_size,
+            _i64(entries),
+            *binned,
+        )
 
         while True:
             room, counters = [_i64(size) for size in self.capacities], cupy.zeros(3, np.uint64)
-            pairs, cells, events = (cupy.empty(int(n) * k, np.uint8) for n, k in zip(room, _RECORD_BYTES, strict=True))
+            pairs, cells, events = (
+                cupy.empty(int(n) * k, np.uint8) for n, k in zip(room, _RECORD_BYTES, strict=True)
+            )
             self.launch("test_pairs", entries, *binned, _i64(entries), pairs, counters, room[0])
             narrowing = self.models, knots, sweeps, *shape, _i32(plan.step_s), *search
-            self.launch("narrow_pairs", self.capacities[0], *narrowing, pairs, room[0], cells, counters, room[1])
+            self.launch(
+                "narrow_pairs",
+                self.capacities[0],
+                *narrowing,
+                pairs,
+                room[0],
+                cells,
+                counters,
+                room[1],
+            )
             refining = *self.paths, self.lives, _f64(begin_us), _f64(job.threshold_km)
-            self.launch("refine_cells", self.capacities[1], *refining, cells, room[1], events, counters, room[2])
+            self.launch(
+                "refine_cells",
+                self.capacities[1],
+                *refining,
+                cells,
+                room[1],
+                events,
+                counters,
+                room[2],
+            )
             needed = self.download(counters).tolist()
             if all(need <= size for need, size in zip(needed, self.capacities, strict=True)):
                 return self.download(events[: needed[2] * EVENT.itemsize]).view(EVENT)
             self.traffic["buffers_grown"] += 1
-            self.capacities = [max(size, need + need // 2) for need, size in zip(needed, self.capacities, strict=True)]
+            self.capacities = [
+                max(size, need + need // 2)
+                for need, size in zip(needed, self.capacities, strict=True)
+            ]
             del pairs, cells, events
 
 
@@ -146,7 +222,10 @@ class Cuda:
         self.job, self.cupy = job, find_cupy()
         names = device_names(self.cupy)
         self.gpus = [_Gpu(self.cupy, job, index) for index in devices or range(len(names))]
-        self.workers, self.detail = len(self.gpus), ", ".join(names[gpu.device.id] for gpu in self.gpus)
+        self.workers, self.detail = (
+            len(self.gpus),
+            ", ".join(names[gpu.device.id] for gpu in self.gpus),
+        )
         self._idle: queue.SimpleQueue[_Gpu] = queue.SimpleQueue()
         for gpu in self.gpus:
             self._idle.put(gpu)
@@ -177,9 +256,22 @@ class Cuda:
     def propagate(self, times_us: Array) -> tuple[Any, Any, Any]:
         shape, cupy = (len(self.job.tracks), len(times_us)), self.cupy
         with (gpu := self.gpus[0]).device:
-            out = cupy.empty((*shape, 3), _f64), cupy.empty((*shape, 3), _f64), cupy.empty(shape, np.uint8)
+            out = (
+                cupy.empty((*shape, 3), _f64),
+                cupy.empty((*shape, 3), _f64),
+                cupy.empty(shape, np.uint8),
+            )
             times, count = gpu.upload(times_us.astype(float)), shape[0] * shape[1]
-            gpu.launch("propagate_states", count, *gpu.paths, gpu.lives, times, _i64(shape[1]), _i64(count), *out)
+            gpu.launch(
+                "propagate_states",
+                count,
+                *gpu.paths,
+                gpu.lives,
+                times,
+                _i64(shape[1]),
+                _i64(count),
+                *out,
+            )
         return out
 
     def states_at(self, tracks: Array, times_us: Array) -> Array:
@@ -187,7 +279,11 @@ class Cuda:
         try:
             with gpu.device:
                 out = self.cupy.empty((len(tracks), 6), _f64)
-                wanted = gpu.upload(tracks.astype(_i32)), gpu.upload(times_us.astype(float)), _i64(len(tracks))
+                wanted = (
+                    gpu.upload(tracks.astype(_i32)),
+                    gpu.upload(times_us.astype(float)),
+                    _i64(len(tracks)),
+                )
                 gpu.launch("pick_states", len(tracks), *gpu.paths, gpu.lives, *wanted, out)
                 return gpu.download(out)
         finally:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from screener.backends.protocol import CELL_S, CELL_US, Job
-from screener.table import Array
-from screener.time import SECOND_US
+from screener.basics.table import Array
+from screener.basics.time import SECOND_US
 
 LEVELS, LEVEL_ZERO_KM = 4096, 6300.0  # mirror kernels/grid.h
 EXTRA_KNOTS = 3
@@ -33,7 +33,9 @@ class Plan:
 
 def _slots(job: Job, lives: Array) -> tuple[Array, int]:
     """The living tracks whose radius can come near a primary's, sorted so that neighbours share cache lines."""
-    alive = (lives["begin_us"] < np.minimum(lives["end_us"], job.end_us)) & (lives["end_us"] >= job.begin_us)
+    alive = (lives["begin_us"] < np.minimum(lives["end_us"], job.end_us)) & (
+        lives["end_us"] >= job.begin_us
+    )
     low_km, high_km = lives["low_km"], lives["high_km"]
     order = np.argsort(low_km + high_km)
     primaries, others = (order[(alive & wanted)[order]] for wanted in (job.primary, ~job.primary))
@@ -67,12 +69,19 @@ def _bands(lives: Array, step_s: int, threshold_km: float) -> Array:
 
 def make_plan(job: Job, lives: Array) -> Plan:
     track_of_slot, primaries = _slots(job, lives)
-    crowding = max(len(track_of_slot) * min(len(track_of_slot), 8 * primaries), 1) / _TYPICAL_OBJECTS**2
+    crowding = (
+        max(len(track_of_slot) * min(len(track_of_slot), 8 * primaries), 1) / _TYPICAL_OBJECTS**2
+    )
     # Propagation costs N / step, and pair tests grow with N^2 and the step. The power was measured.
-    step_s = job.step_s or CELL_S * round(np.clip(_TYPICAL_STEP_S / crowding**0.14, CELL_S, _LONGEST_STEP_S) / CELL_S)
+    step_s = job.step_s or CELL_S * round(
+        np.clip(_TYPICAL_STEP_S / crowding**0.14, CELL_S, _LONGEST_STEP_S) / CELL_S
+    )
     band_of_level = _bands(lives[track_of_slot], step_s, job.threshold_km)
     # Cells follow the length of a chord, as far as there are objects to fill them.
-    fineness = min(_TYPICAL_STEP_S / (step_s + job.threshold_km / 7), (len(track_of_slot) / _TYPICAL_OBJECTS) ** 0.33)
+    fineness = min(
+        _TYPICAL_STEP_S / (step_s + job.threshold_km / 7),
+        (len(track_of_slot) / _TYPICAL_OBJECTS) ** 0.33,
+    )
     rows, columns = (max(1, round(cells * fineness)) for cells in (_TYPICAL_ROWS, _TYPICAL_COLUMNS))
     bins = 2 * rows * columns * (int(band_of_level[-1]) + 1)
     events = _TYPICAL_EVENTS_PER_S * step_s * crowding * (job.threshold_km / 5) ** 2

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from screener.backends.protocol import SAMPLE, TRACK, Job
-from screener.catalog import ELEMENTS, Catalog
-from screener.ephemeris import PIECE, Ephemeris
-from screener.table import Array
-from screener.time import as_us
+from screener.basics.table import Array
+from screener.basics.time import as_us
+from screener.objects.catalog import ELEMENTS, Catalog
+from screener.objects.ephemeris import PIECE, Ephemeris
 
 
 def element_job(catalog: Catalog, begin_us: int, end_us: int, threshold_km: float = 0.0) -> Job:
@@ -25,9 +25,15 @@ def element_job(catalog: Catalog, begin_us: int, end_us: int, threshold_km: floa
 def with_ephemerides(job: Job, ephemerides: Mapping[int, Ephemeris]) -> tuple[Job, Array]:
     """Replace some tracks, each by one for every unbroken stretch. Also gives each track's former index."""
     kept = np.setdiff1d(np.arange(len(job.tracks)), list(ephemerides), assume_unique=True)
-    segments = [(row, segment) for row, ephemeris in ephemerides.items() for segment in ephemeris._segments]
+    segments = [
+        (row, segment) for row, ephemeris in ephemerides.items() for segment in ephemeris._segments
+    ]
     samples = np.empty(sum(len(segment.times_us) for _, segment in segments), SAMPLE)
-    pieces, tracks, rows = np.empty(len(samples), PIECE), np.zeros(len(segments), TRACK), list[int]()
+    pieces, tracks, rows = (
+        np.empty(len(samples), PIECE),
+        np.zeros(len(segments), TRACK),
+        list[int](),
+    )
     sample_at = piece_at = 0
     for row, segment in segments:
         if not rows or rows[-1] != row or tracks[len(rows) - 1]["end_us"] != segment.begin_us:
@@ -41,7 +47,11 @@ def with_ephemerides(job: Job, ephemerides: Mapping[int, Ephemeris]) -> tuple[Jo
         mine["from_us"][0] = segment.begin_us
         block = samples[sample_at:][: len(segment.times_us)]
         block["time_us"], block["state"] = segment.times_us, segment.states
-        sample_at, piece_at, track = sample_at + len(block), piece_at + len(mine), tracks[len(rows) - 1]
+        sample_at, piece_at, track = (
+            sample_at + len(block),
+            piece_at + len(mine),
+            tracks[len(rows) - 1],
+        )
         track["end_us"], track["pieces"] = segment.end_us, piece_at - track["first_piece"]
         track["low_km"] = min(track["low_km"], segment.low_km)
         track["high_km"] = max(track["high_km"], segment.high_km)
@@ -49,4 +59,6 @@ def with_ephemerides(job: Job, ephemerides: Mapping[int, Ephemeris]) -> tuple[Jo
     tracks = np.concatenate([job.tracks[kept], tracks[: len(rows)]])
     tracks["group"] = job.tracks["group"][row_of_track]
     primary = job.primary[row_of_track]
-    return replace(job, tracks=tracks, pieces=pieces[:piece_at], samples=samples, primary=primary), row_of_track
+    return replace(
+        job, tracks=tracks, pieces=pieces[:piece_at], samples=samples, primary=primary
+    ), row_of_track

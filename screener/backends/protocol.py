@@ -5,10 +5,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from screener.catalog import ELEMENTS
-from screener.ephemeris import PIECE
-from screener.table import Array
-from screener.time import SECOND_US
+from screener.basics.table import Array
+from screener.basics.time import SECOND_US
+from screener.objects.catalog import ELEMENTS
+from screener.objects.ephemeris import PIECE
 
 CELL_S = 30  # refinement works on cells of this length, fixed in absolute time
 CELL_US = CELL_S * SECOND_US

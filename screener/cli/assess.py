@@ -9,7 +9,9 @@ from screener.cli import options
 
 
 def command(
-    files: Annotated[list[str], Argument(metavar="FILE...", help="CDMs as KVN or XML, or folders of them.")],
+    files: Annotated[
+        list[str], Argument(metavar="FILE...", help="CDMs as KVN or XML, or folders of them.")
+    ],
     radius_m: options.RadiusM = None,
     output: options.TableOutput = None,
 ) -> None:

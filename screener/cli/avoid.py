@@ -16,7 +16,9 @@ def command(
     other: Annotated[
         str | None, Option(metavar="NORAD", help="The other object, if several are near that time.")
     ] = None,
-    target_miss_km: Annotated[float | None, Option(help="Miss by at least this. Default, with no target: 5.")] = None,
+    target_miss_km: Annotated[
+        float | None, Option(help="Miss by at least this. Default, with no target: 5.")
+    ] = None,
     target_pc: Annotated[float | None, Option(help="Bring pc down to this.")] = None,
     min_lead_hours: Annotated[float, Option(help="Burn at least this long before TCA.")] = 0.5,
     max_lead_hours: Annotated[float, Option(help="Burn at most this long before TCA.")] = 24,
@@ -28,7 +30,9 @@ def command(
     frame: options.Frame = "teme",
     output: Annotated[
         list[Path] | None,
-        options.output("the table (.csv, .json, .parquet), the plot (.svg) or the chosen path (.oem)"),
+        options.output(
+            "the table (.csv, .json, .parquet), the plot (.svg) or the chosen path (.oem)"
+        ),
     ] = None,
     backend: options.Backend = "auto",
     threads: options.Threads = None,
@@ -42,16 +46,19 @@ def command(
     Example:
       screener avoid catalogs/iridium-cosmos-2009.tle --id 24946 --tca 2009-02-10T16:56 -o burn.oem -o burns.svg
     """
+    from screener.basics.frames import frame_named
+    from screener.basics.time import iso
     from screener.cli.output import Outputs
     from screener.cli.terminal import say, table_text
-    from screener.formats.ephemerides import write_ephemeris
-    from screener.formats.files import write_text
-    from screener.frames import frame_named
+    from screener.formats.ephemerides.files import write_ephemeris
+    from screener.formats.text.files import write_text
     from screener.report.plots import trade_space
     from screener.report.svg import svg_file
-    from screener.time import iso
 
-    outputs, frame = Outputs(output, ["svg", "oem"], [*sources, *(ephemeris or ())]), frame_named(frame)
+    outputs, frame = (
+        Outputs(output, ["svg", "oem"], [*sources, *(ephemeris or ())]),
+        frame_named(frame),
+    )
     plan = screener.avoid(
         screener.load(*sources, strict=strict, offline=offline, ignore_checksums=ignore_checksums),
         who,
@@ -78,7 +85,9 @@ def command(
     for path in outputs.of_kind("oem"):
         write_ephemeris(path, plan.ephemeris, frame)
     event, best = plan.encounter, plan.candidates[0]
-    say(f"event: {event['norad_1']} and {event['norad_2']} at {iso(event['tca'], 'ms')}, {event['miss_km']:.3f} km")
+    say(
+        f"event: {event['norad_1']} and {event['norad_2']} at {iso(event['tca'], 'ms')}, {event['miss_km']:.3f} km"
+    )
     say(
         "burn: {dv_m_s:.4f} m/s (radial {radial_m_s:.4f}, in-track {in_track_m_s:.4f}, cross-track "
         "{cross_track_m_s:.4f}) at {time}, for a miss of {miss_km:.3f} km".format(
@@ -87,6 +96,10 @@ def command(
         if best["dv_m_s"]
         else "no burn is needed: the event already meets the target"
     )
-    say(f"{plan.candidates.clear.sum():,} of {len(plan.candidates):,} candidates are clear of the catalog")
+    say(
+        f"{plan.candidates.clear.sum():,} of {len(plan.candidates):,} candidates are clear of the catalog"
+    )
     if event["pc_source"] != "supplied":
-        say("element sets are off by kilometres: confirm with operators' ephemerides before any burn")
+        say(
+            "element sets are off by kilometres: confirm with operators' ephemerides before any burn"
+        )

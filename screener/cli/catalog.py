@@ -16,8 +16,8 @@ _PROBLEMS_SHOWN = 50
 def _summary(catalog: "screener.Catalog", start_us: int) -> Iterator[str]:
     import numpy as np
 
-    from screener.catalog import STALE_DAYS, age_days, colocation_groups, median_epoch_us
-    from screener.time import iso
+    from screener.basics.time import iso
+    from screener.objects.catalog import STALE_DAYS, age_days, colocation_groups, median_epoch_us
 
     objects, ages = len(set(catalog.norad.tolist())), age_days(catalog, start_us)
     fates = f"{len(catalog) - objects:,} superseded, {len(catalog.rejected):,} rejected"
@@ -49,10 +49,13 @@ def command(
     altitude_km: Annotated[
         str | None, Option(metavar="LOW,HIGH", help="Only orbits that reach into this range.")
     ] = None,
-    inclination_deg: Annotated[str | None, Option(metavar="LOW,HIGH", help="Only inclinations in this range.")] = None,
+    inclination_deg: Annotated[
+        str | None, Option(metavar="LOW,HIGH", help="Only inclinations in this range.")
+    ] = None,
     start: options.Start = None,
     output: Annotated[
-        list[Path] | None, options.output(".tle, OMM as .csv, .json, .xml, .kvn or .parquet, or .rejected.csv")
+        list[Path] | None,
+        options.output(".tle, OMM as .csv, .json, .xml, .kvn or .parquet, or .rejected.csv"),
     ] = None,
     strict: options.Strict = False,
     offline: options.Offline = False,
@@ -66,21 +69,25 @@ def command(
     """
     import numpy as np
 
-    from screener.catalog import ORBIT_CLASSES
+    from screener.basics.time import to_us
     from screener.cli.output import Outputs
     from screener.cli.terminal import say
-    from screener.formats.catalogs import KINDS, write_catalog
-    from screener.formats.tables import write_table
-    from screener.formats.text import printable
-    from screener.formats.who import select
+    from screener.formats.elements.catalogs import KINDS, write_catalog
+    from screener.formats.tables.who import select
+    from screener.formats.tables.writers import write_table
+    from screener.formats.text.documents import printable
+    from screener.objects.catalog import ORBIT_CLASSES
     from screener.screening.window import default_start_us
-    from screener.time import to_us
 
     outputs = Outputs(output, [*KINDS, "rejected.csv"], sources)
     classes = [name for text in orbit_class or ORBIT_CLASSES for name in text.upper().split(",")]
     if not set(classes) <= set(ORBIT_CLASSES):
-        raise screener.InputError(f"--class is {','.join(classes)}; choose among {', '.join(ORBIT_CLASSES)}")
-    catalog = screener.load(*sources, strict=strict, offline=offline, ignore_checksums=ignore_checksums)
+        raise screener.InputError(
+            f"--class is {','.join(classes)}; choose among {', '.join(ORBIT_CLASSES)}"
+        )
+    catalog = screener.load(
+        *sources, strict=strict, offline=offline, ignore_checksums=ignore_checksums
+    )
     kept = np.isin(catalog.orbit_class, classes) & (select(catalog, ids) if ids else True)
     for flag, text, lows, highs in (
         ("--altitude-km", altitude_km, catalog.perigee_km, catalog.apogee_km),

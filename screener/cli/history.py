@@ -13,13 +13,17 @@ def command(
     source: Annotated[
         Path | None,
         Argument(
-            metavar="FILE", help="The nightly config, or its database. Default: nightly.toml, else history.sqlite."
+            metavar="FILE",
+            help="The nightly config, or its database. Default: nightly.toml, else history.sqlite.",
         ),
     ] = None,
     ids: options.Ids = None,
-    encounter: Annotated[int | None, Option(min=1, max=2**62, metavar="N", help="This encounter, run by run.")] = None,
+    encounter: Annotated[
+        int | None, Option(min=1, max=2**62, metavar="N", help="This encounter, run by run.")
+    ] = None,
     repeat: Annotated[
-        int | None, Option(min=1, max=2**62, metavar="RUN", help="Screen this run's stored inputs again.")
+        int | None,
+        Option(min=1, max=2**62, metavar="RUN", help="Screen this run's stored inputs again."),
     ] = None,
     output: options.TableOutput = None,
 ) -> None:

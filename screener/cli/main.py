@@ -8,8 +8,19 @@ from typing import Annotated
 
 import typer
 
-from screener.cli import assess, avoid, catalog, doctor, fit, history, nightly, passes, propagate, screen
-from screener.errors import InputError, ScreenerError
+from screener.basics.errors import InputError, ScreenerError
+from screener.cli import (
+    assess,
+    avoid,
+    catalog,
+    doctor,
+    fit,
+    history,
+    nightly,
+    passes,
+    propagate,
+    screen,
+)
 
 app = typer.Typer(
     rich_markup_mode=None,
@@ -32,7 +43,8 @@ def _show_version(wanted: bool) -> None:
 @app.callback()
 def _overview(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
     """Find every close approach in a satellite catalog.
@@ -58,12 +70,20 @@ def run() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # so that unfinished files are removed
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's code page
+        sys.stdout.reconfigure(
+            errors="backslashreplace"
+        )  # a name may not fit the terminal's code page
     try:
         app(prog_name="screener")
     except ScreenerError as error:
         _fail(2 if isinstance(error, InputError) else 1, str(error))
     except OSError as error:
-        _fail(1, f"{error.filename or 'reading or writing'}: {error.strerror or error}; check the disk and the path")
+        _fail(
+            1,
+            f"{error.filename or 'reading or writing'}: {error.strerror or error}; check the disk and the path",
+        )
     except MemoryError:
-        _fail(1, "out of memory; shorten the window, narrow the threshold, or write CSV or Parquet unsorted")
+        _fail(
+            1,
+            "out of memory; shorten the window, narrow the threshold, or write CSV or Parquet unsorted",
+        )

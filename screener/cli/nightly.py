@@ -10,9 +10,15 @@ from screener.cli import options
 
 
 def command(
-    config: Annotated[Path, Argument(metavar="CONFIG.toml", help="The settings.")] = Path("nightly.toml"),
-    start: Annotated[str | None, Option(metavar="TIME", help="Start of the window. Default: now.")] = None,
-    init: Annotated[bool, Option("--init", help="Write a commented config that works on the demo.")] = False,
+    config: Annotated[Path, Argument(metavar="CONFIG.toml", help="The settings.")] = Path(
+        "nightly.toml"
+    ),
+    start: Annotated[
+        str | None, Option(metavar="TIME", help="Start of the window. Default: now.")
+    ] = None,
+    init: Annotated[
+        bool, Option("--init", help="Write a commented config that works on the demo.")
+    ] = False,
     offline: options.Offline = False,
 ) -> None:
     """Fetch, screen, store, alert and report, unattended.
@@ -21,12 +27,12 @@ def command(
     Example:
       screener nightly --init && screener nightly nightly.toml
     """
+    from screener.basics.time import to_us
     from screener.cli.summary import summarise
     from screener.cli.terminal import progress_bar, say
     from screener.nightly.config import read_config, write_example
     from screener.nightly.news import KINDS
     from screener.nightly.run import run_night
-    from screener.time import to_us
 
     if init:
         write_example(config)
@@ -34,7 +40,9 @@ def command(
         return
     began, settings = time.perf_counter(), read_config(config)
     with progress_bar() as progress:
-        outcome = run_night(settings, None if start is None else to_us(start), offline=offline, progress=progress)
+        outcome = run_night(
+            settings, None if start is None else to_us(start), offline=offline, progress=progress
+        )
     if outcome.result and outcome.run:
         summarise(outcome.result, len(outcome.result.events), time.perf_counter() - began)
         kinds = [item["kind"] for item in outcome.news]

@@ -5,35 +5,52 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from screener.errors import InputError
+from screener.basics.errors import InputError
 
 _SOURCES = "Files, folders, -, demo[:COUNT], celestrak:GROUP or spacetrack. A SATCAT among them adds status."
 _WHO = "Numbers, name patterns like 'ICEYE-*', active, or a file of them."
 
 Sources = Annotated[list[str], Argument(metavar="SOURCE...", help=_SOURCES, show_default=False)]
 Ids = Annotated[list[str] | None, Option("--id", metavar="WHO", help=f"Only these objects. {_WHO}")]
-Primary = Annotated[list[str] | None, Option(metavar="WHO", help=f"Only events of these objects. {_WHO}")]
+Primary = Annotated[
+    list[str] | None, Option(metavar="WHO", help=f"Only events of these objects. {_WHO}")
+]
 Start = Annotated[
     str | None,
-    Option(metavar="TIME", help="ISO 8601, UTC unless it has an offset. Default: now, or an old catalog's date."),
+    Option(
+        metavar="TIME",
+        help="ISO 8601, UTC unless it has an offset. Default: now, or an old catalog's date.",
+    ),
 ]
 Hours = Annotated[float | None, Option(help="Length of the window. Default: 24.")]
 Days = Annotated[float | None, Option(help="Length of the window, in place of --hours.")]
 StepS = Annotated[float, Option(help="Time between states.")]
-Frame = Annotated[str, Option(metavar="teme|gcrf|eme2000|itrf", help="Frame of the states given and written.")]
-State = Annotated[str | None, Option(metavar="X,Y,Z,VX,VY,VZ", help="A state at --epoch, in km and km/s.")]
+Frame = Annotated[
+    str, Option(metavar="teme|gcrf|eme2000|itrf", help="Frame of the states given and written.")
+]
+State = Annotated[
+    str | None, Option(metavar="X,Y,Z,VX,VY,VZ", help="A state at --epoch, in km and km/s.")
+]
 Epoch = Annotated[str | None, Option(metavar="TIME", help="The time of a given state.")]
-Gravity = Annotated[Path | None, Option(metavar="FILE", help="An ICGEM gravity field, in place of the built-in one.")]
+Gravity = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="An ICGEM gravity field, in place of the built-in one."),
+]
 Backend = Annotated[str, Option(metavar="auto|cuda|cpu|reference", help="What does the work.")]
 Threads = Annotated[int | None, Option(help="CPU threads. Default: one per core.")]
 RadiusM = Annotated[float | None, Option(help="Combined hard-body radius of a pair.")]
 Ephemerides = Annotated[
     list[str] | None,
-    Option(metavar="FILE[=NORAD]", help="An OEM, ITC or SP3 file, or a folder, to stand in for elements."),
+    Option(
+        metavar="FILE[=NORAD]",
+        help="An OEM, ITC or SP3 file, or a folder, to stand in for elements.",
+    ),
 ]
 Strict = Annotated[bool, Option("--strict", help="Stop at a bad record.")]
 Offline = Annotated[bool, Option("--offline", help="Use cached downloads only.")]
-IgnoreChecksums = Annotated[bool, Option("--ignore-checksums", help="Read TLE lines whose checksum is wrong.")]
+IgnoreChecksums = Annotated[
+    bool, Option("--ignore-checksums", help="Read TLE lines whose checksum is wrong.")
+]
 
 
 def output(kinds: str) -> Any:

@@ -5,18 +5,21 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from screener.basics.errors import InputError, require
+from screener.basics.table import Table
 from screener.cli.terminal import table_text
-from screener.errors import InputError, require
-from screener.formats.files import output_kind
-from screener.formats.tables import KINDS, stream_writer, table_writer
-from screener.table import Table
+from screener.formats.tables.writers import KINDS, stream_writer, table_writer
+from screener.formats.text.files import output_kind
 
 
 class Outputs:
     """Made before the work, so that a bad name costs no time and no input is overwritten."""
 
     def __init__(
-        self, paths: Sequence[Path] | None, more_kinds: Collection[str] = (), inputs: Iterable[object] = ()
+        self,
+        paths: Sequence[Path] | None,
+        more_kinds: Collection[str] = (),
+        inputs: Iterable[object] = (),
     ) -> None:
         self.kinds = {path: output_kind(path, (*KINDS, *more_kinds)) for path in paths or ()}
         self.to_terminal = not self.kinds and sys.stdout.isatty()

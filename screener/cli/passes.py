@@ -12,9 +12,15 @@ from screener.cli import options
 def command(
     sources: options.Sources,
     station: Annotated[
-        str, Option(metavar="LAT,LON,ALT_M", help="Degrees north and east and metres, or a name in --stations.")
+        str,
+        Option(
+            metavar="LAT,LON,ALT_M",
+            help="Degrees north and east and metres, or a name in --stations.",
+        ),
     ],
-    stations: Annotated[Path | None, Option(metavar="FILE", help="A table of stations, as for fit.")] = None,
+    stations: Annotated[
+        Path | None, Option(metavar="FILE", help="A table of stations, as for fit.")
+    ] = None,
     ids: options.Ids = None,
     start: options.Start = None,
     hours: options.Hours = None,
@@ -32,17 +38,25 @@ def command(
       screener passes demo --id 1 --station 41.98,13.60,671
     """
     from screener.cli.output import Outputs
-    from screener.formats.tracking import read_stations
-    from screener.formats.who import select
+    from screener.formats.tables.who import select
+    from screener.formats.tracking.observations import read_stations
 
     outputs = Outputs(output, inputs=[*sources, stations])
     if stations:
         rows = [row for row in read_stations(stations) if row["name"].upper() == station.upper()]
         if not rows:
-            raise screener.InputError(f"{stations} has no station {station!r}; give one of its names")
+            raise screener.InputError(
+                f"{stations} has no station {station!r}; give one of its names"
+            )
         place = [rows[0][key] for key in ("latitude_deg", "longitude_deg", "altitude_m")]
     else:
         place = options.numbers(station, "--station", 3)
-    catalog = screener.load(*sources, strict=strict, offline=offline, ignore_checksums=ignore_checksums)
+    catalog = screener.load(
+        *sources, strict=strict, offline=offline, ignore_checksums=ignore_checksums
+    )
     catalog = catalog.take(select(catalog, ids)) if ids else catalog
-    outputs.write(screener.passes(catalog, place, start, hours=hours, days=days, min_elevation_deg=min_elevation_deg))
+    outputs.write(
+        screener.passes(
+            catalog, place, start, hours=hours, days=days, min_elevation_deg=min_elevation_deg
+        )
+    )

@@ -16,8 +16,8 @@ def time_grid(start_us: int, end_us: int, step_s: float) -> Any:
     """From start to end, both included."""
     import numpy as np
 
-    from screener.errors import check_range
-    from screener.time import SECOND_US, as_times
+    from screener.basics.errors import check_range
+    from screener.basics.time import SECOND_US, as_times
 
     check_range("step_s", step_s, max((end_us - start_us) / SECOND_US / _MOST_TIMES, 1e-6), 1e9)
     return as_times(np.append(np.arange(start_us, end_us, round(step_s * SECOND_US)), end_us))
@@ -26,13 +26,15 @@ def time_grid(start_us: int, end_us: int, step_s: float) -> Any:
 def _oem(states: "screener.States", name: str) -> Iterator[str]:
     import numpy as np
 
-    from screener.formats.oem import oem_text
-    from screener.time import as_us
+    from screener.basics.time import as_us
+    from screener.formats.ephemerides.oem import oem_text
 
     table = states.to_table()
     table = table.take(table.status == "ok")
     if not len(table):
-        raise screener.ScreenerError(f"object {states.norad[0]} has no state in the window; choose another")
+        raise screener.ScreenerError(
+            f"object {states.norad[0]} has no state in the window; choose another"
+        )
     values = np.column_stack([table[column] for column in table.columns[2:8]])
     return oem_text(int(states.norad[0]), name, states.frame, [(as_us(table.time), values)])
 
@@ -47,13 +49,20 @@ def command(
     days: options.Days = None,
     step_s: options.StepS = 60,
     frame: options.Frame = "teme",
-    output: Annotated[list[Path] | None, options.output(".csv, .json, .parquet, or .oem for one object")] = None,
+    output: Annotated[
+        list[Path] | None, options.output(".csv, .json, .parquet, or .oem for one object")
+    ] = None,
     state: options.State = None,
     elements: Annotated[
-        str | None, Option(metavar="A,E,I,NODE,PERIGEE,M", help="Keplerian elements at --epoch, in km and degrees.")
+        str | None,
+        Option(
+            metavar="A,E,I,NODE,PERIGEE,M", help="Keplerian elements at --epoch, in km and degrees."
+        ),
     ] = None,
     epoch: options.Epoch = None,
-    drag_m2_kg: Annotated[float, Option(help="With a state or elements: drag coefficient times area over mass.")] = 0,
+    drag_m2_kg: Annotated[
+        float, Option(help="With a state or elements: drag coefficient times area over mass.")
+    ] = 0,
     radiation_m2_kg: Annotated[float, Option(help="The same for radiation pressure.")] = 0,
     gravity: options.Gravity = None,
     backend: options.Backend = "auto",
@@ -70,21 +79,26 @@ def command(
     Example:
       screener propagate demo --id 1 --hours 2 --frame itrf -o states.csv
     """
-    from screener.catalog import Catalog, choose_sets
     from screener.cli.output import Outputs
     from screener.cli.terminal import say, table_text
-    from screener.formats.files import write_text
-    from screener.formats.who import select
+    from screener.formats.tables.who import select
+    from screener.formats.text.files import write_text
+    from screener.objects.catalog import Catalog, choose_sets
     from screener.screening.window import window_us
 
     if sum(map(bool, (sources, state, elements))) != 1 or not (sources or epoch or start):
         raise screener.InputError("give either a source, or --state or --elements with --epoch")
     outputs, parts = Outputs(output, ["oem"], sources or ()), list[Any]()
     if sources:
-        catalog = screener.load(*sources, strict=strict, offline=offline, ignore_checksums=ignore_checksums)
+        catalog = screener.load(
+            *sources, strict=strict, offline=offline, ignore_checksums=ignore_checksums
+        )
         catalog = catalog.take(select(catalog, ids)) if ids else catalog
         span_us = window_us(catalog, start, hours, days)
-        catalog, times = catalog.take(choose_sets(catalog, sum(span_us) // 2)[0]), time_grid(*span_us, step_s)
+        catalog, times = (
+            catalog.take(choose_sets(catalog, sum(span_us) // 2)[0]),
+            time_grid(*span_us, step_s),
+        )
         count, name, size = len(catalog), catalog.name[0], max(1, _STATES_AT_ONCE // len(times))
         parts += [catalog.take(slice(at, at + size)) for at in range(0, count, size)]
     else:
@@ -92,9 +106,15 @@ def command(
         make: Any = screener.Orbit if state else screener.Orbit.from_elements
         forces = {"drag_m2_kg": drag_m2_kg, "radiation_m2_kg": radiation_m2_kg, "gravity": gravity}
         parts.append(make(epoch or start, given, frame=frame, **forces))
-        count, name, times = 1, "", time_grid(*window_us(Catalog({}), start or epoch, hours, days), step_s)
+        count, name, times = (
+            1,
+            "",
+            time_grid(*window_us(Catalog({}), start or epoch, hours, days), step_s),
+        )
     if outputs.of_kind("oem") and count > 1:
-        raise screener.InputError(f"an OEM holds one object, and there are {count:,}; choose one with --id")
+        raise screener.InputError(
+            f"an OEM holds one object, and there are {count:,}; choose one with --id"
+        )
 
     failed = 0
     with outputs.batches() as write:
@@ -107,4 +127,6 @@ def command(
             if outputs.to_terminal:
                 print(table_text(table))
                 break
-    say(f"{count:,} objects at {len(times):,} times in {states.frame}, by {states.backend}; {failed:,} states failed")
+    say(
+        f"{count:,} objects at {len(times):,} times in {states.frame}, by {states.backend}; {failed:,} states failed"
+    )

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from screener.formats.text import printable
+from screener.formats.text.documents import printable
 
 if TYPE_CHECKING:
-    from screener.table import Table
+    from screener.basics.table import Table
 
 MOST_ROWS = 200
 
@@ -63,6 +63,13 @@ def table_text(table: "Table") -> str:
         if any(cells[1:]) or not len(shown):
             gaps = [" " * (max(map(cell_len, cells)) - cell_len(cell)) for cell in cells]
             numeric = shown[name].dtype.kind in "iuf"
-            columns.append([gap + cell if numeric else cell + gap for gap, cell in zip(gaps, cells, strict=True)])
-    more = [f"... and {len(table) - len(shown):,} more rows; write them all with -o"] * (len(table) > len(shown))
+            columns.append(
+                [
+                    gap + cell if numeric else cell + gap
+                    for gap, cell in zip(gaps, cells, strict=True)
+                ]
+            )
+    more = [f"... and {len(table) - len(shown):,} more rows; write them all with -o"] * (
+        len(table) > len(shown)
+    )
     return "\n".join([*("  ".join(row).rstrip() for row in zip(*columns, strict=True)), *more])

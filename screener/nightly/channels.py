@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from html import escape
 from typing import Any
 
-from screener.errors import ScreenerError, require
-from screener.formats.text import printable
+from screener.basics.errors import ScreenerError, require
+from screener.formats.text.documents import printable
 from screener.nightly.config import Alerts
 
 MOST_LINES = 200
@@ -19,12 +19,24 @@ _TIMEOUT_S = 30
 
 def digest_text(digest: dict[str, Any]) -> tuple[str, str]:
     """A subject and a body."""
-    counts = Counter(["problem"] * len(digest["problems"]) + [alert["kind"] for alert in digest["alerts"]])
+    counts = Counter(
+        ["problem"] * len(digest["problems"]) + [alert["kind"] for alert in digest["alerts"]]
+    )
     lines = [f"PROBLEM: {problem['message']}" for problem in digest["problems"]]
     for alert in digest["alerts"][:MOST_LINES]:
-        pair = " and ".join(f"{alert[f'name_{side}']} ({alert[f'norad_{side}']})".strip() for side in "12")
-        facts = [f"{alert['miss_km']:.3f} km, pc {alert['pc']:.1e}"] if alert["miss_km"] is not None else []
-        facts += [f"was {alert['previous_miss_km']:.3f} km"] if alert["previous_miss_km"] is not None else []
+        pair = " and ".join(
+            f"{alert[f'name_{side}']} ({alert[f'norad_{side}']})".strip() for side in "12"
+        )
+        facts = (
+            [f"{alert['miss_km']:.3f} km, pc {alert['pc']:.1e}"]
+            if alert["miss_km"] is not None
+            else []
+        )
+        facts += (
+            [f"was {alert['previous_miss_km']:.3f} km"]
+            if alert["previous_miss_km"] is not None
+            else []
+        )
         facts += [*filter(None, [alert["reason"]]), f"encounter {alert['encounter']}"]
         lines.append(f"{alert['kind'].upper()}: {pair} at {alert['tca'][:19]}Z; {'; '.join(facts)}")
     if len(digest["alerts"]) > MOST_LINES:
@@ -46,7 +58,9 @@ class Channel:
 
     @property
     def key(self) -> str:
-        return hashlib.scrypt(self.address.encode(), salt=b"screener", n=1 << 12, r=8, p=1, dklen=8).hex()
+        return hashlib.scrypt(
+            self.address.encode(), salt=b"screener", n=1 << 12, r=8, p=1, dklen=8
+        ).hex()
 
     def send(self, digest: dict[str, Any]) -> None:
         """Raises ScreenerError unless it was taken."""
@@ -60,7 +74,9 @@ def _post(address: str, digest: dict[str, Any]) -> None:
     import httpx2
 
     try:
-        answer = httpx2.post(address, json=digest, headers={"Idempotency-Key": digest["id"]}, timeout=_TIMEOUT_S)
+        answer = httpx2.post(
+            address, json=digest, headers={"Idempotency-Key": digest["id"]}, timeout=_TIMEOUT_S
+        )
     except (httpx2.HTTPError, httpx2.InvalidURL, ValueError) as error:
         raise ScreenerError(type(error).__name__) from None
     if not answer.is_success:
@@ -81,4 +97,6 @@ def _notify(address: str, digest: dict[str, Any]) -> None:
 
 def channels_of(rule: Alerts) -> list[Channel]:
     webhook = [Channel("webhook", rule.webhook)] if rule.webhook else []
-    return webhook + [Channel(f"notify address {k}", address) for k, address in enumerate(rule.notify, 1)]
+    return webhook + [
+        Channel(f"notify address {k}", address) for k, address in enumerate(rule.notify, 1)
+    ]

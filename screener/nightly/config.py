@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any, get_args, get_origin
 
 from screener.backends.choose import BACKENDS
-from screener.errors import InputError, check_range
-from screener.formats.text import PathLike, document
+from screener.basics.errors import InputError, check_range
+from screener.formats.text.documents import PathLike, document
 
 
 @dataclass(frozen=True)
@@ -46,8 +46,16 @@ class Config:
         return self.folder / Path(name).expanduser()
 
 
-_KEYS = {"": {f.name: f.type for f in fields(Config)[2:]}, "alerts.": {f.name: f.type for f in fields(Alerts)}}
-_RANGES = {"days": (1e-6, 366), "threshold_km": (1e-6, 2000), "radius_m": (1e-3, 1e5), "threads": (1, 4096)}
+_KEYS = {
+    "": {f.name: f.type for f in fields(Config)[2:]},
+    "alerts.": {f.name: f.type for f in fields(Alerts)},
+}
+_RANGES = {
+    "days": (1e-6, 366),
+    "threshold_km": (1e-6, 2000),
+    "radius_m": (1e-3, 1e5),
+    "threads": (1, 4096),
+}
 _RANGES |= dict.fromkeys(("pc", "pc_max", "most_shrinkage"), (0, 1))
 _WORDS = {float: "a number", int: "a whole number", str: "text in quotes", bool: "true or false"}
 
@@ -56,11 +64,18 @@ def _checked(table: dict[str, Any], prefix: str) -> dict[str, Any]:
     checked = {}
     for key, value in table.items():
         if key not in _KEYS[prefix]:
-            known = {name: start + name for start, keys in _KEYS.items() for name in keys} | {"alerts": "[alerts]"}
+            known = {name: start + name for start, keys in _KEYS.items() for name in keys} | {
+                "alerts": "[alerts]"
+            }
             close = difflib.get_close_matches(key.lower(), known, 1, 0.5)
-            hint = f"did you mean {known[close[0]]}?" if close else f"the keys are {', '.join(_KEYS[prefix])}"
+            hint = (
+                f"did you mean {known[close[0]]}?"
+                if close
+                else f"the keys are {', '.join(_KEYS[prefix])}"
+            )
             raise InputError(
-                f"unknown key {prefix}{key}; {hint}" + " Keys below [alerts] belong to it" * (close == [key])
+                f"unknown key {prefix}{key}; {hint}"
+                + " Keys below [alerts] belong to it" * (close == [key])
             )
         kind: Any = _KEYS[prefix][key]
         if get_origin(kind) is list:
@@ -68,7 +83,10 @@ def _checked(table: dict[str, Any], prefix: str) -> dict[str, Any]:
             if not all(type(item) in (str, int) for item in items):
                 raise InputError(f'{prefix}{key} must be a list of text, like ["a", "b"]')
             value = list(map(str, items))
-        elif type(value) is not (kind := (get_args(kind) or (kind,))[0]) and (kind, type(value)) != (float, int):
+        elif type(value) is not (kind := (get_args(kind) or (kind,))[0]) and (
+            kind,
+            type(value),
+        ) != (float, int):
             raise InputError(f"{prefix}{key} must be {_WORDS[kind]}")
         elif kind in (int, float):
             check_range(prefix + key, value, *_RANGES.get(key, (0, 1e6)))
@@ -91,7 +109,9 @@ def read_config(path: PathLike) -> Config:
             rule["miss_km"] = min(1, settings.get("threshold_km", Config.threshold_km))
         config = Config(Path(path).parent, Alerts(**rule), **settings)
         if (config.alerts.miss_km or 0) > config.threshold_km:
-            raise InputError("alerts.miss_km exceeds threshold_km, so such events would go unseen; raise threshold_km")
+            raise InputError(
+                "alerts.miss_km exceeds threshold_km, so such events would go unseen; raise threshold_km"
+            )
         if config.backend not in BACKENDS:
             raise InputError(f"backend must be one of {', '.join(BACKENDS)}")
     except (InputError, tomllib.TOMLDecodeError) as error:

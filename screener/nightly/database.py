@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from screener.errors import InputError, ScreenerError
+from screener.basics.errors import InputError, ScreenerError
 
 APPLICATION_ID = 0x5343524E
 
@@ -36,11 +36,16 @@ MIGRATIONS = [
 
 
 def _migrate(database: sqlite3.Connection, path: Path) -> None:
-    owner, version = (database.execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version"))
+    owner, version = (
+        database.execute(f"PRAGMA {name}").fetchone()[0]
+        for name in ("application_id", "user_version")
+    )
     if owner != APPLICATION_ID and database.execute("SELECT 1 FROM sqlite_master").fetchone():
         raise InputError(f"{path}: not a screener history; name another file")
     if version > len(MIGRATIONS):
-        raise InputError(f"{path}: its schema, version {version}, is newer than this screener; upgrade screener")
+        raise InputError(
+            f"{path}: its schema, version {version}, is newer than this screener; upgrade screener"
+        )
     for number, script in enumerate(MIGRATIONS[version:], version + 1):
         marks = f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {number};"
         database.executescript(f"BEGIN IMMEDIATE; {script}; {marks} COMMIT;")
@@ -59,4 +64,6 @@ def open_history(path: Path, *, create: bool = False) -> Iterator[sqlite3.Connec
     except sqlite3.Error as error:
         if error.sqlite_errorname == "SQLITE_NOTADB":
             raise InputError(f"{path}: not a screener history; name another file") from None
-        raise ScreenerError(f"{path}: {error}; the history is as it was, so check the disk and run again") from None
+        raise ScreenerError(
+            f"{path}: {error}; the history is as it was, so check the disk and run again"
+        ) from None

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from screener.catalog import Catalog
-from screener.errors import InputError
-from screener.formats.who import Who, select
-from screener.table import Table, texts
+from screener.basics.errors import InputError
+from screener.basics.table import Table, texts
+from screener.formats.tables.who import Who, select
+from screener.objects.catalog import Catalog
 
 _TIME = "M8[us]"
 _SIGHTING = {"tca": _TIME, "miss_km": float, "rel_speed_km_s": float, "pc": float, "pc_max": float}
@@ -18,13 +18,29 @@ _SIGHTING = {"tca": _TIME, "miss_km": float, "rel_speed_km_s": float, "pc": floa
 
 def _table(rows: Iterable[Sequence[Any]], kinds: dict[str, Any]) -> Table:
     columns = tuple(zip(*rows, strict=True)) or ((),) * len(kinds)
-    return Table({name: np.array(column, kind) for (name, kind), column in zip(kinds.items(), columns, strict=True)})
+    return Table(
+        {
+            name: np.array(column, kind)
+            for (name, kind), column in zip(kinds.items(), columns, strict=True)
+        }
+    )
 
 
 def runs(database: Connection) -> Table:
-    rows = database.execute("SELECT id, start_us, end_us, objects, events, backend, problems FROM runs ORDER BY id")
-    kinds = {"run": int, "start": _TIME, "end": _TIME, "objects": int, "events": int, "backend": object}
-    return _table(((*row[:-1], "; ".join(json.loads(row[-1]))) for row in rows), kinds | {"problems": object})
+    rows = database.execute(
+        "SELECT id, start_us, end_us, objects, events, backend, problems FROM runs ORDER BY id"
+    )
+    kinds = {
+        "run": int,
+        "start": _TIME,
+        "end": _TIME,
+        "objects": int,
+        "events": int,
+        "backend": object,
+    }
+    return _table(
+        ((*row[:-1], "; ".join(json.loads(row[-1]))) for row in rows), kinds | {"problems": object}
+    )
 
 
 def encounters_of(database: Connection, who: Who) -> Table:
@@ -33,22 +49,39 @@ def encounters_of(database: Connection, who: Who) -> Table:
     known = Catalog({"norad": list(names), "name": texts(list(names.values()))})
     latest: dict[int, tuple[Any, ...]] = {}
     for norad in known.norad[select(known, who)].tolist():
-        for side, other, index in (("low", "high", ""), ("high", "low", "INDEXED BY sightings_by_high")):
+        for side, other, index in (
+            ("low", "high", ""),
+            ("high", "low", "INDEXED BY sightings_by_high"),
+        ):
             for encounter, number, *rest in database.execute(
                 f"SELECT encounter, {other}, tca_us, miss_km, rel_speed_km_s, pc, pc_max, max(run), count(*) "
                 f"FROM sightings {index} WHERE run IN (SELECT id FROM runs) AND {side} = ? GROUP BY encounter",
                 (norad,),
             ):
-                latest.setdefault(encounter, (encounter, norad, names[norad], number, names[number], *rest))
-    kinds = {"encounter": int, "norad_1": int, "name_1": object, "norad_2": int, "name_2": object} | _SIGHTING
-    return _table(sorted(latest.values(), key=lambda row: row[5]), kinds | {"last_run": int, "runs": int})
+                latest.setdefault(
+                    encounter, (encounter, norad, names[norad], number, names[number], *rest)
+                )
+    kinds = {
+        "encounter": int,
+        "norad_1": int,
+        "name_1": object,
+        "norad_2": int,
+        "name_2": object,
+    } | _SIGHTING
+    return _table(
+        sorted(latest.values(), key=lambda row: row[5]), kinds | {"last_run": int, "runs": int}
+    )
 
 
 def trend(database: Connection, encounter: int) -> Table:
     """One encounter, in each run that saw it."""
-    pair = database.execute("SELECT low, high FROM encounters WHERE id = ?", (encounter,)).fetchone()
+    pair = database.execute(
+        "SELECT low, high FROM encounters WHERE id = ?", (encounter,)
+    ).fetchone()
     if pair is None:
-        raise InputError(f"there is no encounter {encounter}; screener history --id lists an object's")
+        raise InputError(
+            f"there is no encounter {encounter}; screener history --id lists an object's"
+        )
     rows = database.execute(
         "SELECT run, start_us, low, high, tca_us, miss_km, rel_speed_km_s, pc, pc_max FROM runs CROSS JOIN sightings "
         "WHERE run = id AND low = ? AND high = ? AND encounter = ? ORDER BY id",

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from screener.table import Array
-from screener.time import DAY_US
+from screener.basics.table import Array
+from screener.basics.time import DAY_US
 
 
 def drift_limit_us(mean_motion_rev_day: Array) -> Array:
@@ -15,7 +15,9 @@ def _nearest(keys: Array, among: Array) -> Array:
     order = np.argsort(among)
     after = np.searchsorted(among[order], keys).clip(0, len(among) - 1)
     before = (after - 1).clip(0)
-    return np.asarray(order[np.where(keys - among[order[before]] <= among[order[after]] - keys, before, after)])
+    return np.asarray(
+        order[np.where(keys - among[order[before]] <= among[order[after]] - keys, before, after)]
+    )
 
 
 def match(new: Array, old: Array, limit_us: Array) -> Array:
@@ -27,5 +29,7 @@ def match(new: Array, old: Array, limit_us: Array) -> Array:
     keys = pair << 38 | (both[:, 2] - both[:, 2].min()) >> 16
     ours, theirs = keys[: len(new)], keys[len(new) :]
     twin = _nearest(ours, theirs)
-    same = (_nearest(theirs[twin], ours) == np.arange(len(new))) & (old[twin, :2] == new[:, :2]).all(axis=1)
+    same = (_nearest(theirs[twin], ours) == np.arange(len(new))) & (
+        old[twin, :2] == new[:, :2]
+    ).all(axis=1)
     return np.where(same & (np.abs(old[twin, 2] - new[:, 2]) <= limit_us), twin, -1)

@@ -8,9 +8,9 @@ from dataclasses import asdict, dataclass
 from sqlite3 import Connection
 from typing import Any
 
-from screener.errors import ScreenerError
+from screener.basics.errors import ScreenerError
+from screener.basics.time import DAY_US, iso
 from screener.nightly.channels import Channel
-from screener.time import DAY_US, iso
 
 log = logging.getLogger("screener")
 
@@ -28,7 +28,14 @@ def make_digest(
     run: int | None, start_us: int, news: Sequence[dict[str, Any]], problems: Sequence[Problem]
 ) -> dict[str, Any]:
     listed = [asdict(problem) for problem in problems]
-    return {"schema": 1, "id": uuid.uuid4().hex, "run": run, "start": iso(start_us), "problems": listed, "alerts": news}
+    return {
+        "schema": 1,
+        "id": uuid.uuid4().hex,
+        "run": run,
+        "start": iso(start_us),
+        "problems": listed,
+        "alerts": news,
+    }
 
 
 def post(
@@ -43,14 +50,20 @@ def post(
     untold = []
     for problem in problems:
         row = start_us // DAY_US, f"{problem.kind} {problem.subject}"
-        untold += [problem] * database.execute("INSERT OR IGNORE INTO told_problems VALUES (?, ?)", row).rowcount
+        untold += [problem] * database.execute(
+            "INSERT OR IGNORE INTO told_problems VALUES (?, ?)", row
+        ).rowcount
     if not news and not untold:
         return None
     digest = make_digest(run, start_us, news, untold)
-    number = database.execute("INSERT INTO digests VALUES (NULL, ?, ?)", (start_us, json.dumps(digest))).lastrowid
+    number = database.execute(
+        "INSERT INTO digests VALUES (NULL, ?, ?)", (start_us, json.dumps(digest))
+    ).lastrowid
     # With no channel yet, it waits under a name that none has, for the first to be added.
     keys = {channel.key for channel in channels} or {""}
-    database.executemany("INSERT INTO outbox (digest, channel) VALUES (?, ?)", [(number, key) for key in keys])
+    database.executemany(
+        "INSERT INTO outbox (digest, channel) VALUES (?, ?)", [(number, key) for key in keys]
+    )
     return digest
 
 
@@ -58,19 +71,30 @@ def deliver(database: Connection, channels: Sequence[Channel]) -> bool:
     """Send what waits, oldest first. False if anything is left."""
     by_key, delivered = {channel.key: channel for channel in channels}, True
     with database:  # what waited for an address that has since changed goes to the present ones
-        for number, key in database.execute("SELECT digest, channel FROM outbox WHERE NOT sent").fetchall():
+        for number, key in database.execute(
+            "SELECT digest, channel FROM outbox WHERE NOT sent"
+        ).fetchall():
             if by_key and key not in by_key:
-                database.executemany("INSERT OR IGNORE INTO outbox VALUES (?, ?, 0)", [(number, new) for new in by_key])
-                database.execute("DELETE FROM outbox WHERE digest = ? AND channel = ?", (number, key))
+                database.executemany(
+                    "INSERT OR IGNORE INTO outbox VALUES (?, ?, 0)",
+                    [(number, new) for new in by_key],
+                )
+                database.execute(
+                    "DELETE FROM outbox WHERE digest = ? AND channel = ?", (number, key)
+                )
     for key, channel in by_key.items():
         waiting = "SELECT id, body FROM outbox JOIN digests ON id = digest WHERE channel = ? AND NOT sent ORDER BY id"
         for number, body in database.execute(waiting, (key,)).fetchall():
             try:
                 channel.send(json.loads(body))
             except ScreenerError as error:
-                log.warning(f"the {channel.label} is down ({error}); its alerts wait for the next run")
+                log.warning(
+                    f"the {channel.label} is down ({error}); its alerts wait for the next run"
+                )
                 delivered = False
                 break
             with database:
-                database.execute("UPDATE outbox SET sent = 1 WHERE digest = ? AND channel = ?", (number, key))
+                database.execute(
+                    "UPDATE outbox SET sent = 1 WHERE digest = ? AND channel = ?", (number, key)
+                )
     return delivered

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from screener.basics.table import Array
+from screener.basics.time import DAY_US, as_us, now_us
 from screener.nightly.identity import drift_limit_us, match
 from screener.screening.result import Result
-from screener.table import Array
-from screener.time import DAY_US, as_us, now_us
 
 
 def _next_encounter(database: Connection) -> int:
@@ -31,12 +31,18 @@ def _identify(database: Connection, result: Result, new: Array) -> tuple[Array, 
         (first_us, last_us),
     )
     old = np.fromiter(known, np.dtype((np.int64, 4)))
-    twin = match(new, old[:, :3], drift_limit_us(result._objects.catalog.mean_motion_rev_day[result.events["_rows"]]))
+    twin = match(
+        new,
+        old[:, :3],
+        drift_limit_us(result._objects.catalog.mean_motion_rev_day[result.events["_rows"]]),
+    )
     seen, fresh = twin >= 0, _next_encounter(database)
     ids = np.cumsum(~seen) - 1 + fresh
     ids[seen] = old[twin[seen], 3]
     rows = np.column_stack([ids, new])
-    database.executemany("INSERT OR REPLACE INTO encounters VALUES (?, ?, ?, ?)", rows[np.argsort(ids)].tolist())
+    database.executemany(
+        "INSERT OR REPLACE INTO encounters VALUES (?, ?, ?, ?)", rows[np.argsort(ids)].tolist()
+    )
     return ids, int(ids.min(initial=fresh))
 
 
@@ -50,15 +56,37 @@ def store_run(
 ) -> tuple[int, Array]:
     """The run's number, and each event's encounter."""
     events, catalog = result.events, result._objects.catalog
-    new = np.column_stack([np.sort(np.column_stack([events.norad_1, events.norad_2])), as_us(events.tca)])
+    new = np.column_stack(
+        [np.sort(np.column_stack([events.norad_1, events.norad_2])), as_us(events.tca)]
+    )
     ids, first_encounter = _identify(database, result, new)
     times = now_us(), int(as_us(result.start)), int(as_us(result.end))
-    texts = version("conjunction-screener"), result.backend, scope, json.dumps(settings), json.dumps(problems)
+    texts = (
+        version("conjunction-screener"),
+        result.backend,
+        scope,
+        json.dumps(settings),
+        json.dumps(problems),
+    )
     row = (*times, len(catalog), len(events), first_encounter, *texts)
-    run = int(database.execute("INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", row).lastrowid or 0)
+    run = int(
+        database.execute(
+            "INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", row
+        ).lastrowid
+        or 0
+    )
 
     order = np.lexsort((ids, new[:, 1], new[:, 0]))
-    columns = new[:, 0], new[:, 1], ids, new[:, 2], events.miss_km, events.rel_speed_km_s, events.pc, events.pc_max
+    columns = (
+        new[:, 0],
+        new[:, 1],
+        ids,
+        new[:, 2],
+        events.miss_km,
+        events.rel_speed_km_s,
+        events.pc,
+        events.pc_max,
+    )
     sightings = zip(*(column[order].tolist() for column in columns), strict=True)
     database.executemany(f"INSERT INTO sightings VALUES ({run}, ?, ?, ?, ?, ?, ?, ?, ?)", sightings)
     database.executemany(

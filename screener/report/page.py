@@ -10,12 +10,12 @@ import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from screener.backends.cpu import Cpu
-from screener.formats.text import printable
-from screener.frames import length
+from screener.basics.frames import length
+from screener.basics.table import Array, Table
+from screener.basics.time import SECOND_US, as_us, iso, now_us
+from screener.formats.text.documents import printable
 from screener.report import plots
 from screener.screening.result import Result
-from screener.table import Array, Table
-from screener.time import SECOND_US, as_us, iso, now_us
 
 LEADING, MOST_ROWS, MOST_LISTED = 24, 300_000, 500
 
@@ -33,15 +33,23 @@ class Night:
 
 def _leading(events: Table, alerting: Array) -> Array:
     """Alerting events first; then, by turns, the likeliest and the closest."""
-    by_turns = np.column_stack([np.argsort(-events.pc)[:LEADING], np.argsort(events.miss_km)[:LEADING]]).ravel()
+    by_turns = np.column_stack(
+        [np.argsort(-events.pc)[:LEADING], np.argsort(events.miss_km)[:LEADING]]
+    ).ravel()
     rows = np.concatenate([alerting[np.argsort(-events.pc[alerting])], by_turns])
     return np.array(list(dict.fromkeys(rows.tolist()))[:LEADING], int)
 
 
 def _range_km(result: Result, rows: Array, tca_us: int, offsets_s: Array) -> Array:
     objects, times_us = result._objects, tca_us + offsets_s * SECOND_US
-    ephemerides = {side: objects.ephemerides[row] for side, row in enumerate(rows) if row in objects.ephemerides}
-    pair = replace(objects, catalog=objects.catalog.take(rows), ephemerides=ephemerides, groups=np.arange(2))
+    ephemerides = {
+        side: objects.ephemerides[row]
+        for side, row in enumerate(rows)
+        if row in objects.ephemerides
+    }
+    pair = replace(
+        objects, catalog=objects.catalog.take(rows), ephemerides=ephemerides, groups=np.arange(2)
+    )
     job, side_of_track = pair.job(int(times_us[0]), int(times_us[-1]), 0, None)
     position_km = Cpu(job, 1).propagate(times_us)[0]
     first, second = (np.fmax.reduce(position_km[side_of_track == side]) for side in (0, 1))
@@ -51,10 +59,15 @@ def _range_km(result: Result, rows: Array, tca_us: int, offsets_s: Array) -> Arr
 def _detail(result: Result, row: int, night: Night | None) -> dict[str, Any]:
     events = result.events
     event: dict[str, Any] = events[row]
-    offsets_s = np.linspace(-1, 1, 81) * min(4 * max(event["miss_km"], 0.05) / max(event["rel_speed_km_s"], 1e-9), 3000)
+    offsets_s = np.linspace(-1, 1, 81) * min(
+        4 * max(event["miss_km"], 0.05) / max(event["rel_speed_km_s"], 1e-9), 3000
+    )
     range_km = _range_km(result, events["_rows"][row], int(as_us(event["tca"])), offsets_s)
     drawn = [plots.encounter_plane(event["miss_km"], events["_plane_km2"][row], event["radius_m"])]
-    drawn += [plots.range_against_time(offsets_s, range_km), *([plots.trend(night.trend_of(row))] if night else [])]
+    drawn += [
+        plots.range_against_time(offsets_s, range_km),
+        *([plots.trend(night.trend_of(row))] if night else []),
+    ]
     return event | {
         "row": row,
         "plots": [plot.svg() for plot in drawn],
@@ -86,8 +99,16 @@ def _page_data(result: Result, shown: Array) -> dict[str, Any]:
 def _left_out(result: Result) -> list[tuple[str, str, Table]]:
     superseded = Table({name: result.superseded[name] for name in ("norad", "name", "epoch")})
     return [
-        ("Rejected records", "They could not be read, so their objects may be unscreened.", result.rejected),
-        ("Retired objects", "SGP4 fails for them. They were screened up to the time shown.", result.retired),
+        (
+            "Rejected records",
+            "They could not be read, so their objects may be unscreened.",
+            result.rejected,
+        ),
+        (
+            "Retired objects",
+            "SGP4 fails for them. They were screened up to the time shown.",
+            result.retired,
+        ),
         ("Gaps in ephemerides", "The object was not screened in these spans.", result.uncovered),
         ("Stale element sets", "Screened, but more than 14 days from their epoch.", result.stale),
         ("Co-located objects", "Identical elements: no events within a group.", result.colocated),
@@ -97,14 +118,21 @@ def _left_out(result: Result) -> list[tuple[str, str, Table]]:
 
 def _cell(value: Any) -> str:
     return (
-        iso(value) if isinstance(value, np.datetime64) else f"{value:.1f}" if isinstance(value, float) else str(value)
+        iso(value)
+        if isinstance(value, np.datetime64)
+        else f"{value:.1f}"
+        if isinstance(value, float)
+        else str(value)
     )
 
 
 def render(result: Result, provenance: Sequence[str], night: Night | None = None) -> str:
     events = result.events
     leading = _leading(events, night.alerting if night else np.empty(0, int))
-    shown = np.array(list(dict.fromkeys([*leading.tolist(), *np.argsort(events.miss_km)[:MOST_ROWS].tolist()])), int)
+    shown = np.array(
+        list(dict.fromkeys([*leading.tolist(), *np.argsort(events.miss_km)[:MOST_ROWS].tolist()])),
+        int,
+    )
     pages = Environment(
         loader=FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -114,7 +142,9 @@ def render(result: Result, provenance: Sequence[str], night: Night | None = None
     )
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     pages.filters |= {"text": printable, "iso": iso, "cell": _cell, "count_of": "{:,}".format}
-    overview = [plots.miss_against_time(events, leading, result.start, result.end, result.threshold_km)]
+    overview = [
+        plots.miss_against_time(events, leading, result.start, result.end, result.threshold_km)
+    ]
     return pages.get_template("report.html").render(
         result=result,
         night=night,
@@ -125,6 +155,9 @@ def render(result: Result, provenance: Sequence[str], night: Night | None = None
         details=[_detail(result, row, night) for row in leading.tolist()],
         overview=[plot.svg() for plot in (*overview, plots.events_by_altitude(events))],
         data=_page_data(result, shown),
-        left_out=[(title, why, len(table), table.take(slice(MOST_LISTED))) for title, why, table in _left_out(result)],
+        left_out=[
+            (title, why, len(table), table.take(slice(MOST_LISTED)))
+            for title, why, table in _left_out(result)
+        ],
         most_listed=MOST_LISTED,
     )

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from screener.frames import EARTH_RADIUS_KM, length
+from screener.basics.frames import EARTH_RADIUS_KM, length
+from screener.basics.table import Array, Table
+from screener.basics.time import iso
 from screener.report.svg import BLUE, GREEN, GREY, ORANGE, RED, Plot, limits
-from screener.table import Array, Table
-from screener.time import iso
 
 MOST_DOTS = 4000
 _SMALL = (372, 372 - 58 - 14 + 30 + 42)  # a square inside its margins
@@ -19,7 +19,9 @@ def miss_against_time(
     title, top_km = "Miss against time", threshold_km
     if len(rows) < len(events):
         title, top_km = f"{title}: the closest {len(rows):,}", max(events.miss_km[rows[-1]], 1e-3)
-    plot = Plot(title, (f"hours from {iso(start, 'm')}", 0, (end - start) / _HOUR), ("miss, km", 0, top_km))
+    plot = Plot(
+        title, (f"hours from {iso(start, 'm')}", 0, (end - start) / _HOUR), ("miss, km", 0, top_km)
+    )
     plot.dots(hours[rows], events.miss_km[rows], BLUE, 2.5 if len(rows) > 500 else 5)
     plot.dots(hours[leading], events.miss_km[leading], RED, 7, "leading")
     return plot
@@ -44,7 +46,12 @@ def encounter_plane(miss_km: float, covariance_km2: Array, radius_m: float) -> P
     circle = np.array([np.cos(angle), np.sin(angle)])
     ellipse = axes * np.sqrt(variances.clip(0)) @ circle
     half_km = 1.1 * max(miss_km + radius_m / 1e3, 3 * np.abs(ellipse).max())
-    plot = Plot("Encounter plane", ("toward object 2, km", -half_km, half_km), ("km", -half_km, half_km), _SMALL)
+    plot = Plot(
+        "Encounter plane",
+        ("toward object 2, km", -half_km, half_km),
+        ("km", -half_km, half_km),
+        _SMALL,
+    )
     plot.line(ellipse[0], ellipse[1], BLUE, "1 and 3 sigma")
     plot.line(3 * ellipse[0], 3 * ellipse[1], BLUE, dashed=True)
     plot.line(miss_km + circle[0] * radius_m / 1e3, circle[1] * radius_m / 1e3, RED)
@@ -53,27 +60,46 @@ def encounter_plane(miss_km: float, covariance_km2: Array, radius_m: float) -> P
 
 
 def range_against_time(offsets_s: Array, range_km: Array) -> Plot:
-    plot = Plot("Range", ("seconds from TCA", offsets_s[0], offsets_s[-1]), ("km", *limits(range_km)), _SMALL)
+    plot = Plot(
+        "Range",
+        ("seconds from TCA", offsets_s[0], offsets_s[-1]),
+        ("km", *limits(range_km)),
+        _SMALL,
+    )
     plot.line(offsets_s, range_km)
     return plot
 
 
 def trend(sightings: Table) -> Plot:
     days = (sightings.start - sightings.tca[-1]) / _HOUR / 24
-    plot = Plot("Miss, run by run", ("days from TCA", *limits(days)), ("km", *limits(sightings.miss_km)), _SMALL)
+    plot = Plot(
+        "Miss, run by run",
+        ("days from TCA", *limits(days)),
+        ("km", *limits(sightings.miss_km)),
+        _SMALL,
+    )
     plot.line(days, sightings.miss_km)
     plot.dots(days, sightings.miss_km, size=7)
     return plot
 
 
 def trade_space(candidates: Table) -> list[Plot]:
-    lead, size = ("hours before TCA", *limits(candidates.lead_hours)), ("burn, m/s", *limits(candidates.dv_m_s))
+    lead, size = (
+        ("hours before TCA", *limits(candidates.lead_hours)),
+        ("burn, m/s", *limits(candidates.dv_m_s)),
+    )
     risk = np.log10(candidates.pc_total.clip(1e-12))
     by_lead = Plot("Size of burn against lead time", lead, size, (720, 320))
     by_risk = Plot(
-        "Risk that remains", size, ("log10 of total pc, from -12", *limits(risk, with_zero=False)), (720, 320)
+        "Risk that remains",
+        size,
+        ("log10 of total pc, from -12", *limits(risk, with_zero=False)),
+        (720, 320),
     )
-    for plot, x, y in ((by_lead, candidates.lead_hours, candidates.dv_m_s), (by_risk, candidates.dv_m_s, risk)):
+    for plot, x, y in (
+        (by_lead, candidates.lead_hours, candidates.dv_m_s),
+        (by_risk, candidates.dv_m_s, risk),
+    ):
         plot.dots(x[~candidates.clear], y[~candidates.clear], ORANGE, 6, "meets another object")
         plot.dots(x[candidates.clear], y[candidates.clear], BLUE, 6, "clear")
         plot.dots(x[0], y[0], GREEN, 12, "chosen")
@@ -83,11 +109,16 @@ def trade_space(candidates: Table) -> list[Plot]:
 def residual_plots(residuals: Table) -> list[Plot]:
     plots, hours = [], (residuals.time - residuals.time[0]) / _HOUR
     for kind in dict.fromkeys(residuals.kind):
-        used, edited = (residuals.kind == kind) & residuals.used, (residuals.kind == kind) & ~residuals.used
+        used, edited = (
+            (residuals.kind == kind) & residuals.used,
+            (residuals.kind == kind) & ~residuals.used,
+        )
         low, high = limits(residuals.residual[used] * 1.5)
         x = (f"hours from {iso(residuals.time[0])}", *limits(hours))
         plots.append(Plot(f"Residuals of {kind}", x, ("observed - fitted", low, high), (720, 220)))
         plots[-1].line(x[1:], [0, 0], GREY)
         plots[-1].dots(hours[used], residuals.residual[used], BLUE, 4, "used")
-        plots[-1].dots(hours[edited], residuals.residual[edited].clip(low, high), RED, 7, "rejected")
+        plots[-1].dots(
+            hours[edited], residuals.residual[edited].clip(low, high), RED, 7, "rejected"
+        )
     return plots

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from screener.formats.text import printable
+from screener.formats.text.documents import printable
 
 BLUE, ORANGE, RED, GREEN, GREY = "#3b76c4", "#e08a1e", "#d1404a", "#2e9a6b", "#7b8494"
 _LEFT, _RIGHT, _TOP, _BOTTOM = 58, 14, 30, 42
@@ -29,10 +29,19 @@ def limits(values: Any, *, with_zero: bool = True) -> tuple[float, float]:
 
 class Plot:
     def __init__(
-        self, title: str, x: tuple[str, float, float], y: tuple[str, float, float], size: tuple[int, int] = (560, 280)
+        self,
+        title: str,
+        x: tuple[str, float, float],
+        y: tuple[str, float, float],
+        size: tuple[int, int] = (560, 280),
     ) -> None:
         """Each axis is its label and its range."""
-        self._title, self._x, self._y, (self.width, self.height) = escape(printable(title)), x, y, size
+        self._title, self._x, self._y, (self.width, self.height) = (
+            escape(printable(title)),
+            x,
+            y,
+            size,
+        )
         self._inner = self.width - _LEFT - _RIGHT, self.height - _TOP - _BOTTOM
         self._marks: list[str] = []
         self._legend: list[str] = []
@@ -44,22 +53,30 @@ class Plot:
         return list(points[np.isfinite(points).all(axis=1)].clip(-1e5, 1e5).round(1).tolist())
 
     def _stroke(self, path: str, colour: str, width: float, label: str, more: str = "") -> None:
-        self._marks.append(f'<path d="{path}" fill="none" stroke="{colour}" stroke-width="{width}" {more}/>')
+        self._marks.append(
+            f'<path d="{path}" fill="none" stroke="{colour}" stroke-width="{width}" {more}/>'
+        )
         if label and path:
-            self._legend.append(f'<tspan fill="{colour}" dx="10">● {escape(printable(label))}</tspan>')
+            self._legend.append(
+                f'<tspan fill="{colour}" dx="10">● {escape(printable(label))}</tspan>'
+            )
 
     def dots(self, x: Any, y: Any, colour: str = BLUE, size: float = 5, label: str = "") -> None:
         path = "".join(f"M{a} {b}h0" for a, b in self._pixels(x, y))
         self._stroke(path, colour, size, label, 'stroke-linecap="round" opacity=".8"')
 
-    def line(self, x: Any, y: Any, colour: str = BLUE, label: str = "", *, dashed: bool = False) -> None:
+    def line(
+        self, x: Any, y: Any, colour: str = BLUE, label: str = "", *, dashed: bool = False
+    ) -> None:
         path = "".join(f"{'L' if k else 'M'}{a} {b}" for k, (a, b) in enumerate(self._pixels(x, y)))
         self._stroke(path, colour, 1.8, label, 'stroke-dasharray="4 4"' * dashed)
 
     def bars(self, edges: Any, heights: Any, colour: str = BLUE) -> None:
         tops = self._pixels((edges[1:] + edges[:-1]) / 2, heights)
         width = 0.85 * self._inner[0] * (edges[1] - edges[0]) / (self._x[2] - self._x[1])
-        self._stroke("".join(f"M{a} {b}V{self._inner[1]}" for a, b in tops), colour, round(width, 1), "")
+        self._stroke(
+            "".join(f"M{a} {b}V{self._inner[1]}" for a, b in tops), colour, round(width, 1), ""
+        )
 
     def svg(self, top: int = 0) -> str:
         (wide, high), grid, labels = self._inner, [], []
@@ -89,5 +106,7 @@ def svg_file(plots: list[Plot]) -> str:
     """Plots of one size, one below the other."""
     width, height = plots[0].width, plots[0].height
     body = "".join(plot.svg(k * height) for k, plot in enumerate(plots))
-    opening = f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height * len(plots)}">'
+    opening = (
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height * len(plots)}">'
+    )
     return f'{opening}<rect width="100%" height="100%" fill="white"/>{body}</svg>\n'

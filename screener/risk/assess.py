@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from screener import frames
-from screener.errors import InputError, check_range
-from screener.formats.cdm import Conjunction, read_cdms
-from screener.formats.text import PathLike, documents
+from screener.basics import frames
+from screener.basics.errors import InputError, check_range
+from screener.basics.table import Array, Table
+from screener.basics.time import SECOND_US
+from screener.formats.messages.cdm import Conjunction, read_cdms
+from screener.formats.text.documents import PathLike, documents
 from screener.risk.maximum import maximum_probability, worst_probability
 from screener.risk.plane import disc_probability, ellipse_of, is_diluted, plane_axes
 from screener.risk.rate import NotApplicableError, probability_3d
-from screener.table import Array, Table
-from screener.time import SECOND_US
 
 ASSUMED_RADIUS_M = 20.0
 AGREEMENT = 1.1  # beyond this ratio the two methods have parted
@@ -49,22 +49,30 @@ def _assess(message: Conjunction, radius_m: float | None) -> dict[str, Any]:
         if not position[side].any():
             notes.append(f"object {side + 1} has no covariance: see pc_worst")
     if not position.any():
-        raise InputError("both covariances are zero, so there is no probability; ask the sender for them")
+        raise InputError(
+            "both covariances are zero, so there is no probability; ask the sender for them"
+        )
 
     relative = (states[1] - states[0])[None]
     axes, speed2 = plane_axes(relative)[0], float(relative[0, 3:] @ relative[0, 3:])
     miss_km = np.abs(relative[:, :3] @ axes[0]) if speed2 else frames.length(relative[:, :3])
     shift_s = -float(relative[0, :3] @ relative[0, 3:]) / speed2 if speed2 else 0.0
-    ellipse = ellipse_of(frames.carry(axes @ to_inertial[:, :3, :3], position).sum(axis=0)[None], miss_km)
+    ellipse = ellipse_of(
+        frames.carry(axes @ to_inertial[:, :3, :3], position).sum(axis=0)[None], miss_km
+    )
     pc_2d = disc_probability(ellipse, radius_km, _NODES)
     pc = float(pc_2d[0])
     try:
         pc_3d, lasting = probability_3d(states, frames.carry(to_inertial, whole), radius_m / 1e3)
         if max(pc, pc_3d) > AGREEMENT * min(pc, pc_3d):
             pc = pc_3d
-            notes.append("2-D and 3-D part: straight-line motion does not hold here, so pc is the 3-D value")
+            notes.append(
+                "2-D and 3-D part: straight-line motion does not hold here, so pc is the 3-D value"
+            )
         if lasting:
-            notes.append("the encounter outlasts an orbit; 3-D covers half an orbit either side of TCA")
+            notes.append(
+                "the encounter outlasts an orbit; 3-D covers half an orbit either side of TCA"
+            )
     except (NotApplicableError, np.linalg.LinAlgError) as error:
         pc_3d = np.nan
         notes.append(f"no 3-D value ({error}): pc is the 2-D value, unchecked")
@@ -74,7 +82,9 @@ def _assess(message: Conjunction, radius_m: float | None) -> dict[str, Any]:
         "pc_2d": pc_2d[0],
         "pc_3d": pc_3d,
         "pc": pc,
-        "pc_max": maximum_probability(miss_km, radius_km, ellipse.major_km / ellipse.minor_km)[0][0],
+        "pc_max": maximum_probability(miss_km, radius_km, ellipse.major_km / ellipse.minor_km)[0][
+            0
+        ],
         "diluted": is_diluted(ellipse, radius_km, pc_2d, _NODES)[0],
         "pc_worst": worst_probability(miss_km, radius_km)[0],
         "radius_m": radius_m,
@@ -101,8 +111,12 @@ def assess(*files: PathLike, radius_m: float | None = None) -> Table:
                 cause = str(error).removeprefix(document.name).lstrip(",: ")
                 rows.append(blank | {"file": document.name, "note": cause})
     if all(np.isnan(row["pc"]) for row in rows):
-        raise InputError("{file}: {note}".format(**rows[0]) if rows else "no file given; name at least one CDM")
+        raise InputError(
+            "{file}: {note}".format(**rows[0]) if rows else "no file given; name at least one CDM"
+        )
     for row in rows:
         if row["note"]:
             log.warning("{file}: {note}".format(**row))
-    return Table({name: np.array([row[name] for row in rows], kind) for name, kind in _COLUMNS.items()})
+    return Table(
+        {name: np.array([row[name] for row in rows], kind) for name, kind in _COLUMNS.items()}
+    )

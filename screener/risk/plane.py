@@ -6,8 +6,8 @@ from functools import cache
 
 import numpy as np
 
-from screener.frames import length, unit
-from screener.table import Array
+from screener.basics.frames import length, unit
+from screener.basics.table import Array
 
 _erfc = np.frompyfunc(math.erfc, 1, 1)  # SciPy's is faster, but takes longer to import than to save
 _legendre = cache(np.polynomial.legendre.leggauss)
@@ -54,7 +54,9 @@ def ellipse_of(covariance_km2: Array, miss_km: Array) -> Ellipse:
     a, b, c = covariance_km2[:, 0, 0], covariance_km2[:, 0, 1], covariance_km2[:, 1, 1]
     major2 = np.maximum((a + c) / 2 + np.hypot((a - c) / 2, b), 1e-18)
     minor2, tilt = np.maximum((a * c - b * b) / major2, 1e-18), np.arctan2(2 * b, a - c) / 2
-    return Ellipse(np.sqrt(minor2), np.sqrt(major2), -miss_km * np.sin(tilt), miss_km * np.cos(tilt))
+    return Ellipse(
+        np.sqrt(minor2), np.sqrt(major2), -miss_km * np.sin(tilt), miss_km * np.cos(tilt)
+    )
 
 
 def _by_strips(sx: Array, sy: Array, x: Array, y: Array, r: Array, nodes: int) -> Array:
@@ -64,20 +66,30 @@ def _by_strips(sx: Array, sy: Array, x: Array, y: Array, r: Array, nodes: int) -
     places, weights = _legendre(nodes)
     angle = (first + last) / 2 + (last - first) / 2 * places[:, None]
     height = r * np.cos(angle)
-    strip = (erfc((y - height) / (sy * math.sqrt(2))) - erfc((y + height) / (sy * math.sqrt(2)))) / 2
+    strip = (
+        erfc((y - height) / (sy * math.sqrt(2))) - erfc((y + height) / (sy * math.sqrt(2)))
+    ) / 2
     density = np.exp(-0.5 * ((r * np.sin(angle) - x) / sx) ** 2) / (sx * math.sqrt(2 * math.pi))
     return np.asarray(weights @ (density * strip * height) * (last - first) / 2)
 
 
 def disc_probability(e: Ellipse, radius_km: Array, nodes: int = 48) -> Array:
     """The Gaussian's integral over the hard-body disc (Vallado, Eq. 11-54)."""
-    sx, sy, x, y, r = e.minor_km, e.major_km, np.abs(e.along_minor_km), np.abs(e.along_major_km), radius_km
+    sx, sy, x, y, r = (
+        e.minor_km,
+        e.major_km,
+        np.abs(e.along_minor_km),
+        np.abs(e.along_major_km),
+        radius_km,
+    )
     u, v, ru, rv = x / sx, y / sy, r / sx, r / sy
     smooth = (ru <= 0.5) & (np.hypot(u * ru, v * rv) <= 2)
     probability = np.zeros(len(r))
     terms = np.stack([u * ru, v * rv, ru * ru, rv * rv], axis=1)[smooth]
     centre = (ru * rv / 2 * np.exp(-0.5 * (u * u + v * v)))[smooth]
-    probability[smooth] = centre * (np.exp(np.einsum("ij,jk->ik", terms, _MONOMIALS)) * _DISC_WEIGHTS).sum(axis=1)
+    probability[smooth] = centre * (
+        np.exp(np.einsum("ij,jk->ik", terms, _MONOMIALS)) * _DISC_WEIGHTS
+    ).sum(axis=1)
     steep = ~smooth & (np.hypot(u, v) - ru < 38)  # beyond that it underflows
     if steep.any():
         probability[steep] = _by_strips(sx[steep], sy[steep], x[steep], y[steep], r[steep], nodes)
@@ -86,7 +98,15 @@ def disc_probability(e: Ellipse, radius_km: Array, nodes: int = 48) -> Array:
 
 def is_diluted(e: Ellipse, radius_km: Array, probability: Array, nodes: int = 48) -> Array:
     """Whether a smaller covariance of the same shape would give a higher probability."""
-    near = np.hypot(e.along_minor_km / e.minor_km, e.along_major_km / e.major_km) < 2 + radius_km / e.minor_km
-    smaller = Ellipse(e.minor_km[near] * 0.99, e.major_km[near] * 0.99, e.along_minor_km[near], e.along_major_km[near])
+    near = (
+        np.hypot(e.along_minor_km / e.minor_km, e.along_major_km / e.major_km)
+        < 2 + radius_km / e.minor_km
+    )
+    smaller = Ellipse(
+        e.minor_km[near] * 0.99,
+        e.major_km[near] * 0.99,
+        e.along_minor_km[near],
+        e.along_major_km[near],
+    )
     near[near] = disc_probability(smaller, radius_km[near], nodes) > probability[near] * (1 + 1e-6)
     return np.asarray(near)

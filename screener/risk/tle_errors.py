@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from screener.catalog import Catalog
-from screener.table import Array
+from screener.basics.table import Array
+from screener.objects.catalog import Catalog
 
 # Radial, in-track and cross-track sigmas at epoch in metres (Flohrer, Krag and Klinkrad 2008), by eccentricity,
 # perigee and inclination. Their empty cells hold their GEO and HEO averages.
@@ -26,7 +26,9 @@ def sigma_at_epoch_km(catalog: Catalog) -> Array:
 
 
 def variance_km2(at_epoch_km: Array, age_days: Array) -> Array:
-    return np.asarray(at_epoch_km**2 + (IN_TRACK_GROWTH_KM_DAY * age_days[..., None]) ** 2 * [0, 1, 0])
+    return np.asarray(
+        at_epoch_km**2 + (IN_TRACK_GROWTH_KM_DAY * age_days[..., None]) ** 2 * [0, 1, 0]
+    )
 
 
 def full_covariance(position_km2: Array, rate_rad_s: float) -> Array:

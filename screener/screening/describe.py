@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from screener.backends.protocol import Backend
-from screener.catalog import Catalog
-from screener.frames import apply, length, rtn_axes
+from screener.basics.frames import apply, length, rtn_axes
+from screener.basics.table import Array, Table
+from screener.basics.time import DAY_US, as_times, as_us
+from screener.objects.catalog import Catalog
 from screener.risk.model import RiskModel
 from screener.screening.volumes import Volume, passage_us
-from screener.table import Array, Table
-from screener.time import DAY_US, as_times, as_us
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,10 @@ class Describer:
         swapped = tracks[again, ::-1], tca_us[again], states[again, ::-1]
         entry_us[again], exit_us[again] = passage_us(self.volume, backend, *swapped)
         inside = np.isfinite(entry_us)
-        return events[inside], {"entry": as_times(entry_us[inside]), "exit": as_times(exit_us[inside])}
+        return events[inside], {
+            "entry": as_times(entry_us[inside]),
+            "exit": as_times(exit_us[inside]),
+        }
 
     def _ordered(self, events: Array) -> Array:
         """Object 1 is the primary, else the lower number. Events go by TCA, then by pair."""
@@ -40,7 +43,10 @@ class Describer:
         rank = self.catalog.norad[rows] - self.primary[rows] * 2**40
         swap = rank[:, 0] > rank[:, 1]
         events = events.copy()
-        events["track"][swap], events["state"][swap] = events["track"][swap, ::-1], events["state"][swap, ::-1]
+        events["track"][swap], events["state"][swap] = (
+            events["track"][swap, ::-1],
+            events["state"][swap, ::-1],
+        )
         norad = self.catalog.norad[self.row_of_track[events["track"]]]
         return events[np.lexsort((norad[:, 1], norad[:, 0], events["tca_us"]))]
 
@@ -60,7 +66,11 @@ class Describer:
         components_km = apply(axes[:, 0], relative[:, :3])
         age_days = (events["tca_us"][:, None] - as_us(catalog.epoch)[rows]) / DAY_US
         table = Table(
-            {f"{name}_{side + 1}": catalog[name][rows[:, side]] for side in (0, 1) for name in ("norad", "name")}
+            {
+                f"{name}_{side + 1}": catalog[name][rows[:, side]]
+                for side in (0, 1)
+                for name in ("norad", "name")
+            }
             | {
                 "tca": as_times(events["tca_us"]),
                 "miss_km": length(relative[:, :3]),
@@ -75,7 +85,9 @@ class Describer:
                 "_rows": rows,
             }
         )
-        table = table.assign(**(self.risk.columns(table, rows, states, axes) if self.risk else {}), **passages)
+        table = table.assign(
+            **(self.risk.columns(table, rows, states, axes) if self.risk else {}), **passages
+        )
         if self.min_pc is not None:
             unlikely = table.pc < self.min_pc
             table, filtered["below min_pc"] = table.take(~unlikely), int(unlikely.sum())

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from screener import frames
 from screener.backends.choose import open_backend
 from screener.backends.jobs import element_job
-from screener.catalog import choose_sets
-from screener.errors import InputError
+from screener.basics import frames
+from screener.basics.errors import InputError
+from screener.basics.status import STATUS_NAMES, Status
+from screener.basics.table import Array, Table, texts
+from screener.basics.time import as_times, to_us, to_us_array
+from screener.objects.catalog import choose_sets
 from screener.sources.load import as_catalog
-from screener.status import STATUS_NAMES, Status
-from screener.table import Array, Table, texts
-from screener.time import as_times, to_us, to_us_array
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,14 +32,21 @@ class States:
     backend: str
 
     def __repr__(self) -> str:
-        return f"<States of {len(self.norad):,} objects at {len(self.time):,} times in {self.frame}>"
+        return (
+            f"<States of {len(self.norad):,} objects at {len(self.time):,} times in {self.frame}>"
+        )
 
     def to_table(self) -> Table:
         """One row per object and time, on the host."""
         arrays = self.position_km, self.velocity_km_s, self.status
-        position, velocity, status = (array.get() if self.backend == "cuda" else array for array in arrays)
+        position, velocity, status = (
+            array.get() if self.backend == "cuda" else array for array in arrays
+        )
         return Table(
-            {"norad": self.norad.repeat(len(self.time)), "time": np.tile(self.time, len(self.norad))}
+            {
+                "norad": self.norad.repeat(len(self.time)),
+                "time": np.tile(self.time, len(self.norad)),
+            }
             | {f"{axis}_km": position[..., k].ravel() for k, axis in enumerate("xyz")}
             | {f"v{axis}_km_s": velocity[..., k].ravel() for k, axis in enumerate("xyz")}
             | {"status": texts(STATUS_NAMES)[status.ravel()]}
@@ -50,12 +57,23 @@ def single_states(norad: int | None, times_us: Array, states: Array, frame: str)
     """One trajectory's states (n, 6)."""
     status = np.isnan(states[None, :, 0]) * np.uint8(Status.NO_EPHEMERIS)
     return States(
-        np.array([norad or 0]), as_times(times_us), states[None, :, :3], states[None, :, 3:], status, frame, "cpu"
+        np.array([norad or 0]),
+        as_times(times_us),
+        states[None, :, :3],
+        states[None, :, 3:],
+        status,
+        frame,
+        "cpu",
     )
 
 
 def propagate(
-    catalog: Any, times: Any, *, frame: str = "teme", backend: str = "auto", threads: int | None = None
+    catalog: Any,
+    times: Any,
+    *,
+    frame: str = "teme",
+    backend: str = "auto",
+    threads: int | None = None,
 ) -> States:
     """The states of every object at `times` (ISO text, datetimes or datetime64), in the catalog's order.
 
@@ -63,10 +81,16 @@ def propagate(
     An Orbit or an Ephemeris may stand for the catalog; it is evaluated on the host.
     """
     times_us, frame = to_us_array(times), frames.frame_named(frame)
-    if not len(times_us) or times_us.min() < to_us("1957-01-01") or times_us.max() > to_us("2200-01-01"):
+    if (
+        not len(times_us)
+        or times_us.min() < to_us("1957-01-01")
+        or times_us.max() > to_us("2200-01-01")
+    ):
         raise InputError("give at least one time, and all of them between 1957 and 2200")
     if hasattr(type(catalog), "states_at"):
-        return single_states(catalog.norad, times_us, catalog.states_at(as_times(times_us), frame), frame)
+        return single_states(
+            catalog.norad, times_us, catalog.states_at(as_times(times_us), frame), frame
+        )
     catalog = as_catalog(catalog)
     first_us, last_us = int(times_us.min()), int(times_us.max())
     catalog = catalog.take(np.sort(choose_sets(catalog, (first_us + last_us) // 2)[0]))
@@ -78,7 +102,12 @@ def propagate(
 
         def product(row: int, column: int, vectors: Any) -> Any:
             # Spelled out, because CuPy's matrix products need cuBLAS, which is a large download.
-            return sum(matrix[:, row : row + 3, column + k] * vectors[:, :, k : k + 1] for k in range(3))
+            return sum(
+                matrix[:, row : row + 3, column + k] * vectors[:, :, k : k + 1] for k in range(3)
+            )
 
-        position, velocity = product(0, 0, position), product(3, 0, position) + product(3, 3, velocity)
+        position, velocity = (
+            product(0, 0, position),
+            product(3, 0, position) + product(3, 3, velocity),
+        )
     return States(catalog.norad, as_times(times_us), position, velocity, status, frame, opened.name)

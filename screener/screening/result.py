@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from screener.catalog import Catalog
-from screener.formats.files import write_text
-from screener.formats.text import PathLike
+from screener.basics.table import Table
+from screener.formats.text.documents import PathLike
+from screener.formats.text.files import write_text
+from screener.objects.catalog import Catalog
 from screener.risk.model import RiskModel
 from screener.screening.objects import Objects
-from screener.table import Table
 
 
 @dataclass(frozen=True)
@@ -54,16 +54,27 @@ class Result:
 
     def write_cdms(self, folder: PathLike, *, xml: bool = False) -> None:
         """One CCSDS conjunction data message for each event."""
-        from screener.formats.cdm import cdm_name, cdm_text
+        from screener.formats.messages.cdm import cdm_name, cdm_text
 
         Path(folder).mkdir(parents=True, exist_ok=True)
-        all_states = np.concatenate([self.events.position_teme_km, self.events.velocity_teme_km_s], axis=2)
-        for event, rows, states in zip(self.events, self.events["_rows"].tolist(), all_states, strict=True):
+        all_states = np.concatenate(
+            [self.events.position_teme_km, self.events.velocity_teme_km_s], axis=2
+        )
+        for event, rows, states in zip(
+            self.events, self.events["_rows"].tolist(), all_states, strict=True
+        ):
             facts, covariances = [], np.empty((2, 6, 6))
             for side, row in enumerate(rows):
-                age_days, ephemeris = event[f"age_{side + 1}_days"], self._objects.ephemerides.get(row)
-                covariances[side], supplied = self._risk.covariance_rtn(row, event["tca"], age_days, states[side])
+                age_days, ephemeris = (
+                    event[f"age_{side + 1}_days"],
+                    self._objects.ephemerides.get(row),
+                )
+                covariances[side], supplied = self._risk.covariance_rtn(
+                    row, event["tca"], age_days, states[side]
+                )
                 source = Path(ephemeris.source).name if ephemeris else ""
-                facts.append(self._objects.catalog[row] | {"ephemeris": source, "supplied": supplied})
+                facts.append(
+                    self._objects.catalog[row] | {"ephemeris": source, "supplied": supplied}
+                )
             path = Path(folder, cdm_name(event) + (".xml" if xml else ".cdm"))
             write_text(path, [cdm_text(event, facts, states, covariances, xml=xml)])

@@ -10,12 +10,14 @@ import numpy as np
 
 from screener.backends.choose import open_backend
 from screener.backends.protocol import Backend, Job
-from screener.catalog import STALE_DAYS, age_days, fleets, require_satcat
-from screener.ephemeris import Ephemeris
-from screener.errors import InputError, check_range
-from screener.formats.satcat import read_radii
-from screener.formats.text import PathLike
-from screener.formats.who import Who, select
+from screener.basics.errors import InputError, check_range
+from screener.basics.table import Array, Table, concatenate
+from screener.basics.time import TimeLike, iso
+from screener.formats.elements.satcat import read_radii
+from screener.formats.tables.who import Who, select
+from screener.formats.text.documents import PathLike
+from screener.objects.catalog import STALE_DAYS, age_days, fleets, require_satcat
+from screener.objects.ephemeris import Ephemeris
 from screener.risk.model import RiskModel
 from screener.screening.describe import Describer
 from screener.screening.objects import Objects, gather
@@ -23,8 +25,6 @@ from screener.screening.result import Result
 from screener.screening.volumes import parse_volume
 from screener.screening.window import cells_around, search, window_us
 from screener.sources.load import as_catalog
-from screener.table import Array, Table, concatenate
-from screener.time import TimeLike, iso
 
 DEFAULT_THRESHOLD_KM, MOST_THRESHOLD_KM = 5.0, 2000.0
 
@@ -46,7 +46,7 @@ def as_ephemerides(given: Any) -> list[Ephemeris]:
         if isinstance(one, Ephemeris):
             found.append(one)
         else:
-            from screener.formats.ephemerides import load_ephemerides
+            from screener.formats.ephemerides.files import load_ephemerides
 
             found += load_ephemerides(one)
     return found
@@ -54,13 +54,17 @@ def as_ephemerides(given: Any) -> list[Ephemeris]:
 
 def _stale(objects: Objects, start_us: int) -> Table:
     ages = age_days(objects.catalog, start_us)
-    rows = np.setdiff1d(np.flatnonzero(np.abs(ages) > STALE_DAYS), list(objects.ephemerides), assume_unique=True)
+    rows = np.setdiff1d(
+        np.flatnonzero(np.abs(ages) > STALE_DAYS), list(objects.ephemerides), assume_unique=True
+    )
     return objects.named(rows, age_days=ages[rows])
 
 
 def _warn_of_gaps(uncovered: Table, retired_primaries: Table) -> None:
     for gap in uncovered.take(slice(5)):
-        log.warning(f"{gap['norad']} is not screened from {iso(gap['start'])} to {iso(gap['end'])}: no ephemeris")
+        log.warning(
+            f"{gap['norad']} is not screened from {iso(gap['start'])} to {iso(gap['end'])}: no ephemeris"
+        )
     if len(uncovered) > 5:
         log.warning(f"ephemerides leave {len(uncovered) - 5:,} more parts of the window uncovered")
     for row in retired_primaries.take(slice(5)):
@@ -100,7 +104,13 @@ def screen(
     if verify not in (True, False, "cpu", "reference"):
         raise InputError(f"cannot verify with {verify!r}; choose cpu or reference")
     shape = None if volume is None else parse_volume(volume)
-    threshold_km = shape.reach_km if shape else DEFAULT_THRESHOLD_KM if threshold_km is None else float(threshold_km)
+    threshold_km = (
+        shape.reach_km
+        if shape
+        else DEFAULT_THRESHOLD_KM
+        if threshold_km is None
+        else float(threshold_km)
+    )
     check_range("threshold_km", threshold_km, 1e-6, MOST_THRESHOLD_KM)
     check_range("radius_m", 1 if radius_m is None else radius_m, 1e-3, 1e5)
     check_range("min_pc", min_pc or 0, 0, 1)
@@ -110,7 +120,9 @@ def screen(
     start_us, end_us = window_us(catalog, start, hours, days)
 
     objects = gather(catalog, (start_us + end_us) // 2, as_ephemerides(ephemerides))
-    chosen = np.ones(len(objects.catalog), bool) if primary is None else select(objects.catalog, primary)
+    chosen = (
+        np.ones(len(objects.catalog), bool) if primary is None else select(objects.catalog, primary)
+    )
     job, row_of_track = objects.job(*cells_around(start_us, end_us), threshold_km, chosen)
     radii_m = radii if radii is None or isinstance(radii, Mapping) else read_radii(radii)
     risk = RiskModel(objects.catalog, objects.ephemerides, radius_m, radii_m)
@@ -121,7 +133,9 @@ def screen(
     bare: list[Array] = []
     filtered: Counter[str] = Counter()
     with closing(_open(job, backend, threads, scheduler)) as opened:
-        slabs = search(opened, start_us, end_us, lambda events: (events, *describer.table(events, opened)))
+        slabs = search(
+            opened, start_us, end_us, lambda events: (events, *describer.table(events, opened))
+        )
         with closing(slabs):
             for (events, table, dropped), done in slabs:
                 filtered.update(dropped)
@@ -137,12 +151,20 @@ def screen(
         from screener.screening.verify import Run
         from screener.screening.verify import verify as check
 
-        run = Run(job, objects.catalog.norad[row_of_track], opened.lives, np.concatenate(bare), start_us, end_us)
+        run = Run(
+            job,
+            objects.catalog.norad[row_of_track],
+            opened.lives,
+            np.concatenate(bare),
+            start_us,
+            end_us,
+        )
         verification = check(run, verify, threads)
     retired = objects.retired(job, row_of_track, opened.lives, start_us, end_us)
     uncovered = objects.uncovered(start_us, end_us)
     _warn_of_gaps(
-        uncovered, retired.take(np.isin(retired.norad, objects.catalog.norad[chosen]) & (primary is not None))
+        uncovered,
+        retired.take(np.isin(retired.norad, objects.catalog.norad[chosen]) & (primary is not None)),
     )
     counts = {"screened": len(objects.catalog) - len(retired), "retired": len(retired)}
     return Result(

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from screener.backends.protocol import Backend
-from screener.errors import InputError
-from screener.frames import MU_KM3_S2, apply, length, rtn_axes
-from screener.table import Array
-from screener.time import DAY_US, SECOND_US
+from screener.basics.errors import InputError
+from screener.basics.frames import MU_KM3_S2, apply, length, rtn_axes
+from screener.basics.table import Array
+from screener.basics.time import DAY_US, SECOND_US
 
 # Half-sizes in km from the 18th and 19th Space Defense Squadrons' handbook, version 1.7.
 PRESETS = {
@@ -54,7 +54,11 @@ def parse_volume(text: str) -> Volume:
         half_km = PRESETS.get(size) or tuple(map(float, size.replace("x", ",").split(",")))
     except ValueError:
         half_km = ()
-    if shape not in ("", "box", "ellipsoid") or len(half_km) != 3 or not all(0 < km <= 1000 for km in half_km):
+    if (
+        shape not in ("", "box", "ellipsoid")
+        or len(half_km) != 3
+        or not all(0 < km <= 1000 for km in half_km)
+    ):
         remedy = f"give ellipsoid:R,T,N or box:R,T,N with half-sizes up to 1000 km, or one of {', '.join(PRESETS)}"
         raise InputError(f"{text!r} is not a volume; {remedy}")
     return Volume(shape == "box", half_km)
@@ -69,25 +73,39 @@ def _motion(states: Array, reach_km: float) -> tuple[Array, Array, Array]:
     return apply(rtn_axes(states[:, 0]), relative[:, :3]), speed, bend
 
 
-def passage_us(volume: Volume, backend: Backend, tracks: Array, tca_us: Array, states: Array) -> tuple[Array, Array]:
+def passage_us(
+    volume: Volume, backend: Backend, tracks: Array, tca_us: Array, states: Array
+) -> tuple[Array, Array]:
     """First entry and last exit of the second track around each minimum; infinite if it stays outside.
 
     It walks out from TCA both ways until the pair leaves the enclosing sphere or starts to close again,
     where the next minimum takes over.
     """
-    entry_us, exit_us, reach_km = np.full(len(tca_us), np.inf), np.full(len(tca_us), -np.inf), volume.reach_km
+    entry_us, exit_us, reach_km = (
+        np.full(len(tca_us), np.inf),
+        np.full(len(tca_us), -np.inf),
+        volume.reach_km,
+    )
     at_tca_km, speed, bend = _motion(states, reach_km)
     # Most fast passes stay too high or too low: the two radii change little in the seconds that one lasts.
     radius_km, last_s = length(states[..., :3]), 1.5 * reach_km / speed
     climb = np.diff((states[..., :3] * states[..., 3:]).sum(axis=2) / radius_km)[:, 0]
-    change_km = (np.abs(climb) + 0.1) * last_s + MU_KM3_S2 / radius_km[:, 0] ** 2 * last_s**2 + reach_km**2 / 12000
+    change_km = (
+        (np.abs(climb) + 0.1) * last_s
+        + MU_KM3_S2 / radius_km[:, 0] ** 2 * last_s**2
+        + reach_km**2 / 12000
+    )
     possible = (last_s > 60) | (np.abs(np.diff(radius_km)[:, 0]) - change_km <= volume.half_km[0])
     for sign in (-1, 1):
         live = np.flatnonzero(possible)
         now_us, here_km, bend_now = tca_us[live], at_tca_km[live], bend[live]
         while len(live):
-            step_us = sign * np.minimum(np.sqrt(8 * _SAG_KM / bend_now), _LONGEST_STEP_S) * SECOND_US
-            pairs = backend.states_at(tracks[live].ravel(), (now_us + step_us).repeat(2)).reshape(-1, 2, 6)
+            step_us = (
+                sign * np.minimum(np.sqrt(8 * _SAG_KM / bend_now), _LONGEST_STEP_S) * SECOND_US
+            )
+            pairs = backend.states_at(tracks[live].ravel(), (now_us + step_us).repeat(2)).reshape(
+                -1, 2, 6
+            )
             there_km, _, bend_now = _motion(pairs, reach_km)
             first, last = volume.crossing(here_km, there_km)
             hit = first <= last

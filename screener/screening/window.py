@@ -11,10 +11,10 @@ import numpy as np
 
 from screener.backends.compare import miss_km
 from screener.backends.protocol import CELL_US, Backend
-from screener.catalog import STALE_DAYS, Catalog, median_epoch_us
-from screener.errors import InputError, check_range
-from screener.table import Array
-from screener.time import DAY_US, HOUR_US, SECOND_US, TimeLike, iso, now_us, to_us
+from screener.basics.errors import InputError, check_range
+from screener.basics.table import Array
+from screener.basics.time import DAY_US, HOUR_US, SECOND_US, TimeLike, iso, now_us, to_us
+from screener.objects.catalog import STALE_DAYS, Catalog, median_epoch_us
 
 MOST_DAYS = 366
 SAME_EVENT_US = 2 * SECOND_US
@@ -40,27 +40,40 @@ def default_start_us(catalog: Catalog) -> int:
     return epoch_us if abs(epoch_us - start_us) > STALE_DAYS * DAY_US else start_us
 
 
-def window_us(catalog: Catalog, start: TimeLike | None, hours: float | None, days: float | None) -> tuple[int, int]:
-    length_us, start_us = duration_us(hours, days), default_start_us(catalog) if start is None else to_us(start)
+def window_us(
+    catalog: Catalog, start: TimeLike | None, hours: float | None, days: float | None
+) -> tuple[int, int]:
+    length_us, start_us = (
+        duration_us(hours, days),
+        default_start_us(catalog) if start is None else to_us(start),
+    )
     if start is None and (days_off := abs(start_us - now_us()) / DAY_US) > 1:
         log.warning(
             f"starting at the catalog's median epoch, {iso(start_us)}, which is {days_off:,.0f} days from now; "
             "choose another time with --start"
         )
     if not to_us("1957-01-01") <= start_us <= to_us("2200-01-01"):
-        raise InputError(f"the start, {iso(start_us)}, is not between 1957 and 2200; check its year")
+        raise InputError(
+            f"the start, {iso(start_us)}, is not between 1957 and 2200; check its year"
+        )
     return start_us, start_us + length_us
 
 
 def cells_around(start_us: int, end_us: int) -> tuple[int, int]:
-    return (start_us - _MARGIN_US) // CELL_US * CELL_US, -(-(end_us + _MARGIN_US) // CELL_US) * CELL_US
+    return (start_us - _MARGIN_US) // CELL_US * CELL_US, -(
+        -(end_us + _MARGIN_US) // CELL_US
+    ) * CELL_US
 
 
 def _distinct(events: Array) -> Array:
     """Of minima of one pair within moments of each other, the closest."""
     low, high = np.sort(events["track"]).T
     order = np.lexsort((events["tca_us"], high, low))
-    same = (np.diff(low[order]) == 0) & (np.diff(high[order]) == 0) & (np.diff(events["tca_us"][order]) < SAME_EVENT_US)
+    same = (
+        (np.diff(low[order]) == 0)
+        & (np.diff(high[order]) == 0)
+        & (np.diff(events["tca_us"][order]) < SAME_EVENT_US)
+    )
     if not same.any():
         return events
     events, run = events[order], np.concatenate([[0], np.cumsum(~same)])
@@ -84,7 +97,11 @@ def search(
     backend.lives  # noqa: B018 (found here, once, and not by every thread)
     stride_us = backend.slab_us - CELL_US
     first_us, last_us = cells_around(start_us, end_us)
-    seams_us = [start_us, *range(first_us + stride_us + CELL_US // 2, last_us - CELL_US, stride_us), end_us]
+    seams_us = [
+        start_us,
+        *range(first_us + stride_us + CELL_US // 2, last_us - CELL_US, stride_us),
+        end_us,
+    ]
     pool, running = ThreadPoolExecutor(backend.workers), deque[Future[tuple[_T, float]]]()
     try:
         for span_us in pairwise(seams_us):

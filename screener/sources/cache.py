@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from screener.catalog import Catalog
-from screener.errors import InputError, ScreenerError
-from screener.formats.catalogs import read_catalog
-from screener.formats.files import atomic, write_text
-from screener.formats.text import Document, decode
+from screener.basics.errors import InputError, ScreenerError
+from screener.formats.elements.catalogs import read_catalog
+from screener.formats.text.documents import Document, decode
+from screener.formats.text.files import atomic, write_text
+from screener.objects.catalog import Catalog
 
 FETCH_FAILED = "fetch failed"  # opens the note that a nightly run turns into an alert
 _DAY_S = 86400
@@ -68,23 +68,39 @@ def _check_whole(label: str, data: bytes) -> None:
         raise FetchError("the download was cut short")
 
 
-def _refresh(provider: Provider, path: Path, label: str, interval_s: float, download: Callable[[], bytes]) -> None:
+def _refresh(
+    provider: Provider, path: Path, label: str, interval_s: float, download: Callable[[], bytes]
+) -> None:
     ledger_path, now_s = path.with_name(f"{provider.name}.json"), time.time()
     try:
-        ledger = [entry for entry in json.loads(ledger_path.read_text()) if entry["time"] > now_s - _DAY_S]
+        ledger = [
+            entry for entry in json.loads(ledger_path.read_text()) if entry["time"] > now_s - _DAY_S
+        ]
     except (OSError, ValueError):
         ledger = []
     kinds = {kind.__name__: kind for kind in (FetchError, NothingMatchesError, NotUpdatedError)}
     for old in ledger:
         if old["file"] == path.name and (wait_s := old["time"] + old["hold_s"] - now_s) > 0:
-            raise kinds[old["kind"]](f"{old['error'] or 'it was fetched lately'}; the next try is in {_age(wait_s)}")
-    errors = sum(bool(old["error"]) and old["hold_s"] > 0 and old["time"] > now_s - 7200 for old in ledger)
+            raise kinds[old["kind"]](
+                f"{old['error'] or 'it was fetched lately'}; the next try is in {_age(wait_s)}"
+            )
+    errors = sum(
+        bool(old["error"]) and old["hold_s"] > 0 and old["time"] > now_s - 7200 for old in ledger
+    )
     if errors >= provider.most_errors or sum(old["bytes"] for old in ledger) >= provider.most_bytes:
         raise FetchError(f"{provider.name}'s limit on errors or bytes is near; wait some hours")
 
     # Entered first, so that a process killed midway has still used its turn.
-    entry: dict[str, Any] = {"file": path.name, "time": now_s, "hold_s": interval_s, "bytes": 0, "kind": "FetchError"}
-    write_text(ledger_path, [json.dumps([*ledger, entry | {"error": "the last try was interrupted"}])])
+    entry: dict[str, Any] = {
+        "file": path.name,
+        "time": now_s,
+        "hold_s": interval_s,
+        "bytes": 0,
+        "kind": "FetchError",
+    }
+    write_text(
+        ledger_path, [json.dumps([*ledger, entry | {"error": "the last try was interrupted"}])]
+    )
     try:
         entry["bytes"] = len(data := download())
         _check_whole(label, data)
@@ -99,12 +115,21 @@ def _refresh(provider: Provider, path: Path, label: str, interval_s: float, down
 
 
 def cached(
-    provider: Provider, address: str, label: str, interval_s: float, download: Callable[[], bytes], *, offline: bool
+    provider: Provider,
+    address: str,
+    label: str,
+    interval_s: float,
+    download: Callable[[], bytes],
+    *,
+    offline: bool,
 ) -> Document:
     """A provider's answer, asked for at most once in an interval. A failure falls back on the old copy, aloud."""
     from filelock import FileLock
 
-    path, notes = cache_folder() / f"{provider.name}-{hashlib.sha256(address.encode()).hexdigest()[:20]}", []
+    path, notes = (
+        cache_folder() / f"{provider.name}-{hashlib.sha256(address.encode()).hexdigest()[:20]}",
+        [],
+    )
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(path.with_name(f"{provider.name}.lock")):
@@ -124,6 +149,8 @@ def cached(
                     notes.append(f"{opening}{label}: {error}; {using}")
             document = decode(label, path.read_bytes())
     except OSError as error:
-        raise ScreenerError(f"cannot use the cache {path.parent} ({error.strerror}); set SCREENER_CACHE") from None
+        raise ScreenerError(
+            f"cannot use the cache {path.parent} ({error.strerror}); set SCREENER_CACHE"
+        ) from None
     document.notes += notes
     return document

@@ -6,14 +6,30 @@ from collections.abc import Iterator
 from functools import partial
 from urllib.parse import urlencode
 
-from screener.errors import InputError
-from screener.formats.text import Document
-from screener.sources.cache import FetchError, NothingMatchesError, NotUpdatedError, Provider, cached
+from screener.basics.errors import InputError
+from screener.formats.text.documents import Document
+from screener.sources.cache import (
+    FetchError,
+    NothingMatchesError,
+    NotUpdatedError,
+    Provider,
+    cached,
+)
 
-PROVIDER = Provider("celestrak", most_errors=20, most_bytes=90e6)  # it blocks at 50 errors, or 100 MB
+PROVIDER = Provider(
+    "celestrak", most_errors=20, most_bytes=90e6
+)  # it blocks at 50 errors, or 100 MB
 INTERVAL_S, SATCAT_INTERVAL_S = 2 * 3600, 12 * 3600
-EVERYTHING: tuple[str, ...] = ("active", "analyst", "last-30-days", "special=GPZ-PLUS", "special=DECAYING")
-EVERYTHING += tuple(f"{name}-debris" for name in ("fengyun-1c", "iridium-33", "cosmos-2251", "cosmos-1408"))
+EVERYTHING: tuple[str, ...] = (
+    "active",
+    "analyst",
+    "last-30-days",
+    "special=GPZ-PLUS",
+    "special=DECAYING",
+)
+EVERYTHING += tuple(
+    f"{name}-debris" for name in ("fengyun-1c", "iridium-33", "cosmos-2251", "cosmos-1408")
+)
 _MOST_BYTES = 200e6
 
 log = logging.getLogger("screener")
@@ -33,7 +49,9 @@ def _address(query: str) -> str:
         "SPECIAL",
         *(("FILE", "SOURCE") if supplemental else ("GROUP",)),
     ):
-        examples = "celestrak:active, celestrak:25544, celestrak:name=ICEYE or celestrak:supgp:starlink"
+        examples = (
+            "celestrak:active, celestrak:25544, celestrak:name=ICEYE or celestrak:supgp:starlink"
+        )
         raise InputError(f"celestrak:{query} is not a query; write one like {examples}")
     page = "supplemental/sup-gp.php" if supplemental else "gp.php"
     return f"{base}/NORAD/elements/{page}?{urlencode({key: value, 'FORMAT': 'CSV'})}"
@@ -44,13 +62,22 @@ def _download(address: str) -> bytes:
 
     body = bytearray()
     try:
-        with httpx2.stream("GET", address, timeout=60, headers={"User-Agent": "conjunction-screener"}) as answer:
+        with httpx2.stream(
+            "GET", address, timeout=60, headers={"User-Agent": "conjunction-screener"}
+        ) as answer:
             for chunk in answer.iter_bytes():
                 body += chunk
                 if len(body) > _MOST_BYTES:
                     raise FetchError("the answer is larger than any catalog")
-    except (httpx2.ConnectError, httpx2.ConnectTimeout, httpx2.UnsupportedProtocol, httpx2.InvalidURL) as error:
-        raise FetchError(f"no connection ({error}); check the network, or use --offline", hold_s=0) from None
+    except (
+        httpx2.ConnectError,
+        httpx2.ConnectTimeout,
+        httpx2.UnsupportedProtocol,
+        httpx2.InvalidURL,
+    ) as error:
+        raise FetchError(
+            f"no connection ({error}); check the network, or use --offline", hold_s=0
+        ) from None
     except httpx2.HTTPError as error:
         raise FetchError(f"the download was cut short ({error})") from None
     text = " ".join(body[:200].decode(errors="replace").split())
@@ -59,7 +86,9 @@ def _download(address: str) -> bytes:
     if text.startswith("GP data has not updated"):
         raise NotUpdatedError("CelesTrak has nothing newer than this address's last download")
     if answer.status_code != 200:
-        raise FetchError(f"CelesTrak answered {answer.status_code} ({text[:100]!r}); do not repeat the request")
+        raise FetchError(
+            f"CelesTrak answered {answer.status_code} ({text[:100]!r}); do not repeat the request"
+        )
     return bytes(body)
 
 
@@ -72,10 +101,18 @@ def fetch(source: str, *, offline: bool) -> Iterator[Document]:
             else "celestrak:all still lacks most debris and rocket bodies; only spacetrack has the whole catalog"
         )
     for part in EVERYTHING if query.lower() == "all" else (query,):
-        address, interval_s = _address(part), SATCAT_INTERVAL_S if part.lower() == "satcat" else INTERVAL_S
+        address, interval_s = (
+            _address(part),
+            SATCAT_INTERVAL_S if part.lower() == "satcat" else INTERVAL_S,
+        )
         try:
             yield cached(
-                PROVIDER, address, f"celestrak:{part}", interval_s, partial(_download, address), offline=offline
+                PROVIDER,
+                address,
+                f"celestrak:{part}",
+                interval_s,
+                partial(_download, address),
+                offline=offline,
             )
         except NothingMatchesError as error:
             if part in (query, "active"):

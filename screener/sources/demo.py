@@ -4,12 +4,12 @@ import tomllib
 
 import numpy as np
 
-from screener.catalog import Catalog
-from screener.errors import InputError
-from screener.frames import EARTH_RADIUS_KM, MU_KM3_S2
-from screener.installed import installed_folder
-from screener.table import concatenate, texts
-from screener.time import DAY_US, as_times, to_us
+from screener.basics.errors import InputError
+from screener.basics.frames import EARTH_RADIUS_KM, MU_KM3_S2
+from screener.basics.installed import installed_folder
+from screener.basics.table import concatenate, texts
+from screener.basics.time import DAY_US, as_times, to_us
+from screener.objects.catalog import Catalog
 
 MOST_OBJECTS = 10_000_000
 
@@ -27,7 +27,9 @@ def demo_catalog(source: str) -> Catalog:
         count = last - first
         perigee_km, rise_km, inclination_deg, bstar = (
             low + (high - low) * (random.random(count) + random.random(count)) / 2
-            for low, high in (family[key] for key in ("perigee_km", "rise_km", "inclination_deg", "bstar"))
+            for low, high in (
+                family[key] for key in ("perigee_km", "rise_km", "inclination_deg", "bstar")
+            )
         )
         axis_km = EARTH_RADIUS_KM + perigee_km + rise_km / 2
         columns = {
@@ -39,7 +41,20 @@ def demo_catalog(source: str) -> Catalog:
             "inclination_deg": inclination_deg,
             "bstar": bstar,
         }
-        columns |= {name: random.uniform(0, 360, count) for name in ("node_deg", "perigee_deg", "anomaly_deg")}
-        facts = {"object_type": family["type"], "owner": "DEMO", "status": "+" * (family["type"] == "PAY")}
-        parts.append(Catalog(columns | {name: np.full(count, value, object) for name, value in facts.items()}))
-    return Catalog(concatenate(parts).to_dict(), sources=[f"demo: {int(size):,} synthetic element sets"])
+        columns |= {
+            name: random.uniform(0, 360, count)
+            for name in ("node_deg", "perigee_deg", "anomaly_deg")
+        }
+        facts = {
+            "object_type": family["type"],
+            "owner": "DEMO",
+            "status": "+" * (family["type"] == "PAY"),
+        }
+        parts.append(
+            Catalog(
+                columns | {name: np.full(count, value, object) for name, value in facts.items()}
+            )
+        )
+    return Catalog(
+        concatenate(parts).to_dict(), sources=[f"demo: {int(size):,} synthetic element sets"]
+    )

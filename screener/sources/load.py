@@ -5,12 +5,12 @@ import os
 from collections.abc import Iterator
 from typing import Any
 
-from screener.catalog import Catalog
-from screener.errors import InputError
-from screener.formats.catalogs import read_catalog
-from screener.formats.satcat import Satcat, join_satcat
-from screener.formats.text import Document, clean, documents, unpack
-from screener.table import Table, concatenate
+from screener.basics.errors import InputError
+from screener.basics.table import Table, concatenate
+from screener.formats.elements.catalogs import read_catalog
+from screener.formats.elements.satcat import Satcat, join_satcat
+from screener.formats.text.documents import Document, clean, documents, unpack
+from screener.objects.catalog import Catalog
 
 _REJECTIONS_SHOWN = 5
 
@@ -30,11 +30,15 @@ def _documents(source: Any, offline: bool) -> Iterator[Document]:
     if isinstance(source, str) and is_named_source(source):
         from screener.sources import celestrak, spacetrack
 
-        return (celestrak.fetch if source.startswith("celestrak:") else spacetrack.fetch)(source, offline=offline)
+        return (celestrak.fetch if source.startswith("celestrak:") else spacetrack.fetch)(
+            source, offline=offline
+        )
     return documents(source)
 
 
-def _parts(source: Any, strict: bool, offline: bool, ignore_checksums: bool) -> Iterator[Catalog | Satcat]:
+def _parts(
+    source: Any, strict: bool, offline: bool, ignore_checksums: bool
+) -> Iterator[Catalog | Satcat]:
     if isinstance(source, Catalog):
         yield source
     elif isinstance(source, str) and source.partition(":")[0] == "demo":
@@ -45,9 +49,13 @@ def _parts(source: Any, strict: bool, offline: bool, ignore_checksums: bool) -> 
         for document in _documents(source, offline):
             part = read_catalog(document, strict=strict, ignore_checksums=ignore_checksums)
             if isinstance(part, Catalog) and not len(part) and not len(part.rejected):
-                raise document.error(None, "holds no element sets; an empty sky is never assumed, so fetch it again")
+                raise document.error(
+                    None, "holds no element sets; an empty sky is never assumed, so fetch it again"
+                )
             yield part
-    elif isinstance(source, list | tuple) and all(isinstance(one, str | os.PathLike | Catalog) for one in source):
+    elif isinstance(source, list | tuple) and all(
+        isinstance(one, str | os.PathLike | Catalog) for one in source
+    ):
         for one in source:
             yield from _parts(one, strict, offline, ignore_checksums)
     else:
@@ -60,16 +68,22 @@ def _describe(rejected: Table, row: int) -> str:
     return "{file}, line {line}: {cause}".format(**rejected[row])
 
 
-def load(*sources: Any, strict: bool = False, offline: bool = False, ignore_checksums: bool = False) -> Catalog:
+def load(
+    *sources: Any, strict: bool = False, offline: bool = False, ignore_checksums: bool = False
+) -> Catalog:
     """Read element sets from files, folders, `-`, `demo`, `celestrak:GROUP`, `spacetrack`, text, Satrecs or frames.
 
     A bad record is logged and listed in `catalog.rejected`; with `strict` it raises InputError. A SATCAT among
     the sources adds type, owner and status. With `offline`, providers are served from the cache alone.
     """
-    parts = [part for source in sources for part in _parts(source, strict, offline, ignore_checksums)]
+    parts = [
+        part for source in sources for part in _parts(source, strict, offline, ignore_checksums)
+    ]
     catalogs = [part for part in parts if isinstance(part, Catalog)]
     if not catalogs:
-        raise InputError("no source holds element sets; give a TLE or OMM file, demo, celestrak:active or spacetrack")
+        raise InputError(
+            "no source holds element sets; give a TLE or OMM file, demo, celestrak:active or spacetrack"
+        )
     catalog = Catalog(
         concatenate(catalogs).to_dict(),
         concatenate([part.rejected for part in catalogs]),
@@ -82,13 +96,17 @@ def load(*sources: Any, strict: bool = False, offline: bool = False, ignore_chec
 
     count = len(catalog.rejected)
     if count and (strict or not len(catalog)):
-        raise InputError(_describe(catalog.rejected, 0) + f" (and {count - 1:,} more bad records)" * (count > 1))
+        raise InputError(
+            _describe(catalog.rejected, 0) + f" (and {count - 1:,} more bad records)" * (count > 1)
+        )
     for note in catalog.notes:
         log.warning(note)
     for row in range(min(count, _REJECTIONS_SHOWN)):
         log.warning(f"rejected {_describe(catalog.rejected, row)}")
     if count > _REJECTIONS_SHOWN:
-        log.warning(f"{count - _REJECTIONS_SHOWN:,} more records were rejected; screener catalog lists them")
+        log.warning(
+            f"{count - _REJECTIONS_SHOWN:,} more records were rejected; screener catalog lists them"
+        )
     return catalog
 
 

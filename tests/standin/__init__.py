@@ -39,7 +39,9 @@ class DeviceArray:
         return DeviceArray(self._data * on_device(other), self._device)
 
     def __add__(self, other):
-        return DeviceArray(self._data + (other if isinstance(other, int) else on_device(other)), self._device)
+        return DeviceArray(
+            self._data + (other if isinstance(other, int) else on_device(other)), self._device
+        )
 
     __radd__ = __add__
 
@@ -82,7 +84,12 @@ def make_cupy():
     if not HAS_NVRTC:
         lacking("CuPy is not installed, so there is no PTX to check launches against")
     bench = SimpleNamespace(
-        devices=1, free_bytes=1 << 28, real_bytes=1 << 40, used=0, refusals=0, edit=lambda code: code
+        devices=1,
+        free_bytes=1 << 28,
+        real_bytes=1 << 40,
+        used=0,
+        refusals=0,
+        edit=lambda code: code,
     )
 
     def release(size):

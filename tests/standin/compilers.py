@@ -49,8 +49,17 @@ def _run(command, text):
 @cache
 def nvrtc(code, options, architecture):
     """The log, with ptxas's report, and then the PTX."""
-    command = [sys.executable, "-c", _NVRTC, f"-arch={architecture}", "--ptxas-options=-v", *options]
-    return _made_once((code, command), ".txt", lambda path: path.write_text(_run(command, code))).read_text()
+    command = [
+        sys.executable,
+        "-c",
+        _NVRTC,
+        f"-arch={architecture}",
+        "--ptxas-options=-v",
+        *options,
+    ]
+    return _made_once(
+        (code, command), ".txt", lambda path: path.write_text(_run(command, code))
+    ).read_text()
 
 
 @cache
@@ -63,7 +72,21 @@ def signatures(code, options):
 @cache
 def host_library(code, options):
     shim = Path(__file__).with_name("host.h").read_text()
-    text = shim + code + "".join(f"LAUNCHER({name})\n" for name in re.findall(r"^KERNEL (\w+)", code, re.MULTILINE))
-    flags = ["-O2", "-Wall", "-Wextra", "-Werror", *(SANITIZE if os.environ.get("STANDIN_SANITIZE") else ())]
+    text = (
+        shim
+        + code
+        + "".join(
+            f"LAUNCHER({name})\n" for name in re.findall(r"^KERNEL (\w+)", code, re.MULTILINE)
+        )
+    )
+    flags = [
+        "-O2",
+        "-Wall",
+        "-Wextra",
+        "-Werror",
+        *(SANITIZE if os.environ.get("STANDIN_SANITIZE") else ()),
+    ]
     command = ["c++", "-shared", "-fPIC", *flags, *options, "-x", "c++", "-", "-o"]
-    return ctypes.CDLL(str(_made_once((text, command), ".so", lambda path: _run([*command, path], text))))
+    return ctypes.CDLL(
+        str(_made_once((text, command), ".so", lambda path: _run([*command, path], text)))
+    )

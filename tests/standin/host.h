@@ -19,7 +19,8 @@ T atomicAdd(T* at, T amount) {
 
 // One thread after another, in an order that no kernel may rely on.
 template <class... Argument, size_t... k>
-void run_threads(void (*kernel)(Argument...), void** arguments, unsigned blocks, unsigned threads, std::index_sequence<k...>) {
+void run_threads(void (*kernel)(Argument...), void** arguments, unsigned blocks, unsigned threads,
+                 std::index_sequence<k...>) {
   std::vector<unsigned> order(size_t(blocks) * threads);
   std::iota(order.begin(), order.end(), 0u);
   std::shuffle(order.begin(), order.end(), std::minstd_rand(blocks));
@@ -35,5 +36,7 @@ void launch(void (*kernel)(Argument...), void** arguments, unsigned blocks, unsi
   run_threads(kernel, arguments, blocks, threads, std::index_sequence_for<Argument...>{});
 }
 
-#define LAUNCHER(name) \
-  extern "C" void launch_##name(void** arguments, unsigned blocks, unsigned threads) { launch(name, arguments, blocks, threads); }
+#define LAUNCHER(name)                                                                 \
+  extern "C" void launch_##name(void** arguments, unsigned blocks, unsigned threads) { \
+    launch(name, arguments, blocks, threads);                                          \
+  }

@@ -1,0 +1,1 @@
+"""Burns that avoid an encounter."""

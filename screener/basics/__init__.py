@@ -1,0 +1,1 @@
+"""Errors, tables, time, frames and Kepler: what every other folder needs."""

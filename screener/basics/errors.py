@@ -1,0 +1,29 @@
+"""Failures that users are told about, without a traceback."""
+
+import importlib
+from typing import Any
+
+
+class ScreenerError(Exception):
+    """The work could not be done."""
+
+
+class InputError(ScreenerError, ValueError):
+    """A file or an option is wrong. The message gives the place, the cause and the remedy."""
+
+
+def require(module: str, extra: str | None = None) -> Any:
+    """Import an optional dependency, or say how to get it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        remedy = (
+            f"pip install '.[{extra}]' in screener's folder" if extra else f"pip install {module}"
+        )
+        raise InputError(f"this needs the package {module} ({error}); run {remedy}") from error
+
+
+def check_range(name: str, value: float, low: float, high: float) -> None:
+    """Refuse a number outside its limits, and not-a-number."""
+    if not low <= value <= high:
+        raise InputError(f"{name} is {value:g}; give a value from {low:g} to {high:g}")

@@ -1,0 +1,103 @@
+"""Columns of equal length: the shape of every result."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from screener.basics.errors import require
+
+Array: TypeAlias = NDArray[Any]
+
+
+def texts(values: Sequence[str]) -> Array:
+    """A column of strings. As objects, rows share their text and no name widens the others."""
+    return np.array(values, dtype=object)
+
+
+class Table:
+    """Named NumPy columns: `table.miss_km` or `table["miss_km"]`; `table[mask]` selects rows.
+
+    Arrays with more than one dimension travel with their rows, but are not listed in `columns` or exported.
+    """
+
+    def __init__(self, arrays: Mapping[str, Array]) -> None:
+        self._arrays = dict(arrays)
+
+    @property
+    def columns(self) -> list[str]:
+        return [name for name, array in self._arrays.items() if array.ndim == 1]
+
+    def __len__(self) -> int:
+        return len(next(iter(self._arrays.values()), ()))
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._arrays
+
+    def __getattr__(self, name: str) -> Array:
+        if name.startswith("_") or name not in self._arrays:
+            raise AttributeError(
+                name if name.startswith("_") else f"no column {name}; there are {self.columns}"
+            )
+        return self._arrays[name]
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, str):
+            return self._arrays[key]
+        if isinstance(key, int | np.integer):
+            return {name: self._arrays[name][key] for name in self.columns}
+        return self.take(key)
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        """Rows as dictionaries, made on demand."""
+        return (self[row] for row in range(len(self)))
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {len(self):,} rows: {', '.join(self.columns)}>"
+
+    def take(self, rows: Any) -> Self:
+        """The rows given by a mask, indices or a slice."""
+        return self.assign(**{name: array[rows] for name, array in self._arrays.items()})
+
+    def assign(self, **arrays: Array) -> Self:
+        """A copy with columns added or replaced."""
+        other = object.__new__(type(self))
+        other.__dict__.update(self.__dict__, _arrays=self._arrays | arrays)
+        return other
+
+    def to_dict(self) -> dict[str, Array]:
+        return {name: self._arrays[name] for name in self.columns}
+
+    def to_pandas(self) -> Any:
+        frame = require("pandas").DataFrame(self.to_dict())
+        return frame.assign(**{name: frame[name].dt.tz_localize("UTC") for name in self._times()})
+
+    def to_polars(self) -> Any:
+        polars = require("polars")
+        frame = polars.DataFrame(
+            polars.Series(name, array.tolist(), polars.String)
+            if array.dtype == object
+            else polars.Series(name, array)
+            for name, array in self.to_dict().items()
+        )
+        return frame.with_columns(
+            polars.col(name).dt.replace_time_zone("UTC") for name in self._times()
+        )
+
+    def to_arrow(self) -> Any:
+        arrow = require("pyarrow", "parquet")
+        types = {"O": arrow.string(), "M": arrow.timestamp("us", "UTC")}
+        return arrow.table(
+            {name: arrow.array(a, types.get(a.dtype.kind)) for name, a in self.to_dict().items()}
+        )
+
+    def _times(self) -> list[str]:
+        return [name for name in self.columns if self._arrays[name].dtype.kind == "M"]
+
+
+def concatenate(tables: Sequence[Table]) -> Table:
+    """The rows of one or more tables with the same columns."""
+    return Table(
+        {name: np.concatenate([table[name] for table in tables]) for name in tables[0]._arrays}
+    )

@@ -1,1 +1,0 @@
-"""Numerical orbits, fitting, passes and manoeuvres."""

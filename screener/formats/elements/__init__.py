@@ -1,0 +1,1 @@
+"""Element sets and the facts that go beside them."""

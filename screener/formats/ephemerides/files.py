@@ -1,0 +1,78 @@
+"""Ephemeris files, told by content."""
+
+import os
+import re
+
+import numpy as np
+
+from screener.basics import frames
+from screener.basics.errors import InputError
+from screener.formats.ephemerides.itc import is_itc, read_itc
+from screener.formats.ephemerides.oem import oem_text, read_oem
+from screener.formats.ephemerides.sp3 import is_sp3, read_sp3
+from screener.formats.text import ccsds
+from screener.formats.text.documents import Document, PathLike, documents
+from screener.formats.text.files import write_text
+from screener.objects.catalog import parse_norad
+from screener.objects.ephemeris import Ephemeris, make_segment
+
+_FEWEST_IN_A_RUN = 8
+
+
+def _read(document: Document, satellite: str | None) -> Ephemeris:
+    if ccsds.is_message(document, "OEM"):
+        return read_oem(document)
+    if is_sp3(document):
+        name, runs = read_sp3(document, satellite, "name one as FILE=G01:NORAD")
+        runs = [run for run in runs if len(run[0]) >= _FEWEST_IN_A_RUN] or runs
+        try:
+            return Ephemeris._of_segments(
+                [make_segment(*run, "itrf") for run in runs], document.name, name
+            )
+        except InputError as error:
+            raise document.error(None, error) from None
+    if is_itc(document):
+        return read_itc(document)
+    raise document.error(None, "not an ephemeris; give a CCSDS OEM, a modified ITC file or SP3")
+
+
+def split_number(source: PathLike) -> tuple[str, str]:
+    """`FILE=NORAD` or `FILE=SATELLITE:NORAD`, as the file and the rest."""
+    path = os.fspath(source)
+    named = None if os.path.exists(path) else re.fullmatch(r"(.+)=([\w:]+)", path)
+    return (named[1], named[2]) if named else (path, "")
+
+
+def load_ephemerides(source: PathLike) -> list[Ephemeris]:
+    path, suffix = split_number(source)
+    satellite, _, number = suffix.rpartition(":")
+    found = []
+    for document in documents(path):
+        found.append(_read(document, satellite or None))
+        if number:
+            found[-1].norad = parse_norad(number)
+        document.log_notes()
+    return found
+
+
+def load_ephemeris(source: PathLike) -> Ephemeris:
+    """Read one CCSDS OEM, modified ITC or SP3 file. `FILE=NORAD` gives the object's catalog number."""
+    found = load_ephemerides(source)
+    if len(found) != 1:
+        raise InputError(
+            f"{source}: holds {len(found)} ephemerides; give one, or pass the folder to screen"
+        )
+    return found[0]
+
+
+def write_ephemeris(path: PathLike, ephemeris: Ephemeris, frame: str) -> None:
+    segments, frame = ephemeris._segments, frames.frame_named(frame)
+    parts = [
+        (part.times_us, frames.convert(part.states, part.times_us, "teme", frame))
+        for part in segments
+    ]
+    covariance = (
+        np.concatenate([s.covariance_us for s in segments]),
+        np.concatenate([s.covariance_rtn for s in segments]),
+    )
+    write_text(path, oem_text(ephemeris.norad, ephemeris.name, frame, parts, covariance))

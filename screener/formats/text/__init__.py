@@ -1,0 +1,1 @@
+"""What all text formats share: decoding, delimited columns, CCSDS spellings and safe writing."""

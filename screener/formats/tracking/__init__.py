@@ -1,0 +1,1 @@
+"""What orbit fitting reads: observations, stations and gravity fields."""

@@ -1,0 +1,1 @@
+"""What is screened: catalogs and ephemerides, and how their objects are chosen and grouped."""

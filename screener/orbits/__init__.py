@@ -1,0 +1,1 @@
+"""Numerical propagation, fitting and passes."""
