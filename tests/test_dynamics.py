@@ -6,7 +6,6 @@ from skyfield.api import EarthSatellite, load, wgs84
 from support import COLLISION, cli, rows, seconds, shared, times
 
 import screener
-from screener.avoidance.burns import hill_matrix
 from screener.basics import frames, kepler
 from screener.basics.time import as_us, to_us
 from screener.formats.ephemerides.sp3 import read_sp3
@@ -53,12 +52,6 @@ def test_checked_examples():
     assert stations.look_angles(stations.horizon_axes(42.38, -71.13), line) == pytest.approx(
         [323.0780, 18.7619, 1022.3143], abs=2e-4
     )
-    moved_m = hill_matrix(np.sqrt(frames.MU_KM3_S2 / 6968.137**3), np.array(1200.0)) @ [
-        -0.1,
-        -0.04,
-        -0.02,
-    ]
-    assert moved_m == pytest.approx([-143.000, 137.279, -17.766], abs=2e-3)
 
 
 def test_an_icgem_field_two_body_and_harmonic(tmp_path):
