@@ -98,7 +98,7 @@ def scaling():
     """Threads, days, primaries and risk columns."""
 
     def without_risk():
-        with mock.patch("screener.screening.screen.RiskModel", return_value=None):
+        with mock.patch("screener.screening.driver.RiskModel", return_value=None):
             return screen()
 
     (one_s, two_s, bare_s, all_s), results = race(

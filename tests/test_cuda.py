@@ -15,7 +15,8 @@ import screener
 from screener.backends import cuda, selfcheck
 from screener.backends.jobs import element_job
 from screener.basics.time import HOUR_US, to_us
-from screener.screening.window import cells_around, search
+from screener.screening.slabs import cells_around, search
+from screener.screening.window import Window
 
 ARCHITECTURES = (75, 80, 86, 89, 90, 120)
 FAULTS = {
@@ -103,12 +104,17 @@ def run_cuda(hours=6, threshold_km=30.0):
     backend = cuda.Cuda(
         element_job(
             screener.load("demo:1000"),
-            *cells_around(start_us, start_us + hours * HOUR_US),
+            *cells_around(Window(start_us, start_us + hours * HOUR_US)),
             threshold_km,
         )
     )
     events = np.concatenate(
-        [found for found, _ in search(backend, start_us, start_us + hours * HOUR_US, lambda e: e)]
+        [
+            found
+            for found, _ in search(
+                backend, Window(start_us, start_us + hours * HOUR_US), lambda e: e
+            )
+        ]
     )
     return np.sort(events["tca_us"]), backend
 

@@ -63,7 +63,7 @@ def test_a_burn_and_a_gap(backend):
 
 
 def test_the_iss_with_every_other_point_removed():
-    (whole,) = screener.load_ephemeris(shared("samples/iss_oem.kvn"))._segments
+    (whole,) = screener.load_ephemeris(shared("samples/iss_oem.kvn")).segments
     half = screener.Ephemeris(1, whole.times_us[::2].astype("M8[us]"), whole.states[::2])
     when = whole.times_us[1:-1:2].astype("M8[us]")
     error_m = 1e3 * frames.length(half.states_at(when)[:, :3] - whole.states[1:-1:2, :3])

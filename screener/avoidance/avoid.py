@@ -2,18 +2,17 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from screener.avoidance.burns import deviations, hill_matrix, smallest_burns
-from screener.backends.choose import open_backend
 from screener.backends.cpu import Cpu
 from screener.backends.jobs import element_job
 from screener.basics.errors import InputError, ScreenerError, check_range
 from screener.basics.frames import MU_KM3_S2, apply, length, rtn_axes
-from screener.basics.table import Array, Table, concatenate
+from screener.basics.table import Array, Table
 from screener.basics.time import (
     DAY_US,
     HOUR_US,
@@ -29,13 +28,14 @@ from screener.basics.time import (
 from screener.formats.tables.who import select
 from screener.formats.text.documents import PathLike
 from screener.objects.catalog import parse_norad
-from screener.objects.ephemeris import Ephemeris, make_segment, with_covariance
-from screener.risk.model import RiskModel
+from screener.objects.ephemeris import Ephemeris
+from screener.objects.segment import make_segment, with_covariance
 from screener.risk.plane import disc_probability, ellipse_of, plane_axes
-from screener.screening.describe import Describer
-from screener.screening.objects import Objects, gather
-from screener.screening.screen import DEFAULT_THRESHOLD_KM, as_ephemerides, screen
-from screener.screening.window import cells_around, search
+from screener.screening.driver import screen_objects
+from screener.screening.gather import as_ephemerides, gather
+from screener.screening.objects import FIRST_VARIANT, Objects
+from screener.screening.request import DEFAULT_THRESHOLD_KM, Request
+from screener.screening.window import Window
 from screener.sources.load import as_catalog
 
 _STEP_RAD = 0.1  # of the orbit, at perigee
@@ -100,7 +100,7 @@ def _unburned(objects: Objects, row: int, first_us: int, tca_us: int, last_us: i
     return _Path(times_us[first:stop], states[first:stop], int(before - first))
 
 
-def _goals_km(event: Table, miss_km: float | None, pc: float | None) -> Array:
+def _goals_km(event: Table, plane_km2: Array, miss_km: float | None, pc: float | None) -> Array:
     """Points in the encounter plane that rim the region where a target is not met."""
     angle = np.arange(_DIRECTIONS) * 2 * np.pi / _DIRECTIONS
     axes = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]).transpose(
@@ -109,7 +109,7 @@ def _goals_km(event: Table, miss_km: float | None, pc: float | None) -> Array:
     near_km, far_km = np.full(_DIRECTIONS, 1e-3), np.full(_DIRECTIONS, 1e3 if pc else 1e-3)
     for _ in range(20 if pc else 0):
         middle_km = np.sqrt(near_km * far_km)
-        ellipse = ellipse_of(axes @ event["_plane_km2"] @ axes.mT, middle_km)
+        ellipse = ellipse_of(axes @ plane_km2 @ axes.mT, middle_km)
         safe = disc_probability(ellipse, event.radius_m.repeat(_DIRECTIONS) / 1e3) <= (pc or 0)
         near_km, far_km = np.where(safe, near_km, middle_km), np.where(safe, middle_km, far_km)
     return np.asarray(axes[:, 0] * (np.maximum(far_km, miss_km or 0) * _MARGIN + 0.002)[:, None])
@@ -190,12 +190,11 @@ def _trajectories(
                 with_covariance(part, times_us[known], covariance[known], "rtn")
                 for part in segments
             ]
-        found.append(Ephemeris._of_segments(segments, "avoid", name))
-        found[-1].norad = norad
+        found.append(Ephemeris.from_segments(segments, "avoid", norad=norad, name=name))
     return found
 
 
-def _screen_all(
+def _screen_paths(
     objects: Objects,
     row: int,
     paths: list[Ephemeris],
@@ -203,24 +202,15 @@ def _screen_all(
     threshold_km: float,
     options: dict[str, Any],
 ) -> tuple[Table, Array]:
-    """One pass. The paths join their object's group, so they meet neither each other nor its unburned self."""
-    count = len(objects.catalog)
-    rows = np.concatenate([np.arange(count), np.full(len(paths), row)])
-    ephemerides = objects.ephemerides | dict(enumerate(paths, count))
-    objects = replace(
-        objects,
-        catalog=objects.catalog.take(rows),
-        ephemerides=ephemerides,
-        groups=objects.groups[rows],
+    """The events of all the paths, in one pass, and the path that each belongs to."""
+    variants = FIRST_VARIANT + np.arange(len(paths))
+    request = Request(threshold_km=threshold_km, primary=variants, **options)
+    screening = screen_objects(
+        objects.with_variants(row, paths), Window(*span_us.tolist()), request
     )
-    primary, (start_us, end_us) = np.arange(len(rows)) >= count, span_us.tolist()
-    job, row_of_track = objects.job(*cells_around(start_us, end_us), threshold_km, primary)
-    risk = RiskModel(objects.catalog, ephemerides, options["radius_m"])
-    describer = Describer(objects.catalog, row_of_track, primary, risk)
-    backend = open_backend(options["backend"], job, options["threads"])
-    slabs = search(backend, start_us, end_us, lambda events: describer.table(events, backend)[0])
-    events = concatenate([table for table, _ in slabs])
-    return events, events["_rows"][:, 0] - count
+    events = screening.result.events
+    own_number = np.full(len(events), objects.catalog.norad[row])
+    return events.assign(norad_1=own_number), events.norad_1 - FIRST_VARIANT
 
 
 def _weigh(
@@ -260,22 +250,17 @@ def _weigh(
 
 
 def _encounter(
-    catalog: Any,
+    objects: Objects,
     norad: int,
     tca_us: int,
     other: int | None,
     threshold_km: float,
     options: dict[str, Any],
-) -> Table:
-    start = np.datetime64(tca_us - _SAME_PASS_US, "us")
-    events = screen(
-        catalog,
-        start,
-        hours=2 * _SAME_PASS_US / HOUR_US,
-        threshold_km=threshold_km,
-        primary=norad,
-        **options,
-    ).events
+) -> tuple[Table, Array]:
+    window = Window(tca_us - _SAME_PASS_US, tca_us + _SAME_PASS_US)
+    request = Request(threshold_km=threshold_km, primary=norad, **options)
+    screening = screen_objects(objects, window, request)
+    events = screening.result.events
     events = events if other is None else events.take(events.norad_2 == other)
     if not len(events):
         raise InputError(
@@ -283,9 +268,10 @@ def _encounter(
         )
     # The closest of those at about that time.
     off_us = np.abs(as_us(events.tca) - tca_us)
-    return events.take(
+    event = events.take(
         [np.where(off_us <= 2 * off_us.min() + 2 * SECOND_US, events.miss_km, np.inf).argmin()]
     )
+    return event, screening.plane_covariance_km2(event)
 
 
 def avoid(
@@ -330,13 +316,13 @@ def avoid(
         int(objects.catalog.norad[row]),
         None if other is None else parse_norad(str(other)),
     )
-    event = _encounter(
-        catalog,
+    event, plane_km2 = _encounter(
+        objects,
         norad,
         to_us(tca),
         other,
         max(25, miss_km or 0),
-        options | {"ephemerides": ephemerides},
+        options,
     )
 
     tca_us = int(as_us(event.tca[0]))
@@ -351,7 +337,7 @@ def avoid(
     )
     if not len(nodes):
         raise InputError("no time for a burn lies between the limits on lead time; widen them")
-    goals_km = _goals_km(event, miss_km, target_pc)
+    goals_km = _goals_km(event, plane_km2, miss_km, target_pc)
     nodes, burns, misses_km = _candidates(path, event, nodes, goals_km, candidates)
     within = (length(burns) <= max_dv_m_s / 1e3) & (misses_km >= (miss_km or 0))
     if not within.any() and (event.miss_km[0] < (miss_km or 0) or event.pc[0] > (target_pc or 1)):
@@ -367,7 +353,7 @@ def avoid(
     threshold_km = max(
         DEFAULT_THRESHOLD_KM, miss_km or 0, length(goals_km).max() if target_pc else 0
     )
-    events, owner = _screen_all(objects, row, paths, node_us[[0, -1]], threshold_km, options)
+    events, owner = _screen_paths(objects, row, paths, node_us[[0, -1]], threshold_km, options)
     table = Table(
         {"burn_time": as_times(node_us[nodes]), "lead_hours": (tca_us - node_us[nodes]) / HOUR_US}
         | {"dv_m_s": length(burns) * 1e3}

@@ -1,64 +1,109 @@
 """Catalogs and ephemerides, packed as the records that back ends take."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from screener.backends.protocol import SAMPLE, TRACK, Job
+from screener.backends.protocol import PIECE, SAMPLE, TRACK, Job
 from screener.basics.table import Array
 from screener.basics.time import as_us
 from screener.objects.catalog import ELEMENTS, Catalog
-from screener.objects.ephemeris import PIECE, Ephemeris
+from screener.objects.ephemeris import Ephemeris
+from screener.objects.segment import Segment
 
 
 def element_job(catalog: Catalog, begin_us: int, end_us: int, threshold_km: float = 0.0) -> Job:
     """One track per row, each a primary and in a group of its own."""
     tracks = np.zeros(len(catalog), TRACK)
-    tracks["epoch_us"], tracks["group"] = as_us(catalog.epoch), np.arange(len(catalog))
+    tracks["epoch_us"] = as_us(catalog.epoch)
+    tracks["group"] = np.arange(len(catalog))
     for name in ELEMENTS:
         tracks[name] = catalog[name]
-    empty = np.empty(0, PIECE), np.empty(0, SAMPLE)
-    return Job(tracks, *empty, np.ones(len(catalog), bool), begin_us, end_us, threshold_km)
+    return Job(
+        tracks=tracks,
+        pieces=np.empty(0, PIECE),
+        samples=np.empty(0, SAMPLE),
+        primary=np.ones(len(catalog), bool),
+        begin_us=begin_us,
+        end_us=end_us,
+        threshold_km=threshold_km,
+    )
+
+
+def _unbroken_stretches(segments: Sequence[Segment]) -> Iterator[list[Segment]]:
+    """Runs of segments of which each begins where the last ends."""
+    stretch: list[Segment] = []
+    for segment in segments:
+        if stretch and stretch[-1].end_us != segment.begin_us:
+            yield stretch
+            stretch = []
+        stretch.append(segment)
+    if stretch:
+        yield stretch
+
+
+class _Tabulated:
+    """Collects the tracks, pieces and samples of ephemerides."""
+
+    def __init__(self) -> None:
+        self.tracks: list[Array] = []
+        self.pieces = [np.empty(0, PIECE)]
+        self.samples = [np.empty(0, SAMPLE)]
+        self._piece_count = 0
+        self._sample_count = 0
+
+    def add_track(self, stretch: Sequence[Segment], group: int) -> None:
+        track = np.zeros(1, TRACK)
+        track["group"] = group
+        track["begin_us"] = stretch[0].begin_us
+        track["end_us"] = stretch[-1].end_us
+        track["low_km"] = min(segment.low_km for segment in stretch)
+        track["high_km"] = max(segment.high_km for segment in stretch)
+        track["first_piece"] = self._piece_count
+        for segment in stretch:
+            self._add_segment(segment)
+        track["pieces"] = self._piece_count - track["first_piece"]
+        self.tracks.append(track)
+
+    def _add_segment(self, segment: Segment) -> None:
+        """A piece for each step that reaches into the segment's useable span."""
+        first_step = np.searchsorted(segment.times_us, segment.begin_us, "right") - 1
+        stop_step = np.searchsorted(segment.times_us, segment.end_us)
+        steps = slice(first_step, stop_step)
+        pieces = np.zeros(stop_step - first_step, PIECE)
+        pieces["from_us"] = np.maximum(segment.times_us[steps], segment.begin_us)
+        pieces["first"] = segment.stencils.first[steps] + self._sample_count
+        pieces["size"] = segment.stencils.size[steps]
+        pieces["hermite"] = segment.stencils.hermite[steps]
+        self.pieces.append(pieces)
+        self._piece_count += len(pieces)
+
+        samples = np.empty(len(segment.times_us), SAMPLE)
+        samples["time_us"] = segment.times_us
+        samples["state"] = segment.states
+        self.samples.append(samples)
+        self._sample_count += len(samples)
 
 
 def with_ephemerides(job: Job, ephemerides: Mapping[int, Ephemeris]) -> tuple[Job, Array]:
-    """Replace some tracks, each by one for every unbroken stretch. Also gives each track's former index."""
+    """Replace some tracks, each by one for every unbroken stretch of its ephemeris.
+
+    Also gives each new track's index in the old job.
+    """
     kept = np.setdiff1d(np.arange(len(job.tracks)), list(ephemerides), assume_unique=True)
-    segments = [
-        (row, segment) for row, ephemeris in ephemerides.items() for segment in ephemeris._segments
-    ]
-    samples = np.empty(sum(len(segment.times_us) for _, segment in segments), SAMPLE)
-    pieces, tracks, rows = (
-        np.empty(len(samples), PIECE),
-        np.zeros(len(segments), TRACK),
-        list[int](),
+    tabulated = _Tabulated()
+    replaced = []
+    for index, ephemeris in ephemerides.items():
+        for stretch in _unbroken_stretches(ephemeris.segments):
+            tabulated.add_track(stretch, job.tracks["group"][index])
+            replaced.append(index)
+    old_index = np.concatenate([kept, replaced]).astype(int)
+    job = replace(
+        job,
+        tracks=np.concatenate([job.tracks[kept], *tabulated.tracks]),
+        pieces=np.concatenate(tabulated.pieces),
+        samples=np.concatenate(tabulated.samples),
+        primary=job.primary[old_index],
     )
-    sample_at = piece_at = 0
-    for row, segment in segments:
-        if not rows or rows[-1] != row or tracks[len(rows) - 1]["end_us"] != segment.begin_us:
-            rows.append(row)
-            new = tracks[len(rows) - 1]
-            new["begin_us"], new["first_piece"], new["low_km"] = segment.begin_us, piece_at, np.inf
-        first, last = np.searchsorted(segment.times_us, [segment.begin_us + 1, segment.end_us])
-        mine = pieces[piece_at:][: last - first + 1]
-        mine.view("V16")[:] = segment.pieces[first - 1 : last].view("V16")
-        mine["first"] += sample_at
-        mine["from_us"][0] = segment.begin_us
-        block = samples[sample_at:][: len(segment.times_us)]
-        block["time_us"], block["state"] = segment.times_us, segment.states
-        sample_at, piece_at, track = (
-            sample_at + len(block),
-            piece_at + len(mine),
-            tracks[len(rows) - 1],
-        )
-        track["end_us"], track["pieces"] = segment.end_us, piece_at - track["first_piece"]
-        track["low_km"] = min(track["low_km"], segment.low_km)
-        track["high_km"] = max(track["high_km"], segment.high_km)
-    row_of_track = np.concatenate([kept, rows]).astype(int)
-    tracks = np.concatenate([job.tracks[kept], tracks[: len(rows)]])
-    tracks["group"] = job.tracks["group"][row_of_track]
-    primary = job.primary[row_of_track]
-    return replace(
-        job, tracks=tracks, pieces=pieces[:piece_at], samples=samples, primary=primary
-    ), row_of_track
+    return job, old_index

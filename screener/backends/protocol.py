@@ -8,7 +8,6 @@ import numpy as np
 from screener.basics.table import Array
 from screener.basics.time import SECOND_US
 from screener.objects.catalog import ELEMENTS
-from screener.objects.ephemeris import PIECE
 
 CELL_S = 30  # refinement works on cells of this length, fixed in absolute time
 CELL_US = CELL_S * SECOND_US
@@ -17,6 +16,7 @@ FOREVER_US = 9e18
 _SPAN = [(name, "f8") for name in ("begin_us", "end_us", "low_km", "high_km")]
 _ELEMENTS = [(name, "f8") for name in ("epoch_us", *ELEMENTS)]
 TRACK = np.dtype([*_ELEMENTS, *_SPAN, ("first_piece", "i4"), ("pieces", "i4"), ("group", "i8")])
+PIECE = np.dtype([("from_us", "f8"), ("first", "i4"), ("size", "i2"), ("hermite", "i2")])
 SAMPLE = np.dtype([("time_us", "f8"), ("state", "f8", 6)])
 LIFE = np.dtype([*_SPAN, ("begin_status", "i4"), ("end_status", "i4")])
 EVENT = np.dtype([("tca_us", "f8"), ("state", "f8", (2, 6)), ("track", "i4", 2)])

@@ -17,7 +17,8 @@ def _summary(catalog: "screener.Catalog", start_us: int) -> Iterator[str]:
     import numpy as np
 
     from screener.basics.time import iso
-    from screener.objects.catalog import STALE_DAYS, age_days, colocation_groups, median_epoch_us
+    from screener.objects.catalog import STALE_DAYS, age_days, median_epoch_us
+    from screener.objects.companions import colocation_groups
 
     objects, ages = len(set(catalog.norad.tolist())), age_days(catalog, start_us)
     fates = f"{len(catalog) - objects:,} superseded, {len(catalog.rejected):,} rejected"

@@ -83,8 +83,9 @@ def command(
     from screener.cli.terminal import say, table_text
     from screener.formats.tables.who import select
     from screener.formats.text.files import write_text
-    from screener.objects.catalog import Catalog, choose_sets
-    from screener.screening.window import window_us
+    from screener.objects.catalog import Catalog
+    from screener.objects.selection import choose_sets
+    from screener.screening.window import choose_window
 
     if sum(map(bool, (sources, state, elements))) != 1 or not (sources or epoch or start):
         raise screener.InputError("give either a source, or --state or --elements with --epoch")
@@ -94,10 +95,10 @@ def command(
             *sources, strict=strict, offline=offline, ignore_checksums=ignore_checksums
         )
         catalog = catalog.take(select(catalog, ids)) if ids else catalog
-        span_us = window_us(catalog, start, hours, days)
+        window = choose_window(catalog, start, hours, days)
         catalog, times = (
-            catalog.take(choose_sets(catalog, sum(span_us) // 2)[0]),
-            time_grid(*span_us, step_s),
+            catalog.take(choose_sets(catalog, window.middle_us)[0]),
+            time_grid(window.start_us, window.end_us, step_s),
         )
         count, name, size = len(catalog), catalog.name[0], max(1, _STATES_AT_ONCE // len(times))
         parts += [catalog.take(slice(at, at + size)) for at in range(0, count, size)]
@@ -106,10 +107,11 @@ def command(
         make: Any = screener.Orbit if state else screener.Orbit.from_elements
         forces = {"drag_m2_kg": drag_m2_kg, "radiation_m2_kg": radiation_m2_kg, "gravity": gravity}
         parts.append(make(epoch or start, given, frame=frame, **forces))
+        window = choose_window(Catalog({}), start or epoch, hours, days)
         count, name, times = (
             1,
             "",
-            time_grid(*window_us(Catalog({}), start or epoch, hours, days), step_s),
+            time_grid(window.start_us, window.end_us, step_s),
         )
     if outputs.of_kind("oem") and count > 1:
         raise screener.InputError(

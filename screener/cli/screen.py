@@ -13,6 +13,7 @@ from screener.cli import options
 
 if TYPE_CHECKING:
     from screener.cli.output import Outputs
+    from screener.screening.driver import Screening
 
 SORTS = {"tca": "tca", "miss": "miss_km", "miss_km": "miss_km", "pc": "pc", "pc_max": "pc_max"}
 _LISTS = ("retired", "colocated", "stale", "rejected")
@@ -27,7 +28,7 @@ def _sorted(events: "screener.Table", column: str) -> "screener.Table":
 
 
 def _write_whole(
-    outputs: "Outputs", result: "screener.Result", events: "screener.Table", provenance: list[str]
+    outputs: "Outputs", screening: "Screening", events: "screener.Table", provenance: list[str]
 ) -> None:
     """The outputs that need the whole result."""
     from screener.formats.tables.socrates import socrates_table
@@ -36,13 +37,13 @@ def _write_whole(
 
     for name in _LISTS:
         for path in outputs.of_kind(f"{name}.csv"):
-            write_table(path, getattr(result, name))
+            write_table(path, getattr(screening.result, name))
     for path in outputs.of_kind("socrates.csv"):
-        write_table(path, socrates_table(events, result._objects.catalog))
+        write_table(path, socrates_table(events, screening.objects.catalog))
     for path in outputs.of_kind("html"):
         from screener.report.page import render
 
-        write_text(path, [render(result, provenance)])
+        write_text(path, [render(screening, provenance)])
 
 
 def command(
@@ -107,6 +108,10 @@ def command(
     from screener.cli.output import Outputs
     from screener.cli.summary import summarise
     from screener.cli.terminal import progress_bar, table_text
+    from screener.screening.driver import Listeners
+    from screener.screening.request import Request
+    from screener.screening.screen import screen_catalog
+    from screener.screening.window import choose_window
 
     if sort is not None and sort not in SORTS:
         raise screener.InputError(f"cannot sort by {sort!r}; choose tca, miss_km, pc or pc_max")
@@ -136,16 +141,11 @@ def command(
                     )
                 ]
 
-        result = screener.screen(
-            catalog,
-            start,
-            hours=hours,
-            days=days,
+        request = Request(
             threshold_km=threshold_km,
             volume=volume,
             primary=primary,
             exclude_same_fleet=exclude_same_fleet,
-            ephemerides=ephemeris or (),
             radius_m=radius_m,
             radii=radii,
             min_pc=min_pc,
@@ -153,13 +153,15 @@ def command(
             threads=threads,
             scheduler=scheduler,
             verify=verify_with or verify,
-            progress=progress,
-            stream=take if streaming else None,
         )
+        window = choose_window(catalog, start, hours, days)
+        listeners = Listeners(progress, take if streaming else None)
+        screening = screen_catalog(catalog, ephemeris or (), window, request, listeners)
+        result = screening.result
         take(events := _sorted(result.events, SORTS[sort or "tca"]))
     _write_whole(
         outputs,
-        result,
+        screening,
         events,
         [*catalog.sources, *catalog.notes, shlex.join(["screener", *sys.argv[1:]])],
     )

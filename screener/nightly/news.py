@@ -9,6 +9,7 @@ import numpy as np
 from screener.basics.table import Array, Table
 from screener.basics.time import HOUR_US, MINUTE_US, as_us, iso
 from screener.nightly.config import Alerts
+from screener.screening.driver import Screening
 from screener.screening.result import Result
 
 KINDS = ("escalated", "new", "returned", "unknown", "cleared")
@@ -71,7 +72,7 @@ def _blind_spot(
 
 def find_news(
     database: Connection,
-    result: Result,
+    screening: Screening,
     ids: Array,
     rule: Alerts,
     primaries: list[int] | None,
@@ -79,13 +80,14 @@ def find_news(
     trusted: bool,
 ) -> list[dict[str, Any]]:
     """Compare with what was told, and record the news. A run that is not `trusted` clears nothing."""
+    result = screening.result
     events, start_us, end_us = result.events, int(as_us(result.start)), int(as_us(result.end))
     row_of, severe = dict(zip(ids.tolist(), range(len(ids)), strict=True)), _severe(events, rule)
     stored = database.execute(
         "SELECT encounter, encounters.tca_us, news FROM told JOIN encounters ON id = encounter"
     )
     before = {key: (tca_us, json.loads(text)) for key, tca_us, text in stored if tca_us >= start_us}
-    present, news = set(result._objects.catalog.norad.tolist()), []
+    present, news = set(screening.objects.catalog.norad.tolist()), []
     watched = present if primaries is None else set(primaries)
 
     def tell(

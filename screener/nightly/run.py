@@ -21,11 +21,15 @@ from screener.nightly.channels import channels_of
 from screener.nightly.config import Config
 from screener.nightly.database import open_history
 from screener.nightly.outbox import Problem
-from screener.objects.catalog import STALE_DAYS, Catalog, age_days, match, median_epoch_us
+from screener.objects.catalog import STALE_DAYS, Catalog, age_days, median_epoch_us
+from screener.objects.selection import match
 from screener.report.page import Night, render
-from screener.screening.objects import gather
+from screener.screening.driver import Listeners
+from screener.screening.gather import as_ephemerides, gather
+from screener.screening.request import Request
 from screener.screening.result import Result
-from screener.screening.screen import as_ephemerides, screen
+from screener.screening.screen import screen_catalog
+from screener.screening.window import Window, duration_us
 from screener.sources.cache import FETCH_FAILED
 from screener.sources.load import is_named_source, load
 
@@ -139,15 +143,12 @@ def _screen_and_store(
             "threads": config.threads,
             "verify": config.verify,
         }
-        start = np.datetime64(start_us, "us")
-        outcome.result = result = screen(
-            catalog,
-            start,
-            **arguments,
-            **options,
-            primary=inputs.as_primary(primaries),
-            progress=progress,
-        )
+        ephemerides = arguments.pop("ephemerides")
+        length_us = duration_us(arguments.pop("hours", None), arguments.pop("days", None))
+        window = Window(start_us, start_us + length_us)
+        request = Request(**arguments, **options, primary=inputs.as_primary(primaries))
+        screening = screen_catalog(catalog, ephemerides, window, request, Listeners(progress))
+        outcome.result = result = screening.result
     outcome.problems += _result_problems(result, primaries)
 
     messages, files = (
@@ -156,7 +157,7 @@ def _screen_and_store(
     )
     newest_us = database.execute("SELECT max(start_us) FROM runs").fetchone()[0]
     with database:
-        run, ids = store.store_run(database, result, _scope(config), settings, files, messages)
+        run, ids = store.store_run(database, screening, _scope(config), settings, files, messages)
         found: list[dict[str, Any]] = []
         if chosen_start and newest_us and start_us < newest_us and _was_screened(database, run):
             log.warning(
@@ -166,7 +167,9 @@ def _screen_and_store(
             trusted = not {"verification_failed", "stale_catalog"} & {
                 problem.kind for problem in outcome.problems
             }
-            found = news.find_news(database, result, ids, config.alerts, primaries, trusted=trusted)
+            found = news.find_news(
+                database, screening, ids, config.alerts, primaries, trusted=trusted
+            )
         outbox.post(database, channels_of(config.alerts), run, start_us, found, outcome.problems)
         if config.retention_days:
             store.forget_before(
@@ -180,7 +183,7 @@ def _screen_and_store(
         news.alerting(result, config.alerts),
         lambda row: history.trend(database, int(ids[row])),
     )
-    return lambda: render(result, [*catalog.sources, *catalog.notes], night)
+    return lambda: render(screening, [*catalog.sources, *catalog.notes], night)
 
 
 def _was_screened(database: Connection, run: int) -> bool:

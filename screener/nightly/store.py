@@ -13,7 +13,7 @@ import numpy as np
 from screener.basics.table import Array
 from screener.basics.time import DAY_US, as_us, now_us
 from screener.nightly.identity import drift_limit_us, match
-from screener.screening.result import Result
+from screener.screening.driver import Screening
 
 
 def _next_encounter(database: Connection) -> int:
@@ -21,8 +21,10 @@ def _next_encounter(database: Connection) -> int:
     return int(database.execute(query).fetchone()[0])
 
 
-def _identify(database: Connection, result: Result, new: Array) -> tuple[Array, int]:
+def _identify(database: Connection, screening: Screening, new: Array) -> tuple[Array, int]:
     """Each event's encounter, entered or brought up to date, and the lowest number in use."""
+    result = screening.result
+    rows = screening.objects.pair_rows(result.events)
     first_us, last_us = int(as_us(result.start)) - DAY_US, int(as_us(result.end)) + DAY_US
     known = database.execute(
         "SELECT low, high, tca_us, id FROM encounters "
@@ -34,7 +36,7 @@ def _identify(database: Connection, result: Result, new: Array) -> tuple[Array, 
     twin = match(
         new,
         old[:, :3],
-        drift_limit_us(result._objects.catalog.mean_motion_rev_day[result.events["_rows"]]),
+        drift_limit_us(screening.objects.catalog.mean_motion_rev_day[rows]),
     )
     seen, fresh = twin >= 0, _next_encounter(database)
     ids = np.cumsum(~seen) - 1 + fresh
@@ -48,18 +50,20 @@ def _identify(database: Connection, result: Result, new: Array) -> tuple[Array, 
 
 def store_run(
     database: Connection,
-    result: Result,
+    screening: Screening,
     scope: str,
     settings: Mapping[str, Any],
     inputs: Mapping[str, bytes],
     problems: Sequence[str],
 ) -> tuple[int, Array]:
     """The run's number, and each event's encounter."""
-    events, catalog = result.events, result._objects.catalog
+    result = screening.result
+    events = result.events
+    catalog = screening.objects.catalog
     new = np.column_stack(
         [np.sort(np.column_stack([events.norad_1, events.norad_2])), as_us(events.tca)]
     )
-    ids, first_encounter = _identify(database, result, new)
+    ids, first_encounter = _identify(database, screening, new)
     times = now_us(), int(as_us(result.start)), int(as_us(result.end))
     texts = (
         version("conjunction-screener"),

@@ -12,9 +12,10 @@ from screener.basics import frames
 from screener.basics.errors import InputError, check_range
 from screener.basics.table import Array, Table, concatenate
 from screener.basics.time import SECOND_US, TimeLike, as_times
-from screener.objects.catalog import Catalog, choose_sets
+from screener.objects.catalog import Catalog
+from screener.objects.selection import choose_sets
 from screener.orbits.stations import horizon_axes, look_angles, site_itrf_km
-from screener.screening.window import window_us
+from screener.screening.window import choose_window
 from screener.sources.load import as_catalog
 
 _STEP_S = (
@@ -119,7 +120,9 @@ def passes(
         check_range(f"the station's {name}", value, -limit, limit)
     check_range("min_elevation_deg", min_elevation_deg, -10, 90)
     catalog, place = as_catalog(catalog), np.array(station, float)
-    start_us, end_us = window_us(catalog, start, hours, days)
+    window = choose_window(catalog, start, hours, days)
+    start_us = window.start_us
+    end_us = window.end_us
     catalog, span_s = (
         catalog.take(choose_sets(catalog, (start_us + end_us) // 2)[0]),
         (end_us - start_us) / SECOND_US,

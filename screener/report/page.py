@@ -15,6 +15,8 @@ from screener.basics.table import Array, Table
 from screener.basics.time import SECOND_US, as_us, iso, now_us
 from screener.formats.text.documents import printable
 from screener.report import plots
+from screener.screening.driver import Screening
+from screener.screening.objects import Objects
 from screener.screening.result import Result
 
 LEADING, MOST_ROWS, MOST_LISTED = 24, 300_000, 500
@@ -40,8 +42,8 @@ def _leading(events: Table, alerting: Array) -> Array:
     return np.array(list(dict.fromkeys(rows.tolist()))[:LEADING], int)
 
 
-def _range_km(result: Result, rows: Array, tca_us: int, offsets_s: Array) -> Array:
-    objects, times_us = result._objects, tca_us + offsets_s * SECOND_US
+def _range_km(objects: Objects, rows: Array, tca_us: int, offsets_s: Array) -> Array:
+    times_us = tca_us + offsets_s * SECOND_US
     ephemerides = {
         side: objects.ephemerides[row]
         for side, row in enumerate(rows)
@@ -56,14 +58,16 @@ def _range_km(result: Result, rows: Array, tca_us: int, offsets_s: Array) -> Arr
     return length(second - first)
 
 
-def _detail(result: Result, row: int, night: Night | None) -> dict[str, Any]:
-    events = result.events
+def _detail(screening: Screening, row: int, night: Night | None) -> dict[str, Any]:
+    events = screening.result.events
+    pair = screening.objects.pair_rows(events.take([row]))[0]
+    plane_km2 = screening.plane_covariance_km2(events.take([row]))[0]
     event: dict[str, Any] = events[row]
     offsets_s = np.linspace(-1, 1, 81) * min(
         4 * max(event["miss_km"], 0.05) / max(event["rel_speed_km_s"], 1e-9), 3000
     )
-    range_km = _range_km(result, events["_rows"][row], int(as_us(event["tca"])), offsets_s)
-    drawn = [plots.encounter_plane(event["miss_km"], events["_plane_km2"][row], event["radius_m"])]
+    range_km = _range_km(screening.objects, pair, int(as_us(event["tca"])), offsets_s)
+    drawn = [plots.encounter_plane(event["miss_km"], plane_km2, event["radius_m"])]
     drawn += [
         plots.range_against_time(offsets_s, range_km),
         *([plots.trend(night.trend_of(row))] if night else []),
@@ -75,10 +79,12 @@ def _detail(result: Result, row: int, night: Night | None) -> dict[str, Any]:
     }
 
 
-def _page_data(result: Result, shown: Array) -> dict[str, Any]:
+def _page_data(screening: Screening, shown: Array) -> dict[str, Any]:
     """Columns of small whole numbers keep a week's events to a few megabytes."""
-    events, catalog = result.events.take(shown), result._objects.catalog
-    rows, sides = np.unique(events["_rows"].ravel(), return_inverse=True)
+    result = screening.result
+    events = result.events.take(shown)
+    catalog = screening.objects.catalog
+    rows, sides = np.unique(screening.objects.pair_rows(events).ravel(), return_inverse=True)
     numbers = {
         "first": sides[::2],
         "second": sides[1::2],
@@ -126,7 +132,8 @@ def _cell(value: Any) -> str:
     )
 
 
-def render(result: Result, provenance: Sequence[str], night: Night | None = None) -> str:
+def render(screening: Screening, provenance: Sequence[str], night: Night | None = None) -> str:
+    result = screening.result
     events = result.events
     leading = _leading(events, night.alerting if night else np.empty(0, int))
     shown = np.array(
@@ -152,9 +159,9 @@ def render(result: Result, provenance: Sequence[str], night: Night | None = None
         made=f"screener {version('conjunction-screener')}, {iso(now_us())}",
         under_1_km=int((events.miss_km < 1).sum()),
         over_1e_5=int((events.pc >= 1e-5).sum()),
-        details=[_detail(result, row, night) for row in leading.tolist()],
+        details=[_detail(screening, row, night) for row in leading.tolist()],
         overview=[plot.svg() for plot in (*overview, plots.events_by_altitude(events))],
-        data=_page_data(result, shown),
+        data=_page_data(screening, shown),
         left_out=[
             (title, why, len(table), table.take(slice(MOST_LISTED)))
             for title, why, table in _left_out(result)

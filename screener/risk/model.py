@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from screener.basics import frames
 from screener.basics.frames import length
 from screener.basics.table import Array, Table, texts
 from screener.objects.catalog import Catalog
@@ -31,7 +32,7 @@ class RiskModel:
         self._supplied = {
             row: one
             for row, one in ephemerides.items()
-            if any(len(part.covariance_us) for part in one._segments)
+            if any(len(part.covariance_us) for part in one.segments)
         }
         if radius_m is None:
             starlink = np.array(
@@ -84,8 +85,15 @@ class RiskModel:
             "pc_worst": worst_probability(miss_km, radius_km),
             "diluted": is_diluted(ellipse, radius_km, pc),
             "radius_m": radius_m,
-            "_plane_km2": in_plane,
         }
+
+    def plane_covariance_km2(self, events: Table, rows: Array) -> Array:
+        """Each pair's combined covariance (n, 2, 2) in its encounter plane."""
+        states = np.concatenate([events.position_teme_km, events.velocity_teme_km_s], axis=2)
+        ages = np.stack([events.age_1_days, events.age_2_days], axis=1)
+        covariance, _ = self._covariance_rtn(rows, events.tca, ages)
+        to_plane = plane_axes(states[:, 1] - states[:, 0])[:, None] @ frames.rtn_axes(states).mT
+        return np.asarray((to_plane @ covariance @ to_plane.mT).sum(axis=1))
 
     def covariance_rtn(
         self, row: int, tca: np.datetime64, age_days: float, state: Array

@@ -9,86 +9,108 @@ from screener.basics.frames import apply, length, rtn_axes
 from screener.basics.table import Array, Table
 from screener.basics.time import DAY_US, as_times, as_us
 from screener.objects.catalog import Catalog
+from screener.objects.selection import NO_FLEET
 from screener.risk.model import RiskModel
 from screener.screening.volumes import Volume, passage_us
 
 
 @dataclass(frozen=True)
+class Batch:
+    """One slab's events."""
+
+    bare_events: Array  # all that the back end found
+    table: Table
+    filtered: dict[str, int]  # how many each option took out
+
+
+def _swapped(events: Array, which: Array) -> Array:
+    """A copy, in which the two objects of some events have changed places."""
+    events = events.copy()
+    events["track"][which] = events["track"][which, ::-1]
+    events["state"][which] = events["state"][which, ::-1]
+    return events
+
+
+@dataclass(frozen=True, kw_only=True)
 class Describer:
     catalog: Catalog
     row_of_track: Array
-    primary: Array  # by row
+    is_primary: Array  # by row
     risk: RiskModel | None
-    volume: Volume | None = None
-    fleets: Array | None = None
-    min_pc: float | None = None
+    volume: Volume | None
+    fleets: Array | None  # by row, if a fleet's own pairs are to be left out
+    min_pc: float | None
 
-    def _passages(self, events: Array, backend: Backend) -> tuple[Array, dict[str, Array]]:
-        """The events that enter object 1's volume, or object 2's if it is a primary too."""
-        assert self.volume
-        tracks, tca_us, states = events["track"], events["tca_us"], events["state"]
-        entry_us, exit_us = passage_us(self.volume, backend, tracks, tca_us, states)
-        again = np.isinf(entry_us) & self.primary[self.row_of_track[tracks[:, 1]]]
-        swapped = tracks[again, ::-1], tca_us[again], states[again, ::-1]
-        entry_us[again], exit_us[again] = passage_us(self.volume, backend, *swapped)
-        inside = np.isfinite(entry_us)
-        return events[inside], {
-            "entry": as_times(entry_us[inside]),
-            "exit": as_times(exit_us[inside]),
-        }
+    def describe(self, bare_events: Array, backend: Backend) -> Batch:
+        events = bare_events
+        filtered = {}
+        if self.fleets is not None:
+            first, second = self.fleets[self._rows(events)].T
+            same_fleet = (first == second) & (first != NO_FLEET)
+            filtered["same fleet"] = int(same_fleet.sum())
+            events = events[~same_fleet]
+        events = self._ordered(events)
+        passages: dict[str, Array] = {}
+        if self.volume:
+            events, passages = self._through_volume(self.volume, events, backend)
+
+        table = self._table(events).assign(**passages)
+        if self.min_pc is not None:
+            unlikely = table.pc < self.min_pc
+            filtered["below min_pc"] = int(unlikely.sum())
+            table = table.take(~unlikely)
+        return Batch(bare_events, table, filtered)
+
+    def _rows(self, events: Array) -> Array:
+        return np.asarray(self.row_of_track[events["track"]])
 
     def _ordered(self, events: Array) -> Array:
         """Object 1 is the primary, else the lower number. Events go by TCA, then by pair."""
-        rows = self.row_of_track[events["track"]]
-        rank = self.catalog.norad[rows] - self.primary[rows] * 2**40
-        swap = rank[:, 0] > rank[:, 1]
-        events = events.copy()
-        events["track"][swap], events["state"][swap] = (
-            events["track"][swap, ::-1],
-            events["state"][swap, ::-1],
-        )
-        norad = self.catalog.norad[self.row_of_track[events["track"]]]
-        return events[np.lexsort((norad[:, 1], norad[:, 0], events["tca_us"]))]
+        first, second = self._rows(events).T
+        only_second_is_primary = self.is_primary[second] & ~self.is_primary[first]
+        of_equal_rank = self.is_primary[second] == self.is_primary[first]
+        second_is_lower = self.catalog.norad[second] < self.catalog.norad[first]
+        events = _swapped(events, only_second_is_primary | (of_equal_rank & second_is_lower))
+        norad_1, norad_2 = self.catalog.norad[self._rows(events)].T
+        return events[np.lexsort((norad_2, norad_1, events["tca_us"]))]
 
-    def table(self, events: Array, backend: Backend) -> tuple[Table, dict[str, int]]:
-        """The table, and how many events each filter took out."""
-        filtered, passages, catalog = {}, dict[str, Array](), self.catalog
-        if self.fleets is not None:
-            first, second = self.fleets[self.row_of_track[events["track"]]].T
-            same = (first == second) & (first >= 0)
-            events, filtered["same fleet"] = events[~same], int(same.sum())
-        events = self._ordered(events)
-        if self.volume:
-            events, passages = self._passages(events, backend)
+    def _through_volume(
+        self, volume: Volume, events: Array, backend: Backend
+    ) -> tuple[Array, dict[str, Array]]:
+        """The events that enter object 1's volume, or object 2's if it is a primary too."""
+        entry_us, exit_us = passage_us(volume, backend, events)
+        second_try = np.isinf(entry_us) & self.is_primary[self._rows(events)[:, 1]]
+        other_way_round = _swapped(events, second_try)[second_try]
+        entry_us[second_try], exit_us[second_try] = passage_us(volume, backend, other_way_round)
+        enters = np.isfinite(entry_us)
+        passages = {"entry": as_times(entry_us[enters]), "exit": as_times(exit_us[enters])}
+        return events[enters], passages
 
-        rows, states = self.row_of_track[events["track"]], np.ascontiguousarray(events["state"])
-        relative, axes = states[:, 1] - states[:, 0], rtn_axes(states)
-        components_km = apply(axes[:, 0], relative[:, :3])
-        age_days = (events["tca_us"][:, None] - as_us(catalog.epoch)[rows]) / DAY_US
+    def _table(self, events: Array) -> Table:
+        rows = self._rows(events)
+        states = np.ascontiguousarray(events["state"])
+        relative = states[:, 1] - states[:, 0]
+        axes = rtn_axes(states)
+        offset_rtn_km = apply(axes[:, 0], relative[:, :3])
+        age_days = (events["tca_us"][:, None] - as_us(self.catalog.epoch)[rows]) / DAY_US
         table = Table(
             {
-                f"{name}_{side + 1}": catalog[name][rows[:, side]]
-                for side in (0, 1)
-                for name in ("norad", "name")
-            }
-            | {
+                "norad_1": self.catalog.norad[rows[:, 0]],
+                "name_1": self.catalog.name[rows[:, 0]],
+                "norad_2": self.catalog.norad[rows[:, 1]],
+                "name_2": self.catalog.name[rows[:, 1]],
                 "tca": as_times(events["tca_us"]),
                 "miss_km": length(relative[:, :3]),
                 "rel_speed_km_s": length(relative[:, 3:]),
-                "radial_km": components_km[:, 0],
-                "in_track_km": components_km[:, 1],
-                "cross_track_km": components_km[:, 2],
+                "radial_km": offset_rtn_km[:, 0],
+                "in_track_km": offset_rtn_km[:, 1],
+                "cross_track_km": offset_rtn_km[:, 2],
                 "age_1_days": age_days[:, 0],
                 "age_2_days": age_days[:, 1],
                 "position_teme_km": states[..., :3],
                 "velocity_teme_km_s": states[..., 3:],
-                "_rows": rows,
             }
         )
-        table = table.assign(
-            **(self.risk.columns(table, rows, states, axes) if self.risk else {}), **passages
-        )
-        if self.min_pc is not None:
-            unlikely = table.pc < self.min_pc
-            table, filtered["below min_pc"] = table.take(~unlikely), int(unlikely.sum())
-        return table, filtered
+        if self.risk is None:
+            return table
+        return table.assign(**self.risk.columns(table, rows, states, axes))

@@ -12,7 +12,7 @@ from screener.basics.errors import InputError
 from screener.basics.status import STATUS_NAMES, Status
 from screener.basics.table import Array, Table, texts
 from screener.basics.time import as_times, to_us, to_us_array
-from screener.objects.catalog import choose_sets
+from screener.objects.selection import choose_sets
 from screener.sources.load import as_catalog
 
 

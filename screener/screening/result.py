@@ -27,8 +27,9 @@ class Verification:
 class Result:
     """Events, and an account of everything that is not among them.
 
-    `counts` says how many input records were screened, retired, superseded and rejected; `filtered`, how many
-    events each option took out. `events.position_teme_km` and `velocity_teme_km_s` have the shape (n, 2, 3).
+    `counts` says how many input records were screened, retired, superseded and rejected;
+    `filtered`, how many events each option took out. `events.position_teme_km` and
+    `velocity_teme_km_s` have the shape (n, 2, 3).
     """
 
     events: Table
@@ -50,31 +51,30 @@ class Result:
     _risk: RiskModel = field(kw_only=True)
 
     def __repr__(self) -> str:
-        return f"<Result: {len(self.events):,} events among {len(self._objects.catalog):,} objects, by {self.backend}>"
+        among = f"among {len(self._objects.catalog):,} objects"
+        return f"<Result: {len(self.events):,} events {among}, by {self.backend}>"
 
     def write_cdms(self, folder: PathLike, *, xml: bool = False) -> None:
         """One CCSDS conjunction data message for each event."""
         from screener.formats.messages.cdm import cdm_name, cdm_text
 
         Path(folder).mkdir(parents=True, exist_ok=True)
-        all_states = np.concatenate(
-            [self.events.position_teme_km, self.events.velocity_teme_km_s], axis=2
-        )
-        for event, rows, states in zip(
-            self.events, self.events["_rows"].tolist(), all_states, strict=True
-        ):
-            facts, covariances = [], np.empty((2, 6, 6))
+        suffix = ".xml" if xml else ".cdm"
+        events = self.events
+        all_rows = self._objects.pair_rows(events).tolist()
+        all_states = np.concatenate([events.position_teme_km, events.velocity_teme_km_s], axis=2)
+        for event, rows, states in zip(events, all_rows, all_states, strict=True):
+            facts = []
+            covariances = np.empty((2, 6, 6))
             for side, row in enumerate(rows):
-                age_days, ephemeris = (
-                    event[f"age_{side + 1}_days"],
-                    self._objects.ephemerides.get(row),
-                )
+                age_days = event[f"age_{side + 1}_days"]
                 covariances[side], supplied = self._risk.covariance_rtn(
                     row, event["tca"], age_days, states[side]
                 )
+                ephemeris = self._objects.ephemerides.get(row)
                 source = Path(ephemeris.source).name if ephemeris else ""
                 facts.append(
                     self._objects.catalog[row] | {"ephemeris": source, "supplied": supplied}
                 )
-            path = Path(folder, cdm_name(event) + (".xml" if xml else ".cdm"))
-            write_text(path, [cdm_text(event, facts, states, covariances, xml=xml)])
+            text = cdm_text(event, facts, states, covariances, xml=xml)
+            write_text(Path(folder, cdm_name(event) + suffix), [text])

@@ -1,6 +1,5 @@
 """Checks a run against code that shares nothing with it."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,126 +12,181 @@ from screener.basics.frames import length
 from screener.basics.table import Array
 from screener.basics.time import HOUR_US, iso
 from screener.screening.result import Verification
-from screener.screening.window import search
+from screener.screening.slabs import bare_events
+from screener.screening.window import Window
 
 SEED = 20090210
-# Two samples, of some seconds' work each: many objects for moments, and a few for long. Work is objects times cells.
-MANY, FEW, SLICES, WORK = 10_000, 300, 4, 500_000
+# Two samples, of some seconds' work each: many tracks for moments, and a few for long.
+MANY = 10_000
+FEW = 300
+SLICES = 4
+WORK = 500_000  # tracks times cells
 _LIFE_TOLERANCE_US = 3 * HOUR_US  # the reference can step over a dip of seconds, and sees the next
+_FLAT_KM = 1e-6  # a neighbour must be nearer by this to disprove a minimum
+_PAST_THRESHOLD_KM = 1e-5
 
 
 @dataclass(frozen=True)
 class Run:
+    """What is to be checked."""
+
     job: Job
     norad: Array  # by track
     lives: Array
     events: Array
-    start_us: int
-    end_us: int
+    window: Window
 
-    def lines(self, fault: str, events: Array) -> Iterator[str]:
+    def lines(self, fault: str, events: Array) -> list[str]:
+        lines = []
         for event, miss_km in zip(events, compare.miss_km(events), strict=True):
             first, second = sorted(self.norad[event["track"]])
-            yield f"{fault}: {first} and {second} at {iso(event['tca_us'], 'ms')}, {miss_km:.3f} km"
+            tca = iso(event["tca_us"], "ms")
+            lines.append(f"{fault}: {first} and {second} at {tca}, {miss_km:.3f} km")
+        return lines
+
+
+@dataclass(frozen=True)
+class _Sample:
+    """Some tracks, in rising order, and the spans in which to search them again."""
+
+    tracks: Array
+    spans: list[Window]
 
 
 def _wrong_events(run: Run, reference: Reference) -> Array:
     """Events whose states differ from the reference's, or that are no minimum there."""
-    events, slack_us = run.events, compare.tca_tolerance_us(run.events).clip(None, CELL_US)
+    events = run.events
 
     def states(offset_us: Array | int) -> Array:
         times_us = (events["tca_us"] + offset_us).repeat(2)
         return reference.any_states_at(events["track"].ravel(), times_us).reshape(-1, 2, 6)
 
+    def distance_km(pairs: Array) -> Array:
+        return length(pairs[:, 1, :3] - pairs[:, 0, :3])
+
     at_tca = states(0)
-    before, here, after = (
-        length(s[:, 1, :3] - s[:, 0, :3]) for s in (states(-slack_us), at_tca, states(slack_us))
-    )
+    miss_km = distance_km(at_tca)
+    slack_us = compare.tca_tolerance_us(events).clip(None, CELL_US)
+    nearby_km = np.fmin(distance_km(states(-slack_us)), distance_km(states(slack_us)))
+
     agrees = (np.abs(at_tca - events["state"]) <= compare.MISS_TOLERANCE_KM).all(axis=(1, 2))
-    return np.asarray(
-        events[
-            ~agrees | (np.fmin(before, after) < here - 1e-6) | (here > run.job.threshold_km + 1e-5)
-        ]
-    )
+    is_no_minimum = nearby_km < miss_km - _FLAT_KM
+    is_too_far = miss_km > run.job.threshold_km + _PAST_THRESHOLD_KM
+    return np.asarray(events[~agrees | is_no_minimum | is_too_far])
 
 
-def _differences(
-    run: Run, judge: Backend, tracks: Array, spans_us: list[tuple[int, int]]
-) -> tuple[int, list[str]]:
-    """Search some tracks again over some spans."""
-    lines, count = [], 0
+def _other_lives(run: Run, judge: Backend, tracks: Array) -> list[str]:
+    """Tracks that the judge retires at another time. The judge holds only these tracks."""
+    lines = []
     for end in ("begin_us", "end_us"):
-        ours, theirs = (
-            lives[end].clip(run.start_us, run.end_us) for lives in (run.lives[tracks], judge.lives)
-        )
-        apart = np.abs(ours - theirs) > _LIFE_TOLERANCE_US
+        ours_us = run.lives[end][tracks].clip(run.window.start_us, run.window.end_us)
+        theirs_us = judge.lives[end].clip(run.window.start_us, run.window.end_us)
+        apart = np.abs(ours_us - theirs_us) > _LIFE_TOLERANCE_US
         lines += [f"retired at another time: {norad}" for norad in run.norad[tracks[apart]]]
-    begin_us, end_us = run.lives["begin_us"].copy(), run.lives["end_us"].copy()
-    begin_us[tracks] = np.maximum(begin_us[tracks], judge.lives["begin_us"])
-    end_us[tracks] = np.minimum(end_us[tracks], judge.lives["end_us"])
-    sampled = run.events[np.isin(run.events["track"], tracks).all(axis=1)]
-    for first_us, last_us in spans_us:
-        found = np.concatenate(
-            [events for events, _ in search(judge, first_us, last_us, lambda events: events)]
-        )
-        found["track"], count = tracks[found["track"]], count + len(found)
-        ours = sampled[(sampled["tca_us"] >= first_us) & (sampled["tca_us"] < last_us)]
-        for fault, these, those in (("missed", found, ours), ("extra", ours, found)):
-            alone = compare.unmatched(these, those, run.job.threshold_km, first_us, last_us)
-            tca_us = alone["tca_us"][:, None]
-            both_alive = (
-                (tca_us >= begin_us[alone["track"]]) & (tca_us < end_us[alone["track"]])
-            ).all(axis=1)
-            lines += run.lines(fault, alone[both_alive])
+    return lines
+
+
+def _search_again(run: Run, judge: Backend, sample: _Sample) -> tuple[int, list[str]]:
+    """How many events the judge finds in a sample, and a line for each that only one side has."""
+    # Where only one side holds an object to be alive, their events may differ.
+    begin_us = run.lives["begin_us"].copy()
+    end_us = run.lives["end_us"].copy()
+    begin_us[sample.tracks] = np.maximum(begin_us[sample.tracks], judge.lives["begin_us"])
+    end_us[sample.tracks] = np.minimum(end_us[sample.tracks], judge.lives["end_us"])
+
+    def only_among(these: Array, those: Array, span: Window) -> Array:
+        alone = compare.unmatched(these, those, run.job.threshold_km, span.start_us, span.end_us)
+        tca_us = alone["tca_us"][:, None]
+        alive = (tca_us >= begin_us[alone["track"]]) & (tca_us < end_us[alone["track"]])
+        return np.asarray(alone[alive.all(axis=1)])
+
+    sampled = run.events[np.isin(run.events["track"], sample.tracks).all(axis=1)]
+    count = 0
+    lines = []
+    for span in sample.spans:
+        theirs = bare_events(judge, span)
+        theirs["track"] = sample.tracks[theirs["track"]]
+        ours = sampled[span.holds(sampled["tca_us"])]
+        count += len(theirs)
+        lines += run.lines("missed", only_among(theirs, ours, span))
+        lines += run.lines("extra", only_among(ours, theirs, span))
     return count, lines
 
 
-def _spans_us(run: Run, tracks: int, random: np.random.Generator) -> list[tuple[int, int]]:
-    """One slice in each part of the window."""
-    span_us, slice_us = (
-        run.end_us - run.start_us,
-        WORK * CELL_US // (SLICES * max(tracks, FEW // 2)),
-    )
-    if SLICES * slice_us >= span_us:
-        return [(run.start_us, run.end_us)]
-    firsts_us = run.start_us + np.arange(SLICES) * (span_us // SLICES)
-    firsts_us += random.integers(span_us // SLICES - slice_us + 1, size=SLICES)
-    return [(first_us, first_us + slice_us) for first_us in firsts_us.tolist()]
+def _spans(window: Window, track_count: int, random: np.random.Generator) -> list[Window]:
+    """One slice in each part of the window, as long as the allowed work permits."""
+    slice_us = WORK * CELL_US // (SLICES * max(track_count, FEW // 2))
+    if SLICES * slice_us >= window.length_us:
+        return [window]
+    part_us = window.length_us // SLICES
+    starts_us = window.start_us + np.arange(SLICES) * part_us
+    starts_us += random.integers(part_us - slice_us + 1, size=SLICES)
+    return [Window(start_us, start_us + slice_us) for start_us in starts_us.tolist()]
 
 
-def _samples(run: Run) -> Iterator[tuple[Array, list[tuple[int, int]]]]:
-    random, count = np.random.default_rng(SEED), len(run.job.tracks)
-    if count > FEW:
-        # A wrong retirement hides events, so retired objects are always judged.
-        retired = (run.lives["end_us"] < run.end_us) | (run.lives["begin_us"] > run.start_us)
-        tracks = np.sort(np.argsort(random.random(count) - run.job.primary - 2 * retired)[:MANY])
-        yield tracks, _spans_us(run, len(tracks), random)
-    # Half are pairs that met in these spans: they show events that should not be, and orbits that cross again.
-    spans_us, tca_us = _spans_us(run, min(count, FEW), random), run.events["tca_us"]
-    inside = np.any(
-        [(tca_us >= first_us) & (tca_us < last_us) for first_us, last_us in spans_us], axis=0
-    )
-    met = np.isin(np.arange(count), random.permutation(run.events["track"][inside])[: FEW // 4])
-    yield np.sort(np.argsort(random.random(count) - met)[:FEW]), spans_us
+def _draw(count: int, rank: Array, random: np.random.Generator) -> Array:
+    """Some tracks at random, all of a higher `rank` before any of a lower."""
+    return np.sort(np.argsort(random.random(len(rank)) - rank)[:count])
+
+
+def _broad_sample(run: Run, random: np.random.Generator) -> _Sample:
+    """A wrong retirement hides events, so retired tracks come first, and then primaries."""
+    ends_early = run.lives["end_us"] < run.window.end_us
+    begins_late = run.lives["begin_us"] > run.window.start_us
+    rank = np.where(run.job.primary, 1, 0)
+    rank[ends_early | begins_late] += 2
+    tracks = _draw(MANY, rank, random)
+    return _Sample(tracks, _spans(run.window, len(tracks), random))
+
+
+def _long_sample(run: Run, random: np.random.Generator) -> _Sample:
+    """Half are pairs that met in the spans: they show false events, and orbits that cross again."""
+    track_count = len(run.job.tracks)
+    spans = _spans(run.window, min(track_count, FEW), random)
+    in_spans = np.any([span.holds(run.events["tca_us"]) for span in spans], axis=0)
+    pairs_that_met = random.permutation(run.events["track"][in_spans])[: FEW // 4]
+    rank = np.zeros(track_count)
+    rank[pairs_that_met] = 1
+    return _Sample(_draw(FEW, rank, random), spans)
+
+
+def _seeded_samples(run: Run) -> list[_Sample]:
+    random = np.random.default_rng(SEED)
+    if len(run.job.tracks) <= FEW:
+        return [_long_sample(run, random)]
+    return [_broad_sample(run, random), _long_sample(run, random)]
 
 
 def verify(run: Run, method: bool | str, threads: int | None) -> Verification:
-    """`True` searches seeded samples with the reference; the name of a back end repeats the whole run."""
-    name, everything = "reference" if method is True else str(method), np.arange(len(run.norad))
-    lines, searched = list(run.lines("wrong", _wrong_events(run, Reference(run.job)))), []
-    for tracks, spans_us in (
-        _samples(run) if method is True else [(everything, [(run.start_us, run.end_us)])]
-    ):
+    """`True` searches samples with the reference; the name of a back end repeats the whole run."""
+    track_count = len(run.job.tracks)
+    if method is True:
+        judge_name = "reference"
+        samples = _seeded_samples(run)
+    else:
+        judge_name = str(method)
+        samples = [_Sample(np.arange(track_count), [run.window])]
+
+    differences = run.lines("wrong", _wrong_events(run, Reference(run.job)))
+    searched = []
+    for sample in samples:
         job = replace(
-            run.job, tracks=run.job.tracks[tracks], primary=run.job.primary[tracks], margins_off=0
+            run.job,
+            tracks=run.job.tracks[sample.tracks],
+            primary=run.job.primary[sample.tracks],
+            margins_off=0,
         )
-        count, more = _differences(run, open_backend(name, job, threads), tracks, spans_us)
-        share = sum(last - first for first, last in spans_us) / (run.end_us - run.start_us)
-        lines += more
+        judge = open_backend(judge_name, job, threads)
+        differences += _other_lives(run, judge, sample.tracks)
+        event_count, lines = _search_again(run, judge, sample)
+        differences += lines
+        share = sum(span.length_us for span in sample.spans) / run.window.length_us
         searched.append(
-            f"{len(tracks):,} of {len(everything):,} objects over {share:.1%} of the window ({count:,} events)"
+            f"{len(sample.tracks):,} of {track_count:,} objects "
+            f"over {share:.1%} of the window ({event_count:,} events)"
         )
-    recomputed = f"recomputed all {len(run.events):,} events with the sgp4 package"
-    return Verification(
-        f"{recomputed}; {name} searched {' and '.join(searched)}", list(dict.fromkeys(lines))
+    covered = (
+        f"recomputed all {len(run.events):,} events with the sgp4 package; "
+        f"{judge_name} searched {' and '.join(searched)}"
     )
+    return Verification(covered, list(dict.fromkeys(differences)))

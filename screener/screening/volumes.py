@@ -20,14 +20,20 @@ PRESETS = {
     "ephemeris-near-earth": (2, 25, 25),
     "ephemeris-deep-space": (20, 20, 20),
 }
+_MOST_HALF_KM = 1000
 _SAG_KM = 0.0005  # how far the path may leave the straight pieces that stand for it
 _LONGEST_STEP_S = 10
+_LEAST_SPEED_KM_S = 1e-4  # keeps the steps of a pair at rest finite
+_FAST_PASS_S = 60
+_CLIMB_SLACK_KM_S = 0.1
+_LOWEST_RADIUS_KM = 6000
+_ROUNDING_KM = 1e-7
 
 
 @dataclass(frozen=True)
 class Volume:
     is_box: bool
-    half_km: tuple[float, ...]
+    half_km: tuple[float, ...]  # radial, in-track, cross-track
 
     @property
     def reach_km(self) -> float:
@@ -35,85 +41,109 @@ class Volume:
         return float(np.linalg.norm(self.half_km)) if self.is_box else max(self.half_km)
 
     def crossing(self, begin_km: Array, end_km: Array) -> tuple[Array, Array]:
-        """Where straight pieces enter and leave, from 0 to 1; the first exceeds the second if they miss."""
-        start, travel = begin_km / self.half_km, (end_km - begin_km) / self.half_km
+        """Where straight pieces (n, 3) enter and leave, from 0 to 1. A miss enters after it leaves."""
+        # In units of the half-sizes, the volume is the unit cube or sphere.
+        start = begin_km / self.half_km
+        travel = (end_km - begin_km) / self.half_km
         travel = np.where(travel == 0, 1e-30, travel)
-        if self.is_box:
-            middle, half = -start / travel, 1 / np.abs(travel)
-            return (middle - half).max(axis=1).clip(0), (middle + half).min(axis=1).clip(None, 1)
-        middle = -(start * travel).sum(axis=1) / length(travel) ** 2
-        room = 1 - length(start + middle[:, None] * travel) ** 2
-        half = np.sign(room) * np.sqrt(np.abs(room)) / length(travel)
-        return (middle - half).clip(0), (middle + half).clip(None, 1)
+        through = _through_unit_cube if self.is_box else _through_unit_sphere
+        enters, leaves = through(start, travel)
+        return enters.clip(0), leaves.clip(None, 1)
+
+
+def _through_unit_cube(start: Array, travel: Array) -> tuple[Array, Array]:
+    """A line is inside while it is between the two faces of all three axes."""
+    middle = -start / travel
+    half = 1 / np.abs(travel)
+    return (middle - half).max(axis=1), (middle + half).min(axis=1)
+
+
+def _through_unit_sphere(start: Array, travel: Array) -> tuple[Array, Array]:
+    """The chord of a line that misses gets a negative length."""
+    middle = -(start * travel).sum(axis=1) / length(travel) ** 2
+    room = 1 - length(start + middle[:, None] * travel) ** 2
+    half = np.sign(room) * np.sqrt(np.abs(room)) / length(travel)
+    return middle - half, middle + half
 
 
 def parse_volume(text: str) -> Volume:
-    """`[box:|ellipsoid:]` and then a preset or radial, in-track and cross-track half-sizes in km."""
+    """`[box:|ellipsoid:]`, then a preset or radial, in-track and cross-track half-sizes in km."""
     shape, _, size = text.strip().lower().rpartition(":")
     try:
         half_km = PRESETS.get(size) or tuple(map(float, size.replace("x", ",").split(",")))
     except ValueError:
         half_km = ()
-    if (
-        shape not in ("", "box", "ellipsoid")
-        or len(half_km) != 3
-        or not all(0 < km <= 1000 for km in half_km)
-    ):
-        remedy = f"give ellipsoid:R,T,N or box:R,T,N with half-sizes up to 1000 km, or one of {', '.join(PRESETS)}"
-        raise InputError(f"{text!r} is not a volume; {remedy}")
+    sizes_fit = len(half_km) == 3 and all(0 < km <= _MOST_HALF_KM for km in half_km)
+    if shape not in ("", "box", "ellipsoid") or not sizes_fit:
+        raise InputError(
+            f"{text!r} is not a volume; give ellipsoid:R,T,N or box:R,T,N with half-sizes "
+            f"up to {_MOST_HALF_KM} km, or one of {', '.join(PRESETS)}"
+        )
     return Volume(shape == "box", half_km)
 
 
-def _motion(states: Array, reach_km: float) -> tuple[Array, Array, Array]:
-    """For pairs of states (n, 2, 6): place in RTN, and bounds on its speed and acceleration in that turning frame."""
-    relative, radius_km = states[:, 1] - states[:, 0], length(states[:, 0, :3])
-    turn = np.sqrt(2 * MU_KM3_S2 / radius_km**3)  # no closed orbit turns faster
-    speed = length(relative[:, 3:]) + 1e-4
-    bend = 2 * turn * speed + 4 * turn**2 * reach_km
-    return apply(rtn_axes(states[:, 0]), relative[:, :3]), speed, bend
+def _offset_rtn_km(states: Array) -> Array:
+    """Where the second of each pair of states (n, 2, 6) is, as the first sees it."""
+    return apply(rtn_axes(states[:, 0]), states[:, 1, :3] - states[:, 0, :3])
 
 
-def passage_us(
-    volume: Volume, backend: Backend, tracks: Array, tca_us: Array, states: Array
-) -> tuple[Array, Array]:
-    """First entry and last exit of the second track around each minimum; infinite if it stays outside.
+def _speed_km_s(states: Array) -> Array:
+    return length(states[:, 1, 3:] - states[:, 0, 3:]) + _LEAST_SPEED_KM_S
 
-    It walks out from TCA both ways until the pair leaves the enclosing sphere or starts to close again,
-    where the next minimum takes over.
+
+def _straight_for_us(states: Array, reach_km: float) -> Array:
+    """How long each pair's path in the turning RTN frame stays within _SAG_KM of a line."""
+    turn_rad_s = np.sqrt(2 * MU_KM3_S2 / length(states[:, 0, :3]) ** 3)  # no orbit turns faster
+    bend_km_s2 = 2 * turn_rad_s * _speed_km_s(states) + 4 * turn_rad_s**2 * reach_km
+    return np.asarray(np.minimum(np.sqrt(8 * _SAG_KM / bend_km_s2), _LONGEST_STEP_S) * SECOND_US)
+
+
+def _may_enter(volume: Volume, states: Array) -> Array:
+    """Most fast passes stay too high or too low: the two radii change little while one lasts."""
+    radius_km = length(states[..., :3])
+    climb_km_s = (states[..., :3] * states[..., 3:]).sum(axis=2) / radius_km
+    lasts_s = 1.5 * volume.reach_km / _speed_km_s(states)
+    by_climb_km = (np.abs(climb_km_s[:, 1] - climb_km_s[:, 0]) + _CLIMB_SLACK_KM_S) * lasts_s
+    by_gravity_km = MU_KM3_S2 / radius_km[:, 0] ** 2 * lasts_s**2
+    by_curvature_km = volume.reach_km**2 / (2 * _LOWEST_RADIUS_KM)
+    most_change_km = by_climb_km + by_gravity_km + by_curvature_km
+    least_height_km = np.abs(radius_km[:, 1] - radius_km[:, 0]) - most_change_km
+    return np.asarray((lasts_s > _FAST_PASS_S) | (least_height_km <= volume.half_km[0]))
+
+
+def passage_us(volume: Volume, backend: Backend, events: Array) -> tuple[Array, Array]:
+    """First entry and last exit of the second track around each EVENT; infinite if it stays out.
+
+    It walks out from TCA both ways until the pair leaves the enclosing sphere or starts to close
+    again, where the next minimum takes over.
     """
-    entry_us, exit_us, reach_km = (
-        np.full(len(tca_us), np.inf),
-        np.full(len(tca_us), -np.inf),
-        volume.reach_km,
-    )
-    at_tca_km, speed, bend = _motion(states, reach_km)
-    # Most fast passes stay too high or too low: the two radii change little in the seconds that one lasts.
-    radius_km, last_s = length(states[..., :3]), 1.5 * reach_km / speed
-    climb = np.diff((states[..., :3] * states[..., 3:]).sum(axis=2) / radius_km)[:, 0]
-    change_km = (
-        (np.abs(climb) + 0.1) * last_s
-        + MU_KM3_S2 / radius_km[:, 0] ** 2 * last_s**2
-        + reach_km**2 / 12000
-    )
-    possible = (last_s > 60) | (np.abs(np.diff(radius_km)[:, 0]) - change_km <= volume.half_km[0])
-    for sign in (-1, 1):
-        live = np.flatnonzero(possible)
-        now_us, here_km, bend_now = tca_us[live], at_tca_km[live], bend[live]
-        while len(live):
-            step_us = (
-                sign * np.minimum(np.sqrt(8 * _SAG_KM / bend_now), _LONGEST_STEP_S) * SECOND_US
-            )
-            pairs = backend.states_at(tracks[live].ravel(), (now_us + step_us).repeat(2)).reshape(
-                -1, 2, 6
-            )
-            there_km, _, bend_now = _motion(pairs, reach_km)
-            first, last = volume.crossing(here_km, there_km)
-            hit = first <= last
-            times_us = now_us[hit] + np.array([first[hit], last[hit]]) * step_us[hit]
-            entry_us[live[hit]] = np.minimum(entry_us[live[hit]], times_us.min(axis=0))
-            exit_us[live[hit]] = np.maximum(exit_us[live[hit]], times_us.max(axis=0))
-            now_us, distance_km = now_us + step_us, length(there_km)
-            on = (distance_km <= reach_km) & (distance_km > length(here_km) - 1e-7)
-            on &= np.abs(now_us - tca_us[live]) < DAY_US
-            live, now_us, here_km, bend_now = live[on], now_us[on], there_km[on], bend_now[on]
+    entry_us = np.full(len(events), np.inf)
+    exit_us = np.full(len(events), -np.inf)
+    candidates = np.flatnonzero(_may_enter(volume, events["state"]))
+    for direction in (-1, 1):
+        walking = candidates
+        now_us = events["tca_us"][walking]
+        states = events["state"][walking]
+        here_km = _offset_rtn_km(states)
+        while len(walking):
+            step_us = direction * _straight_for_us(states, volume.reach_km)
+            tracks = events["track"][walking].ravel()
+            states = backend.states_at(tracks, (now_us + step_us).repeat(2)).reshape(-1, 2, 6)
+            there_km = _offset_rtn_km(states)
+
+            enters, leaves = volume.crossing(here_km, there_km)
+            inside = enters <= leaves
+            times_us = (now_us + np.array([enters, leaves]) * step_us)[:, inside]
+            np.minimum.at(entry_us, walking[inside], times_us.min(axis=0))
+            np.maximum.at(exit_us, walking[inside], times_us.max(axis=0))
+
+            now_us = now_us + step_us
+            in_reach = length(there_km) <= volume.reach_km
+            parting = length(there_km) > length(here_km) - _ROUNDING_KM
+            within_a_day = np.abs(now_us - events["tca_us"][walking]) < DAY_US
+            goes_on = in_reach & parting & within_a_day
+            walking = walking[goes_on]
+            now_us = now_us[goes_on]
+            states = states[goes_on]
+            here_km = there_km[goes_on]
     return entry_us, exit_us

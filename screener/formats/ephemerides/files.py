@@ -14,7 +14,8 @@ from screener.formats.text import ccsds
 from screener.formats.text.documents import Document, PathLike, documents
 from screener.formats.text.files import write_text
 from screener.objects.catalog import parse_norad
-from screener.objects.ephemeris import Ephemeris, make_segment
+from screener.objects.ephemeris import Ephemeris
+from screener.objects.segment import make_segment
 
 _FEWEST_IN_A_RUN = 8
 
@@ -26,8 +27,8 @@ def _read(document: Document, satellite: str | None) -> Ephemeris:
         name, runs = read_sp3(document, satellite, "name one as FILE=G01:NORAD")
         runs = [run for run in runs if len(run[0]) >= _FEWEST_IN_A_RUN] or runs
         try:
-            return Ephemeris._of_segments(
-                [make_segment(*run, "itrf") for run in runs], document.name, name
+            return Ephemeris.from_segments(
+                [make_segment(*run, "itrf") for run in runs], document.name, name=name
             )
         except InputError as error:
             raise document.error(None, error) from None
@@ -66,7 +67,7 @@ def load_ephemeris(source: PathLike) -> Ephemeris:
 
 
 def write_ephemeris(path: PathLike, ephemeris: Ephemeris, frame: str) -> None:
-    segments, frame = ephemeris._segments, frames.frame_named(frame)
+    segments, frame = ephemeris.segments, frames.frame_named(frame)
     parts = [
         (part.times_us, frames.convert(part.states, part.times_us, "teme", frame))
         for part in segments

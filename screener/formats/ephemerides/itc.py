@@ -10,7 +10,8 @@ from screener.basics.time import parse_time
 from screener.formats.ephemerides.oem import symmetric
 from screener.formats.text.delimited import number_rows
 from screener.formats.text.documents import Document
-from screener.objects.ephemeris import Ephemeris, make_segment, with_covariance
+from screener.objects.ephemeris import Ephemeris
+from screener.objects.segment import make_segment, with_covariance
 
 _EPOCH = re.compile(r"^[ \t]*(\d{4})(\d{3})(\d\d)(\d\d)(\d\d(?:\.\d*)?)[ \t]", re.MULTILINE)
 
@@ -45,6 +46,6 @@ def read_itc(document: Document) -> Ephemeris:
     except InputError as error:
         raise document.error(None, error) from None
     named = re.match(r"MEME_([0-9]{1,9})_([^_]*)_", PurePath(document.name).name)
-    ephemeris = Ephemeris._of_segments([segment], document.name, named[2] if named else "")
+    ephemeris = Ephemeris.from_segments([segment], document.name, name=named[2] if named else "")
     ephemeris.norad = int(named[1]) if named else None
     return ephemeris

@@ -14,7 +14,8 @@ from screener.formats.text import ccsds
 from screener.formats.text.ccsds import STATE_KEYS, STATE_UNITS, Item
 from screener.formats.text.delimited import Fields, number_rows
 from screener.formats.text.documents import Document
-from screener.objects.ephemeris import Ephemeris, Segment, make_segment, with_covariance
+from screener.objects.ephemeris import Ephemeris
+from screener.objects.segment import Segment, make_segment, with_covariance
 
 _COVARIANCE_KEYS = [f"C{STATE_KEYS[i]}_{STATE_KEYS[j]}" for i in range(6) for j in range(i + 1)]
 
@@ -131,8 +132,11 @@ def read_oem(document: Document) -> Ephemeris:
         )
     name, identifier = names.pop()
     designator = re.sub(r"^(\d{4}-\d{3})-", r"\1", identifier)
-    ephemeris = Ephemeris._of_segments(
-        [_segment(document, block) for block in blocks], document.name, name, designator
+    ephemeris = Ephemeris.from_segments(
+        [_segment(document, block) for block in blocks],
+        document.name,
+        name=name,
+        designator=designator,
     )
     if re.fullmatch("[0-9]{1,9}", identifier):
         ephemeris.norad = int(identifier)

@@ -11,7 +11,8 @@ import numpy as np
 from screener.basics.errors import InputError
 from screener.basics.table import Array
 from screener.formats.text.documents import document
-from screener.objects.catalog import Catalog, match
+from screener.objects.catalog import Catalog
+from screener.objects.selection import match
 
 Who: TypeAlias = int | str | os.PathLike[str] | Iterable[Any]
 

@@ -1,0 +1,25 @@
+"""Craft that are docked, or that fly together."""
+
+import numpy as np
+
+from screener.basics.table import Array
+from screener.basics.time import as_us
+from screener.objects.catalog import ELEMENTS, Catalog
+
+
+def _rows_with_repeated_angles(catalog: Catalog) -> list[int]:
+    """A quick sieve: only these few rows can have a twin."""
+    fingerprint = catalog.anomaly_deg + 1e3 * catalog.node_deg
+    _, kind, counts = np.unique(fingerprint, return_inverse=True, return_counts=True)
+    return list(np.flatnonzero(counts[kind] > 1).tolist())
+
+
+def colocation_groups(catalog: Catalog) -> Array:
+    """For each set, the first row with identical epoch and elements."""
+    columns = [as_us(catalog.epoch), *(catalog[name] for name in ELEMENTS)]
+    groups = np.arange(len(catalog))
+    first_row_with: dict[tuple[float, ...], int] = {}
+    for row in _rows_with_repeated_angles(catalog):
+        values = tuple(column[row] for column in columns)
+        groups[row] = first_row_with.setdefault(values, row)
+    return groups

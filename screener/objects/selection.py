@@ -1,0 +1,89 @@
+"""Which rows of a catalog are meant: by number, name or status, by fleet, and among an object's sets."""
+
+import fnmatch
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from screener.basics.errors import InputError
+from screener.basics.table import Array
+from screener.basics.time import as_us
+from screener.objects.catalog import Catalog, parse_norad
+
+ACTIVE_STATUSES = ("+", "P", "B", "S", "X")
+NO_FLEET = -1
+_FULLY_OPERATIONAL = "+"
+_NAMES_OF_UNRELATED_CRAFT = {"", "COSMOS", "KOSMOS", "USA", "OBJECT", "TBA", "UNKNOWN"}
+
+
+def choose_sets(catalog: Catalog, time_us: int) -> tuple[Array, Array]:
+    """The rows of one set per object, in order of number, and the rows of the rest.
+
+    The epoch nearest the time wins; of two equally near, the later record.
+    """
+    distance_us = np.abs(as_us(catalog.epoch) - time_us)
+    later_first = -np.arange(len(catalog))
+    order = np.lexsort((later_first, distance_us, catalog.norad))
+    is_best = np.diff(catalog.norad[order], prepend=-1) != 0
+    return order[is_best], order[~is_best]
+
+
+def require_satcat(catalog: Catalog, purpose: str) -> None:
+    if not (catalog.status != "").any():
+        raise InputError(
+            f"{purpose} needs operational status; "
+            "add a SATCAT file, or celestrak:satcat, as a source"
+        )
+
+
+def fleets(catalog: Catalog) -> Array:
+    """A fleet's number for each row, or NO_FLEET.
+
+    A fleet is the fully operational craft with one owner and one leading word in their names.
+    """
+    numbers: dict[tuple[str, str], int] = {}
+    fleet = np.full(len(catalog), NO_FLEET)
+    for row in np.flatnonzero(catalog.status == _FULLY_OPERATIONAL):
+        leading_word = re.split(r"[^A-Z]", catalog.name[row].upper())[0]
+        if leading_word not in _NAMES_OF_UNRELATED_CRAFT:
+            fleet[row] = numbers.setdefault((leading_word, catalog.owner[row]), len(numbers))
+    return fleet
+
+
+def _numbered(catalog: Catalog, term: str) -> Array:
+    try:
+        return np.asarray(catalog.norad == parse_norad(term))
+    except InputError:
+        return np.zeros(len(catalog), bool)
+
+
+def _named(catalog: Catalog, pattern: str) -> Array:
+    literal_brackets = pattern.replace("[", "[[]")  # names like "DEB [TANK]" hold them
+    expression = re.compile(fnmatch.translate(literal_brackets), re.IGNORECASE)
+    return np.array([bool(expression.match(name)) for name in catalog.name], bool)
+
+
+def _matching(catalog: Catalog, term: str) -> Array:
+    if term.lower() == "active":
+        require_satcat(catalog, "choosing active objects")
+        return np.isin(catalog.status, ACTIVE_STATUSES)
+    by_number = _numbered(catalog, term)
+    if by_number.any() or term.isdigit():
+        return by_number
+    return _named(catalog, term)
+
+
+def match(catalog: Catalog, terms: Iterable[str]) -> tuple[Array, list[str]]:
+    """A mask of the rows that the terms name, and the terms that name nothing.
+
+    A term is a catalog number, a name pattern with * and ?, or `active`.
+    """
+    chosen = np.zeros(len(catalog), bool)
+    missing = []
+    for term in terms:
+        rows = _matching(catalog, term)
+        chosen |= rows
+        if not rows.any():
+            missing.append(term)
+    return chosen, missing

@@ -1,0 +1,161 @@
+"""The one driver behind `screen`, `avoid` and `nightly`: objects and a window in, a result out."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from contextlib import closing
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from screener.backends.choose import open_backend
+from screener.backends.protocol import Backend, Job
+from screener.basics.table import Array, Table, concatenate
+from screener.formats.elements.satcat import read_radii
+from screener.formats.tables.who import select
+from screener.objects.selection import fleets, require_satcat
+from screener.risk.model import RiskModel
+from screener.screening import account
+from screener.screening.describe import Describer
+from screener.screening.objects import Objects
+from screener.screening.request import Request
+from screener.screening.result import Result, Verification
+from screener.screening.slabs import cells_around, search
+from screener.screening.window import Window
+
+
+@dataclass(frozen=True)
+class Listeners:
+    """Who hears of a run while it goes. Events that are streamed are not kept."""
+
+    progress: Callable[[float], object] | None = None
+    stream: Callable[[Table], object] | None = None
+
+
+NOBODY = Listeners()
+
+
+@dataclass(frozen=True)
+class Screening:
+    """A result, with what it was made from: reports, alerts and burns need both."""
+
+    result: Result
+    objects: Objects
+    risk: RiskModel
+
+    def plane_covariance_km2(self, events: Table) -> Array:
+        """The combined covariance (n, 2, 2) in the encounter planes of some of the events."""
+        return self.risk.plane_covariance_km2(events, self.objects.pair_rows(events))
+
+
+@dataclass
+class _Findings:
+    """What the slabs gave."""
+
+    tables: list[Table] = field(default_factory=list)
+    bare_events: list[Array] = field(default_factory=list)  # only for verification
+    filtered: Counter[str] = field(default_factory=Counter)
+
+
+def primary_mask(objects: Objects, request: Request) -> Array:
+    if request.primary is None:
+        return np.ones(len(objects.catalog), bool)
+    return select(objects.catalog, request.primary)
+
+
+def _risk_model(objects: Objects, request: Request) -> RiskModel:
+    radii_m = request.radii
+    if radii_m is not None and not isinstance(radii_m, Mapping):
+        radii_m = read_radii(radii_m)
+    return RiskModel(objects.catalog, objects.ephemerides, request.radius_m, radii_m)
+
+
+def _fleets_to_exclude(objects: Objects, request: Request) -> Array | None:
+    if not request.exclude_same_fleet:
+        return None
+    require_satcat(objects.catalog, "leaving out a fleet's own pairs")
+    return fleets(objects.catalog)
+
+
+def _open(job: Job, request: Request) -> Backend:
+    if request.scheduler is None:
+        return open_backend(request.backend, job, request.threads)
+    from screener.backends.cluster import Cluster
+
+    return Cluster(job, request.backend, request.scheduler)
+
+
+def _search(
+    backend: Backend, window: Window, describer: Describer, listeners: Listeners, keep_bare: bool
+) -> _Findings:
+    findings = _Findings()
+    slabs = search(backend, window, lambda events: describer.describe(events, backend))
+    with closing(slabs):
+        for batch, share_done in slabs:
+            findings.filtered.update(batch.filtered)
+            if keep_bare:
+                findings.bare_events.append(batch.bare_events)
+            if listeners.stream:
+                listeners.stream(batch.table)
+                findings.tables = [batch.table.take([])]
+            else:
+                findings.tables.append(batch.table)
+            if listeners.progress:
+                listeners.progress(share_done)
+    return findings
+
+
+def screen_objects(
+    objects: Objects, window: Window, request: Request, listeners: Listeners = NOBODY
+) -> Screening:
+    """Search the window, describe the events, verify them if asked, and account for the rest."""
+    is_primary = primary_mask(objects, request)
+    job, row_of_track = objects.job(*cells_around(window), request.reach_km, is_primary)
+    risk = _risk_model(objects, request)
+    describer = Describer(
+        catalog=objects.catalog,
+        row_of_track=row_of_track,
+        is_primary=is_primary,
+        risk=risk,
+        volume=request.shape,
+        fleets=_fleets_to_exclude(objects, request),
+        min_pc=request.min_pc,
+    )
+    with closing(_open(job, request)) as backend:
+        findings = _search(backend, window, describer, listeners, keep_bare=bool(request.verify))
+
+    verification: Verification | None = None
+    if request.verify:
+        from screener.screening.verify import Run, verify
+
+        norad_of_track = objects.catalog.norad[row_of_track]
+        run = Run(job, norad_of_track, backend.lives, np.concatenate(findings.bare_events), window)
+        verification = verify(run, request.verify, request.threads)
+
+    retired = account.retired(objects, row_of_track, backend.lives, window)
+    rejected = objects.superseded.rejected
+    counts = {
+        "screened": len(objects.catalog) - len(retired),
+        "retired": len(retired),
+        "superseded": len(objects.superseded),
+        "rejected": len(rejected),
+    }
+    result = Result(
+        events=concatenate(findings.tables),
+        colocated=account.colocated(objects),
+        retired=retired,
+        stale=account.stale(objects, window),
+        uncovered=account.uncovered(objects, window),
+        superseded=objects.superseded,
+        rejected=rejected,
+        counts=counts,
+        filtered=dict(findings.filtered),
+        start=np.datetime64(window.start_us, "us"),
+        end=np.datetime64(window.end_us, "us"),
+        threshold_km=request.reach_km,
+        backend=backend.name,
+        backend_detail=backend.detail,
+        verification=verification,
+        _objects=objects,
+        _risk=risk,
+    )
+    return Screening(result, objects, risk)

@@ -1,0 +1,85 @@
+"""Tiles a window with slabs of time, and has a back end's workers search them."""
+
+from collections import deque
+from collections.abc import Callable, Generator
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import pairwise
+from typing import TypeVar
+
+import numpy as np
+
+from screener.backends.compare import miss_km
+from screener.backends.protocol import CELL_US, Backend
+from screener.basics.table import Array
+from screener.basics.time import SECOND_US
+from screener.screening.window import Window
+
+SAME_EVENT_US = 2 * SECOND_US
+_MARGIN_US = 10 * SECOND_US  # a cell may report a minimum that lies a few seconds outside it
+_SLABS_AHEAD_PER_WORKER = 2  # a slow reader must not let results pile up
+_Finished = TypeVar("_Finished")
+
+
+def cells_around(window: Window) -> tuple[int, int]:
+    """The two cell boundaries between which every event of a window is found."""
+    first_cell = (window.start_us - _MARGIN_US) // CELL_US
+    stop_cell = (window.end_us + _MARGIN_US + CELL_US - 1) // CELL_US
+    return first_cell * CELL_US, stop_cell * CELL_US
+
+
+def _slabs(window: Window, slab_us: int) -> list[Window]:
+    """Neighbours part in the middle of a cell that both search, so each can be finished alone."""
+    stride_us = slab_us - CELL_US
+    first_us, last_us = cells_around(window)
+    seams_us = range(first_us + stride_us + CELL_US // 2, last_us - CELL_US, stride_us)
+    return [Window(*ends_us) for ends_us in pairwise([window.start_us, *seams_us, window.end_us])]
+
+
+def _distinct(events: Array) -> Array:
+    """Of minima of one pair within moments of each other, the closest."""
+    low, high = np.sort(events["track"]).T
+    order = np.lexsort((events["tca_us"], high, low))
+    same_pair = (np.diff(low[order]) == 0) & (np.diff(high[order]) == 0)
+    repeats_last = same_pair & (np.diff(events["tca_us"][order]) < SAME_EVENT_US)
+    if not repeats_last.any():
+        return events
+    events = events[order]
+    encounter = np.concatenate([[0], np.cumsum(~repeats_last)])
+    closest_first = np.lexsort((miss_km(events), encounter))
+    is_closest = np.diff(encounter[closest_first], prepend=-1) != 0
+    return np.asarray(events[closest_first[is_closest]])
+
+
+def search(
+    backend: Backend, window: Window, finish: Callable[[Array], _Finished]
+) -> Generator[tuple[_Finished, float], None, None]:
+    """`finish(events)` for each slab in order of time, with the share of the window done.
+
+    `finish` runs on the slab's own thread.
+    """
+
+    def work(slab: Window) -> tuple[_Finished, float]:
+        events = _distinct(backend.screen(*cells_around(slab)))
+        share_done = (slab.end_us - window.start_us) / window.length_us
+        return finish(events[slab.holds(events["tca_us"])]), share_done
+
+    backend.lives  # noqa: B018 (found here, once, and not by every thread)
+    pool = ThreadPoolExecutor(backend.workers)
+    running: deque[Future[tuple[_Finished, float]]] = deque()
+    try:
+        for slab in _slabs(window, backend.slab_us):
+            running.append(pool.submit(work, slab))
+            if len(running) > _SLABS_AHEAD_PER_WORKER * backend.workers:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+    except BaseException:
+        backend.close()
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def bare_events(backend: Backend, window: Window) -> Array:
+    """Every EVENT of a window, as the back end gives it."""
+    return np.concatenate([events for events, _ in search(backend, window, lambda events: events)])
