@@ -13,7 +13,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile
 BUILT := pyproject.toml CMakeLists.txt $(wildcard kernels/* catalogs/*)
 CXX_SOURCES := $(wildcard kernels/* tests/*/*.h)
 
-.PHONY: demo test lint wheel bench test-gpu
+.PHONY: demo test lint mutate wheel bench test-gpu
 
 demo: $(VENV)/.base
 	$(BIN)/screener screen demo --start 2026-01-01 -o demo-events.csv -o demo-report.html
@@ -28,6 +28,10 @@ lint: $(VENV)/.test
 	$(BIN)/clang-format --dry-run --Werror $(CXX_SOURCES)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Plants faults and lists those that no test catches. ONLY=risk tries one group.
+mutate: $(VENV)/.mutate
+	$(BIN)/python tests/mutate.py $(ONLY)
 
 # Builds the wheel from the sdist, and runs it with only its own dependencies, outside the checkout.
 wheel: $(VENV)/.test
@@ -64,4 +68,8 @@ $(VENV)/.test: $(VENV)/.pip $(BUILT)
 
 $(VENV)/.bench: $(VENV)/.test
 	$(INSTALL) --group bench
+	@touch $@
+
+$(VENV)/.mutate: $(VENV)/.test
+	$(INSTALL) --group mutate
 	@touch $@
