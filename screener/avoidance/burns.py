@@ -1,66 +1,113 @@
-"""Impulsive burns as differences from a given trajectory, and the smallest that move an encounter far enough."""
+"""Impulsive burns, and how they move an object from the path that it would have taken."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from screener.basics.frames import EARTH_RADIUS_KM, MU_KM3_S2, apply, both_halves, length, rtn_axes
+from screener.basics.frames import EARTH_RADIUS_KM, MU_KM3_S2, both_halves, length, rtn_axes
 from screener.basics.table import Array
 
 _J2_KM2 = 1.08262617e-3 * EARTH_RADIUS_KM**2
 
 
+@dataclass(frozen=True)
+class Burns:
+    """Alternatives, not a sequence: each is the only burn of its own path."""
+
+    nodes: Array  # (n,): when, as an index among the unburned path's times
+    rtn_km_s: Array  # (n, 3): the radial, in-track and cross-track change of velocity
+
+    def __len__(self) -> int:
+        return len(self.nodes)
+
+    @property
+    def size_km_s(self) -> Array:
+        return length(self.rtn_km_s)
+
+    def take(self, rows: Array) -> "Burns":
+        return Burns(self.nodes[rows], self.rtn_km_s[rows])
+
+    def scaled(self, factors: Array) -> "Burns":
+        """Each burn multiplied by its own factor (n,)."""
+        return Burns(self.nodes, self.rtn_km_s * factors[:, None])
+
+    def joined(self, others: "Burns") -> "Burns":
+        nodes = np.concatenate([self.nodes, others.nodes])
+        return Burns(nodes, np.concatenate([self.rtn_km_s, others.rtn_km_s]))
+
+
 def hill_matrix(rate_rad_s: float, elapsed_s: Array) -> Array:
-    """Clohessy-Wiltshire: RTN displacement per unit of RTN velocity, some time after a burn (Vallado 6.8)."""
+    """Matrices (..., 3, 3) from an RTN burn to the RTN displacement some time after it.
+
+    These are the Clohessy-Wiltshire equations for a circular orbit (Vallado, section 6.8).
+    """
     angle = rate_rad_s * elapsed_s
-    sin, versine, zero = np.sin(angle), 2 * (1 - np.cos(angle)), np.zeros_like(angle)
-    rows = [[sin, versine, zero], [-versine, 4 * sin - 3 * angle, zero], [zero, zero, sin]]
-    return np.asarray(np.moveaxis(np.array(rows), (0, 1), (-2, -1)) / rate_rad_s)
+    sin = np.sin(angle)
+    coupling = 2 * (1 - np.cos(angle))
+    zero = np.zeros_like(angle)
+    matrix = np.array(
+        [
+            [sin, coupling, zero],
+            [-coupling, 4 * sin - 3 * angle, zero],
+            [zero, zero, sin],
+        ]
+    )
+    return np.asarray(np.moveaxis(matrix, (0, 1), (-2, -1)) / rate_rad_s)
 
 
 def _gravity_km_s2(position_km: Array) -> Array:
-    """Central and J2, for points (3, k)."""
-    squares = position_km * position_km
-    inverse = 1 / (squares[0] + squares[1] + squares[2])
-    central, oblate = -MU_KM3_S2 * inverse * np.sqrt(inverse), 1.5 * _J2_KM2 * inverse
-    acceleration = position_km * (central * (1 + oblate * (1 - 5 * squares[2] * inverse)))
+    """The pull (3, n) of the Earth's mass and its oblateness, J2, at points (3, n)."""
+    x2, y2, z2 = position_km * position_km
+    inverse_r2 = 1 / (x2 + y2 + z2)
+    central = -MU_KM3_S2 * inverse_r2 * np.sqrt(inverse_r2)
+    oblate = 1.5 * _J2_KM2 * inverse_r2
+    acceleration = position_km * (central * (1 + oblate * (1 - 5 * z2 * inverse_r2)))
     acceleration[2] += 2 * central * oblate * position_km[2]
     return np.asarray(acceleration)
 
 
-def deviations(nominal: Array, step_s: float, nodes: Array, burns_rtn_km_s: Array) -> Array:
-    """What burns at given nodes add to a trajectory of states a step apart: (burns, nodes, 6).
+def _coast(states: Array, step_s: float) -> Array:
+    """States (6, n) one step later, by the fourth-order Runge-Kutta-Nystrom method."""
+    position = states[:3]
+    velocity = states[3:]
+    step_s2 = step_s * step_s
+    straight_on = position + step_s * velocity
+    first_pull = _gravity_km_s2(position)
+    middle_pull = _gravity_km_s2(position + step_s / 2 * velocity + step_s2 / 8 * first_pull)
+    last_pull = _gravity_km_s2(straight_on + step_s2 / 2 * middle_pull)
+    new_position = straight_on + step_s2 / 6 * (first_pull + 2 * middle_pull)
+    new_velocity = velocity + step_s / 6 * (first_pull + 4 * middle_pull + last_pull)
+    return np.concatenate([new_position, new_velocity])
 
-    Burned and unburned copies are integrated alike (Runge-Kutta-Nystrom), so no burn gives no change. Their
-    difference is carried over in RTN, because the unburned copy slowly drifts along the given trajectory.
+
+def _fly_copies(unburned: Array, step_s: float, burns: Burns) -> Array:
+    """Integrate 1 + n copies of an object: the first never burns, and each other burns once.
+
+    Until the earliest burn they all follow `unburned` (nodes, 6). The result is (nodes, 6, 1 + n).
     """
-    h, due = step_s, set(nodes.tolist())
-    copies = np.empty((len(nominal), 6, 1 + len(nodes)))
-    copies[: nodes.min() + 1] = nominal[: nodes.min() + 1, :, None]
-    for node in range(nodes.min(), len(nominal)):
-        position, velocity = copies[node, :3], copies[node, 3:]
-        if node in due:
-            velocity[:, 1:] += (burns_rtn_km_s @ rtn_axes(copies[node, :, 0])).T * (nodes == node)
-        if node + 1 < len(nominal):
-            first = _gravity_km_s2(position)
-            middle = _gravity_km_s2(position + h / 2 * velocity + h * h / 8 * first)
-            coasted = position + h * velocity
-            last = _gravity_km_s2(coasted + h * h / 2 * middle)
-            copies[node + 1, :3] = coasted + h * h / 6 * (first + 2 * middle)
-            copies[node + 1, 3:] = velocity + h / 6 * (first + 4 * middle + last)
-    carried = both_halves(rtn_axes(nominal).mT @ rtn_axes(copies[:, :, 0]))
-    return np.asarray(carried @ (copies[:, :, 1:] - copies[:, :, :1])).transpose(2, 0, 1)
+    burn_nodes = set(burns.nodes.tolist())
+    first_node = min(burn_nodes)
+    copies = np.repeat(unburned[:, :, None], 1 + len(burns), axis=2)
+    for node in range(first_node, len(unburned)):
+        if node > first_node:
+            copies[node] = _coast(copies[node - 1], step_s)
+        if node in burn_nodes:
+            burns_teme_km_s = burns.rtn_km_s @ rtn_axes(copies[node, :, 0])
+            is_due = burns.nodes == node
+            burning_velocities = copies[node, 3:, 1:]
+            burning_velocities[:, is_due] += burns_teme_km_s[is_due].T
+    return copies
 
 
-def smallest_burns(shift_per_burn: Array, miss_km: Array, goals_km: Array) -> tuple[Array, Array]:
-    """The least burn for each time, and the least that goes the other way: (times, 2, 3), with the goals' indices.
+def deviations(unburned: Array, step_s: float, burns: Burns) -> Array:
+    """What each burn adds (burns, nodes, 6) to TEME states (nodes, 6) that are a step apart.
 
-    In the encounter plane a burn moves the miss by `shift_per_burn` (times, 2, 3); `goals_km` rim what is unsafe.
+    Burned and unburned copies are integrated alike and subtracted, so the forces that are left out
+    cancel, and a burn of zero changes nothing.
     """
-    burns = apply(np.linalg.pinv(shift_per_burn, 1e-7)[:, None], goals_km - miss_km)
-    reached = length(apply(shift_per_burn[:, None], burns) + miss_km - goals_km) < 1e-3 * length(
-        goals_km
-    )
-    sizes, times = np.where(reached, length(burns), np.inf), np.arange(len(burns))
-    best = sizes.argmin(axis=1)
-    opposite = (goals_km[best, None] * goals_km).sum(axis=2) < 0
-    chosen = np.stack([best, np.where(opposite, sizes, np.inf).argmin(axis=1)], axis=1)
-    return burns[times[:, None], chosen], chosen
+    copies = _fly_copies(unburned, step_s, burns)
+    differences = copies[:, :, 1:] - copies[:, :, :1]
+    # The copy that never burns drifts from the given path. So a difference is read in that copy's
+    # RTN axes, and laid along the given path's.
+    copy_to_given = both_halves(rtn_axes(unburned).mT @ rtn_axes(copies[:, :, 0]))
+    return np.asarray(np.moveaxis(copy_to_given @ differences, -1, 0))

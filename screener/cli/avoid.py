@@ -1,12 +1,62 @@
 """`screener avoid`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 import screener
 from screener.cli import options
+
+if TYPE_CHECKING:
+    from screener.avoidance.avoid import Avoidance
+    from screener.cli.output import Outputs
+
+_ROWS_ON_TERMINAL = 15
+
+
+def _write(plan: "Avoidance", outputs: "Outputs", frame: str) -> None:
+    from screener.cli.terminal import table_text
+    from screener.formats.ephemerides.files import write_ephemeris
+    from screener.formats.text.files import write_text
+    from screener.report.plots import trade_space
+    from screener.report.svg import svg_file
+
+    if outputs.to_terminal:
+        print(table_text(plan.candidates.take(slice(_ROWS_ON_TERMINAL))))
+    else:
+        outputs.write(plan.candidates)
+    for path in outputs.of_kind("svg"):
+        write_text(path, [svg_file(trade_space(plan.candidates))])
+    for path in outputs.of_kind("oem"):
+        write_ephemeris(path, plan.ephemeris, frame)
+
+
+def _summarise(plan: "Avoidance") -> None:
+    from screener.basics.time import iso
+    from screener.cli.terminal import say
+
+    event = plan.encounter
+    say(
+        f"event: {event['norad_1']} and {event['norad_2']} at {iso(event['tca'], 'ms')}, "
+        f"{event['miss_km']:.3f} km"
+    )
+    best = plan.candidates[0]
+    if best["dv_m_s"] == 0:
+        say("no burn is needed: the event already meets the target")
+    else:
+        say(
+            f"burn: {best['dv_m_s']:.4f} m/s (radial {best['radial_m_s']:.4f}, "
+            f"in-track {best['in_track_m_s']:.4f}, cross-track {best['cross_track_m_s']:.4f}) "
+            f"at {iso(best['burn_time'], 'ms')}, for a miss of {best['miss_km']:.3f} km"
+        )
+    clear_count = plan.candidates.clear.sum()
+    say(f"{clear_count:,} of {len(plan.candidates):,} candidates are clear of the catalog")
+    if event["pc_source"] != "supplied":
+        say(
+            "element sets are off by kilometres: "
+            "confirm with operators' ephemerides before any burn"
+        )
 
 
 def command(
@@ -44,23 +94,19 @@ def command(
 
     \b
     Example:
-      screener avoid catalogs/iridium-cosmos-2009.tle --id 24946 --tca 2009-02-10T16:56 -o burn.oem -o burns.svg
+      screener avoid catalogs/iridium-cosmos-2009.tle --id 24946 --tca 2009-02-10T16:56 -o burn.oem
     """
     from screener.basics.frames import frame_named
-    from screener.basics.time import iso
     from screener.cli.output import Outputs
-    from screener.cli.terminal import say, table_text
-    from screener.formats.ephemerides.files import write_ephemeris
-    from screener.formats.text.files import write_text
-    from screener.report.plots import trade_space
-    from screener.report.svg import svg_file
 
-    outputs, frame = (
-        Outputs(output, ["svg", "oem"], [*sources, *(ephemeris or ())]),
-        frame_named(frame),
+    ephemerides = ephemeris or []
+    outputs = Outputs(output, ["svg", "oem"], [*sources, *ephemerides])
+    frame = frame_named(frame)
+    catalog = screener.load(
+        *sources, strict=strict, offline=offline, ignore_checksums=ignore_checksums
     )
     plan = screener.avoid(
-        screener.load(*sources, strict=strict, offline=offline, ignore_checksums=ignore_checksums),
+        catalog,
         who,
         tca,
         other=other,
@@ -71,35 +117,10 @@ def command(
         max_dv_m_s=max_dv_m_s,
         days=days,
         candidates=candidates,
-        ephemerides=ephemeris or (),
+        ephemerides=ephemerides,
         radius_m=radius_m,
         backend=backend,
         threads=threads,
     )
-    if outputs.to_terminal:
-        print(table_text(plan.candidates.take(slice(15))))
-    else:
-        outputs.write(plan.candidates)
-    for path in outputs.of_kind("svg"):
-        write_text(path, [svg_file(trade_space(plan.candidates))])
-    for path in outputs.of_kind("oem"):
-        write_ephemeris(path, plan.ephemeris, frame)
-    event, best = plan.encounter, plan.candidates[0]
-    say(
-        f"event: {event['norad_1']} and {event['norad_2']} at {iso(event['tca'], 'ms')}, {event['miss_km']:.3f} km"
-    )
-    say(
-        "burn: {dv_m_s:.4f} m/s (radial {radial_m_s:.4f}, in-track {in_track_m_s:.4f}, cross-track "
-        "{cross_track_m_s:.4f}) at {time}, for a miss of {miss_km:.3f} km".format(
-            **best, time=iso(best["burn_time"], "ms")
-        )
-        if best["dv_m_s"]
-        else "no burn is needed: the event already meets the target"
-    )
-    say(
-        f"{plan.candidates.clear.sum():,} of {len(plan.candidates):,} candidates are clear of the catalog"
-    )
-    if event["pc_source"] != "supplied":
-        say(
-            "element sets are off by kilometres: confirm with operators' ephemerides before any burn"
-        )
+    _write(plan, outputs, frame)
+    _summarise(plan)

@@ -1,0 +1,44 @@
+"""The close approach that a plan sets out to avoid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from screener.basics.table import Array
+from screener.basics.time import MINUTE_US
+from screener.risk.plane import plane_axes
+
+# Two events with one object, closer in time than this, are the same pass. An orbit is far longer.
+SAME_PASS_US = 5 * MINUTE_US
+
+
+@dataclass(frozen=True, kw_only=True)
+class Encounter:
+    """Two objects at their closest. "Own" is the one that burns; states are (6,), km and km/s."""
+
+    tca_us: int
+    other_norad: int
+    own_state_teme: Array
+    other_state_teme: Array
+    miss_km: float
+    pc: float
+    radius_km: float  # of the two bodies together
+    plane_covariance_km2: Array  # (2, 2), of both objects together, along `plane`
+
+    @property
+    def relative_state_teme(self) -> Array:
+        """The other object as seen from our own."""
+        return np.asarray(self.other_state_teme - self.own_state_teme)
+
+    @property
+    def plane(self) -> Array:
+        """The encounter plane's axes (2, 3), normal to the relative velocity.
+
+        The first points along the miss, toward the other object.
+        """
+        return np.asarray(plane_axes(self.relative_state_teme[None])[0])
+
+    @property
+    def miss_in_plane_km(self) -> Array:
+        """Where (2,) the other object crosses the plane, with our own at the origin."""
+        return np.asarray(self.plane @ self.relative_state_teme[:3])
