@@ -1,0 +1,97 @@
+"""Whole plans for Iridium 33, over spans short enough to take milliseconds."""
+
+import numpy as np
+import pytest
+from pytest import approx
+from support import COLLISION, seconds, times
+
+import screener
+
+TCA = np.datetime64("2009-02-10T16:55:59.796")
+SHORT = {"max_lead_hours": 1, "days": 0.02, "candidates": 4, "backend": "cpu", "threads": 1}
+
+
+def plan(who=24946, **options):
+    return screener.avoid(COLLISION, who, TCA, **SHORT | options)
+
+
+def test_the_table_describes_the_chosen_path(caplog):
+    found = plan(target_miss_km=2, other=22675)
+    best = found.candidates[0]
+    assert list(best)[7:] == [
+        "clear",
+        "new_threats",
+        "closest_other_km",
+        "closest_other_norad",
+        "pc_total",
+    ]
+    assert (found.ephemeris.norad, found.ephemeris.name) == (24946, "IRIDIUM 33")
+    assert found.events.norad_1.tolist() == [24946]
+    assert found.events.miss_km == approx([best["miss_km"]], abs=1e-3)
+    assert best["miss_km"] == approx(2.008, abs=1e-3)
+    assert best["pc_total"] == found.events.pc[0]
+    assert best["lead_hours"] == approx(seconds(TCA - best["burn_time"]) / 3600, abs=1e-5)
+    before, after = found.ephemeris.segments
+    position, velocity = before.states[-1].reshape(2, 3)
+    jump_m_s = (after.states[0, 3:] - velocity) * 1000
+    assert best["dv_m_s"] == approx(np.linalg.norm(jump_m_s))
+    assert best["radial_m_s"] == approx(jump_m_s @ position / np.linalg.norm(position))
+    assert repr(found).startswith(f"<Avoidance: {best['dv_m_s']:.4f} m/s at 2009-02-10T1")
+    # A tenth of a radian of a 100-minute orbit, from 8 nodes before the lead to just past the span.
+    assert set(np.diff(after.times_us)) == {96_000_000}
+    tca_us = found.encounter["tca"].astype(np.int64)
+    assert (tca_us - before.begin_us) / 96e6 == 3600 // 96 + 8
+    assert (after.end_us - tca_us) / 96e6 == 1728 // 96 + 1
+    assert not caplog.text
+
+
+def test_a_target_pc_is_just_met():
+    found = plan(target_pc=1e-7, radius_m=20)
+    assert 0.8e-7 < found.events.pc[0] <= 1e-7
+
+
+def test_a_safe_event_needs_no_burn():
+    assert plan(target_miss_km=0.5).candidates.dv_m_s[0] == 0
+
+
+def test_an_operators_ephemeris_bounds_the_path_and_keeps_its_covariance(caplog):
+    catalog = screener.load(COLLISION)
+    when = times("2009-02-10T16:10", 60, 60)
+    states = screener.propagate(catalog.take(catalog.norad == 24946), when, backend="cpu")
+    samples = np.hstack([states.position_km[0], states.velocity_km_s[0]])
+    covariance = np.tile(0.04 * np.eye(6), (60, 1, 1))
+    own = screener.Ephemeris(24946, when, samples, covariance=covariance)
+    found = plan(target_miss_km=2, ephemerides=own)
+    assert found.ephemeris.covariance_rtn_at(TCA)[0] == approx(0.04 * np.eye(6))
+    assert found.events.miss_km == approx([2.008], abs=1e-3)
+    assert "the trajectory ends at 2009-02-10T17:08:4" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("name", "span"),
+    [
+        ("target_miss_km", "0.001 to 200"),
+        ("target_pc", "1e-30 to 0.5"),
+        ("min_lead_hours", "0 to 336"),
+        ("max_dv_m_s", "1e-06 to 50"),
+        ("days", "0.02 to 30"),
+        ("candidates", "4 to 5000"),
+    ],
+)
+def test_an_option_out_of_range_is_refused_with_its_range(name, span):
+    with pytest.raises(screener.InputError, match=f"^{name} is -1; give a value from {span}$"):
+        plan(**{name: -1})
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"other": 5}, "^24946 has no event within 25 km and 5 minutes of 2009.*; check both$"),
+        ({"min_lead_hours": 1}, "^no time for a burn .* widen them$"),
+        ({"who": "*"}, "names 2 objects"),
+        ({"backend": "abacus"}, "abacus"),
+    ],
+)
+def test_a_plan_that_cannot_be_made_says_why(options, message):
+    with pytest.raises(screener.InputError, match=message):
+        plan(**options)
