@@ -23,6 +23,7 @@ constexpr int kRegisterBytes = 16;
 typedef double DoubleRegister __attribute__((vector_size(kRegisterBytes)));
 typedef float FloatRegister __attribute__((vector_size(kRegisterBytes)));
 
+// `register_root` is each lane's square root. `register_less` sets bit i where a[i] < b[i].
 #if defined(__AVX512F__)
 INLINE DoubleRegister register_root(DoubleRegister x) { return _mm512_maskz_sqrt_pd(0xff, x); }
 INLINE FloatRegister register_root(FloatRegister x) { return _mm512_maskz_sqrt_ps(0xffff, x); }
@@ -44,78 +45,105 @@ INLINE unsigned register_less(FloatRegister a, FloatRegister b) {
 #else
 template <class Register>
 INLINE Register register_root(Register x) {
-  UNROLL for (unsigned i = 0; i < sizeof x / sizeof x[0]; ++i) x[i] = root(x[i]);
+  constexpr int kLanes = sizeof x / sizeof x[0];
+  UNROLL
+  for (int i = 0; i < kLanes; ++i) x[i] = root(x[i]);
   return x;
 }
 template <class Register>
 INLINE unsigned register_less(Register a, Register b) {
+  constexpr int kLanes = sizeof a / sizeof a[0];
   unsigned bits = 0;
-  UNROLL for (unsigned i = 0; i < sizeof a / sizeof a[0]; ++i) bits |= unsigned(a[i] < b[i]) << i;
+  UNROLL
+  for (int i = 0; i < kLanes; ++i) bits |= unsigned(a[i] < b[i]) << i;
   return bits;
 }
 #endif
 
+// The body of a function that returns a Pack whose register i is `expression`.
+#define RETURN_EACH_REGISTER(expression)                           \
+  Pack out;                                                        \
+  UNROLL                                                           \
+  for (int i = 0; i < kRegisters; ++i) out.part[i] = (expression); \
+  return out
+
+// `kRegisters` registers full of numbers of type T. Every operation works lane by lane.
 template <class T, class Register, int kRegisters>
 struct Pack {
   static constexpr int kPerRegister = sizeof(Register) / sizeof(T);
   Register part[kRegisters];
 
   Pack() = default;
-  INLINE Pack(T x) { UNROLL for (int i = 0; i < kRegisters; ++i) part[i] = x - Register{}; }
 
-#define SCREENER_EACH(expression)                                           \
-  {                                                                         \
-    Pack out;                                                               \
-    UNROLL for (int i = 0; i < kRegisters; ++i) out.part[i] = (expression); \
-    return out;                                                             \
+  // The same number in every lane. Not explicit, so that formulas can mix packs and numbers.
+  INLINE Pack(T x) {
+    const Register zeros{};
+    UNROLL
+    for (int i = 0; i < kRegisters; ++i) part[i] = x - zeros;  // a sum would turn -0 into +0
   }
-  friend INLINE Pack operator+(const Pack& a, const Pack& b)
-      SCREENER_EACH(a.part[i] + b.part[i]) friend INLINE Pack operator-(const Pack& a,
-                                                                        const Pack& b)
-          SCREENER_EACH(a.part[i] - b.part[i]) friend INLINE Pack operator*(const Pack& a,
-                                                                            const Pack& b)
-              SCREENER_EACH(a.part[i] * b.part[i]) friend INLINE Pack operator/(const Pack& a,
-                                                                                const Pack& b)
-                  SCREENER_EACH(a.part[i] / b.part[i]) friend INLINE Pack operator-(const Pack& a)
-                      SCREENER_EACH(-a.part[i]) friend INLINE Pack root(const Pack& a)
-                          SCREENER_EACH(register_root(a.part[i])) friend INLINE Pack
-      if_less(const Pack& a, const Pack& b, const Pack& yes, const Pack& no)
-          SCREENER_EACH(a.part[i] < b.part[i] ? yes.part[i] : no.part[i]) friend INLINE Pack
-      lesser(const Pack& a, const Pack& b) {
-    return if_less(a, b, a, b);
+
+  friend INLINE Pack operator+(const Pack& a, const Pack& b) {
+    RETURN_EACH_REGISTER(a.part[i] + b.part[i]);
   }
+  friend INLINE Pack operator-(const Pack& a, const Pack& b) {
+    RETURN_EACH_REGISTER(a.part[i] - b.part[i]);
+  }
+  friend INLINE Pack operator*(const Pack& a, const Pack& b) {
+    RETURN_EACH_REGISTER(a.part[i] * b.part[i]);
+  }
+  friend INLINE Pack operator/(const Pack& a, const Pack& b) {
+    RETURN_EACH_REGISTER(a.part[i] / b.part[i]);
+  }
+  friend INLINE Pack operator-(const Pack& a) { RETURN_EACH_REGISTER(-a.part[i]); }
+  friend INLINE Pack root(const Pack& a) { RETURN_EACH_REGISTER(register_root(a.part[i])); }
+  friend INLINE Pack if_less(const Pack& a, const Pack& b, const Pack& yes, const Pack& no) {
+    RETURN_EACH_REGISTER(a.part[i] < b.part[i] ? yes.part[i] : no.part[i]);
+  }
+  friend INLINE Pack lesser(const Pack& a, const Pack& b) { return if_less(a, b, a, b); }
   friend INLINE Pack greater(const Pack& a, const Pack& b) { return if_less(b, a, a, b); }
   friend INLINE Pack magnitude(const Pack& a) { return greater(a, -a); }
   friend INLINE unsigned lanes_less(const Pack& a, const Pack& b) {
     unsigned bits = 0;
-    UNROLL for (int i = 0; i < kRegisters; ++i) bits |= register_less(a.part[i], b.part[i])
-                                                        << (i * kPerRegister);
+    UNROLL
+    for (int i = 0; i < kRegisters; ++i) {
+      const int first_lane = i * kPerRegister;
+      bits |= register_less(a.part[i], b.part[i]) << first_lane;
+    }
     return bits;
   }
 };
 
+#undef RETURN_EACH_REGISTER
+
+// The arrays need no alignment.
 template <class T, class Register, int kRegisters>
 struct Lanes<Pack<T, Register, kRegisters>> {
   using Real = Pack<T, Register, kRegisters>;
   static constexpr int count = Real::kPerRegister * kRegisters;
   INLINE static Real load(const T* from) {
     Real out;
-    UNROLL for (int i = 0; i < kRegisters; ++i)
-        memcpy(&out.part[i], from + i * Real::kPerRegister, sizeof(Register));
+    UNROLL
+    for (int i = 0; i < kRegisters; ++i) {
+      memcpy(&out.part[i], from + i * Real::kPerRegister, sizeof(Register));
+    }
     return out;
   }
   INLINE static void store(T* to, const Real& value) {
-    UNROLL for (int i = 0; i < kRegisters; ++i)
-        memcpy(to + i * Real::kPerRegister, &value.part[i], sizeof(Register));
+    UNROLL
+    for (int i = 0; i < kRegisters; ++i) {
+      memcpy(to + i * Real::kPerRegister, &value.part[i], sizeof(Register));
+    }
   }
 };
 
 INLINE void prefetch(const void* address) { __builtin_prefetch(address); }
 
-using Doubles = Pack<double, DoubleRegister, 4>;
-using StencilDoubles = Pack<double, DoubleRegister, kRegisterBytes == 64 ? 1 : 2>;
-using Floats = Pack<float, FloatRegister, 1>;
-using PairFloats = Pack<float, FloatRegister, kRegisterBytes == 64 ? 1 : 2>;
+constexpr int kShortPackRegisters = kRegisterBytes == 64 ? 1 : 2;
+
+using Doubles = Pack<double, DoubleRegister, 4>;  // long runs of times of one object
+using StencilDoubles = Pack<double, DoubleRegister, kShortPackRegisters>;  // a few times
+using Floats = Pack<float, FloatRegister, 1>;                              // neighbouring objects
+using PairFloats = Pack<float, FloatRegister, kShortPackRegisters>;  // partners in the pair test
 
 }  // namespace screener
 

@@ -26,7 +26,8 @@ using Index = long long;
 constexpr double kPi = 3.14159265358979323846;
 constexpr double kTwoPi = 2 * kPi;
 
-// lanes.h gives packs the same operations.
+// `Real` is one number or a pack of them, its "lanes". This moves lanes to and from an array of
+// `count` numbers. lanes.h gives packs the same operations.
 template <class Real>
 struct Lanes {
   static constexpr int count = 1;
@@ -34,6 +35,8 @@ struct Lanes {
   INLINE static void store(Real* to, Real value) { *to = value; }
 };
 
+// Lanes cannot branch apart, so they choose: `if_less` is `a < b ? yes : no` in each lane.
+// `lanes_less` sets bit i where lane i has a < b; as a condition it means "in any lane".
 #define SCREENER_SCALAR_OPERATIONS(T, SQRT, ABS)                       \
   INLINE T root(T x) { return SQRT(x); }                               \
   INLINE T magnitude(T x) { return ABS(x); }                           \
@@ -55,10 +58,21 @@ INLINE Real square(Real x) {
   return x * x;
 }
 
-// Adding 1.5 * 2^52 pushes the fraction out of a double.
+// polynomial(x, k0, k1, k2, ...) is k0 + k1 x + k2 x^2 + ..., by Horner's rule.
+template <class Real>
+INLINE Real polynomial(const Real&, double constant) {
+  return Real(constant);
+}
+template <class Real, class... Higher>
+INLINE Real polynomial(const Real& x, double constant, Higher... higher) {
+  return constant + x * polynomial(x, higher...);
+}
+
+// For doubles below 2^51.
 template <class Real>
 INLINE Real nearest_whole(Real x) {
-  return (x + 6755399441055744.0) - 6755399441055744.0;
+  constexpr double kNoRoomForFraction = 6755399441055744.0;  // 1.5 * 2^52: a sum with it is whole
+  return (x + kNoRoomForFraction) - kNoRoomForFraction;
 }
 
 template <class Real>
@@ -82,6 +96,7 @@ template <class Real>
 INLINE Real dot(const Vec3<Real>& a, const Vec3<Real>& b) {
   return a.x * b.x + a.y * b.y + a.z * b.z;
 }
+// The square of the length.
 template <class Real>
 INLINE Real length2(const Vec3<Real>& a) {
   return dot(a, a);
@@ -104,31 +119,47 @@ INLINE Angle<Real> doubled(const Angle<Real>& a) {
   return {twice_sin * a.cos, 1.0 - twice_sin * a.sin};
 }
 
-// Taylor series of a quarter of the angle, doubled twice: no branch and no table, good to 1e-15.
+// The sine and cosine of any angle, good to 1e-15, with no branch and no table: the Taylor series
+// of a quarter of the angle, doubled twice.
 template <class Real>
 INLINE Angle<Real> angle(Real radians) {
-  const Real x = (radians - nearest_whole(radians * (1 / kTwoPi)) * kTwoPi) * 0.25, q = x * x;
-  Real s = q * (-1.0 / 1307674368000) + 1.0 / 6227020800,
-       c = q * (-1.0 / 87178291200) + 1.0 / 479001600;
-  s = s * q - 1.0 / 39916800, c = c * q - 1.0 / 3628800;
-  s = s * q + 1.0 / 362880, c = c * q + 1.0 / 40320;
-  s = s * q - 1.0 / 5040, c = c * q - 1.0 / 720;
-  s = s * q + 1.0 / 120, c = c * q + 1.0 / 24;
-  s = s * q - 1.0 / 6, c = c * q - 0.5;
-  return doubled(doubled(Angle<Real>{x + x * q * s, 1.0 + q * c}));
+  const Real turns = nearest_whole(radians * (1 / kTwoPi));
+  const Real x = (radians - turns * kTwoPi) * 0.25;  // within 45 degrees of zero
+  const Real x2 = x * x;
+
+  // Horner's rule over factorials, for sin x = x + x^3 sin_tail and cos x = 1 + x^2 cos_tail.
+  // The two take turns, so that the processor works on both at once.
+  Real sin_tail = x2 * (-1.0 / 1307674368000) + 1.0 / 6227020800;
+  Real cos_tail = x2 * (-1.0 / 87178291200) + 1.0 / 479001600;
+  sin_tail = sin_tail * x2 - 1.0 / 39916800;
+  cos_tail = cos_tail * x2 - 1.0 / 3628800;
+  sin_tail = sin_tail * x2 + 1.0 / 362880;
+  cos_tail = cos_tail * x2 + 1.0 / 40320;
+  sin_tail = sin_tail * x2 - 1.0 / 5040;
+  cos_tail = cos_tail * x2 - 1.0 / 720;
+  sin_tail = sin_tail * x2 + 1.0 / 120;
+  cos_tail = cos_tail * x2 + 1.0 / 24;
+  sin_tail = sin_tail * x2 - 1.0 / 6;
+  cos_tail = cos_tail * x2 - 0.5;
+  const Angle<Real> quarter{x + x * x2 * sin_tail, 1.0 + x2 * cos_tail};
+  return doubled(doubled(quarter));
 }
 
-// The same for an angle that is usually small. No lane's result depends on its neighbours.
+// The same for an angle of `x` radians that is usually small, where a shorter series will do.
+// Only the lanes that need the full series take it, so no lane's result depends on its neighbours.
 template <class Real>
 INLINE Angle<Real> small_angle(Real x) {
-  const Real q = x * x, limit = Real(0.06 * 0.06);
-  Angle<Real> a{x + x * q * ((q * (-1.0 / 5040) + 1.0 / 120) * q - 1.0 / 6),
-                1.0 + q * ((q * (-1.0 / 720) + 1.0 / 24) * q - 0.5)};
-  if (lanes_less(limit, q)) {
+  constexpr double kMostSmallRadians = 0.06;
+  const Real x2 = x * x;
+  const Real limit2 = Real(kMostSmallRadians * kMostSmallRadians);
+  Angle<Real> result{x + x * x2 * polynomial(x2, -1.0 / 6, 1.0 / 120, -1.0 / 5040),
+                     polynomial(x2, 1.0, -0.5, 1.0 / 24, -1.0 / 720)};
+  if (lanes_less(limit2, x2)) {
     const Angle<Real> full = angle(x);
-    a = {if_less(limit, q, full.sin, a.sin), if_less(limit, q, full.cos, a.cos)};
+    result.sin = if_less(limit2, x2, full.sin, result.sin);
+    result.cos = if_less(limit2, x2, full.cos, result.cos);
   }
-  return a;
+  return result;
 }
 
 }  // namespace screener
