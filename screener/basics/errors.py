@@ -17,9 +17,9 @@ def require(module: str, extra: str | None = None) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        remedy = (
-            f"pip install '.[{extra}]' in screener's folder" if extra else f"pip install {module}"
-        )
+        remedy = f"pip install {module}"
+        if extra:
+            remedy = f"pip install '.[{extra}]' in screener's folder"
         raise InputError(f"this needs the package {module} ({error}); run {remedy}") from error
 
 

@@ -2,6 +2,7 @@
 
 import logging
 import re
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,7 @@ EARTH_SPIN_RAD_S = 7.292115146706979e-5
 FRAMES = ("teme", "gcrf", "eme2000", "itrf")
 
 _ARCSECOND = np.pi / 648000
+_J2000_JULIAN_DATE = 2451545.0
 _ALIASES = {"j2000": "eme2000", "meme": "eme2000", "icrf": "gcrf", "ecef": "itrf", "ecf": "itrf"}
 
 log = logging.getLogger("screener")
@@ -40,97 +42,154 @@ def frame_named(name: str) -> str:
     return key
 
 
+@dataclass(frozen=True)
+class _Orientation:
+    """How the Earth stands at some times, as the IERS measures it. All arrays have one shape."""
+
+    times_us: Array
+    pole_x_rad: Array  # the spin axis on the crust
+    pole_y_rad: Array
+    ut1_minus_tai_s: Array  # unlike UT1 - UTC it has no leaps, so it can be interpolated
+    celestial_dx_rad: Array  # the spin axis in the sky, less the IAU model's
+    celestial_dy_rad: Array
+
+
 @cache
-def _orientation_table() -> tuple[Array, Array]:
+def _orientation_table() -> _Orientation:
+    """The daily values of the IERS's Bulletin A, whose fields have fixed places."""
     import astropy_iers_data
 
-    lines = [
-        line
-        for line in Path(astropy_iers_data.IERS_A_FILE).read_text().splitlines()
-        if line[58:68].strip()
-    ]
-    fields = ((7, 15), (18, 27), (37, 46), (58, 68), (97, 106), (116, 125))
-    mjd, x, y, ut1_s, dx, dy = np.array(
-        [[float(line[a:b].strip() or 0) for line in lines] for a, b in fields]
+    ut1_field = slice(58, 68)
+    text = Path(astropy_iers_data.IERS_A_FILE).read_text()
+    lines = [line for line in text.splitlines() if line[ut1_field].strip()]
+
+    def column(field: slice) -> Array:
+        return np.array([float(line[field].strip() or 0) for line in lines])
+
+    modified_julian_date = column(slice(7, 15))
+    times_us = ((modified_julian_date - UNIX_MODIFIED_JULIAN_DATE) * DAY_US).astype(np.int64)
+    tai_minus_utc_s = (from_utc(times_us, "TAI") - times_us) / SECOND_US
+    return _Orientation(
+        times_us=times_us,
+        pole_x_rad=column(slice(18, 27)) * _ARCSECOND,
+        pole_y_rad=column(slice(37, 46)) * _ARCSECOND,
+        ut1_minus_tai_s=column(ut1_field) - tai_minus_utc_s,
+        celestial_dx_rad=column(slice(97, 106)) * _ARCSECOND / 1e3,
+        celestial_dy_rad=column(slice(116, 125)) * _ARCSECOND / 1e3,
     )
-    times_us = ((mjd - UNIX_MODIFIED_JULIAN_DATE) * DAY_US).astype(np.int64)
-    # UT1 - TAI has no leaps, so it can be interpolated.
-    ut1_tai_s = ut1_s - (from_utc(times_us, "TAI") - times_us) / SECOND_US
-    return times_us, np.array(
-        [x * _ARCSECOND, y * _ARCSECOND, ut1_tai_s, dx * _ARCSECOND / 1e3, dy * _ARCSECOND / 1e3]
+
+
+def _orientation(times_us: Array) -> _Orientation:
+    """The table, interpolated. Beyond its ends, their values hold."""
+    table = _orientation_table()
+
+    def interpolated(daily: Array) -> Array:
+        return np.asarray(np.interp(times_us, table.times_us, daily))
+
+    return _Orientation(
+        times_us=times_us,
+        pole_x_rad=interpolated(table.pole_x_rad),
+        pole_y_rad=interpolated(table.pole_y_rad),
+        ut1_minus_tai_s=interpolated(table.ut1_minus_tai_s),
+        celestial_dx_rad=interpolated(table.celestial_dx_rad),
+        celestial_dy_rad=interpolated(table.celestial_dy_rad),
     )
 
 
-def _orientation(times_us: Array) -> list[Array]:
-    """The pole's x and y, UT1 - TAI, and the celestial pole's offsets."""
-    table_us, columns = _orientation_table()
-    return [np.interp(times_us, table_us, column) for column in columns]
-
-
-@cache
+@cache  # so that it warns once
 def _warn_of_old_tables() -> None:
-    first, last = (iso(time_us, "D")[:-1] for time_us in _orientation_table()[0][[0, -1]])
+    known_us = _orientation_table().times_us
+    first = iso(known_us[0], "D").removesuffix("Z")
+    last = iso(known_us[-1], "D").removesuffix("Z")
     log.warning(
-        f"Earth orientation is known from {first} to {last}; outside, ITRF may be off by hundreds of metres. "
-        "Run pip install -U astropy-iers-data"
+        f"Earth orientation is known from {first} to {last}; "
+        "outside, ITRF may be off by hundreds of metres. Run pip install -U astropy-iers-data"
     )
+
+
+def _exact_gcrf_to_teme(times_us: Array) -> Array:
+    """Rotations (..., 3, 3), by the IAU's 2006 precession and nutation."""
+    import erfa
+
+    earth = _orientation(times_us)
+    pole_x, pole_y, origin_locator = erfa.xys06a(*julian(from_utc(times_us, "TT")))
+    to_true_equator = erfa.c2ixys(
+        pole_x + earth.celestial_dx_rad, pole_y + earth.celestial_dy_rad, origin_locator
+    )
+    date = julian(times_us)
+    to_mean_equinox_rad = erfa.era00(*date) - erfa.gmst82(*date)
+    return np.asarray(erfa.rz(to_mean_equinox_rad, to_true_equator))
 
 
 def _teme_to_gcrf(times_us: Array) -> Array:
-    """Precession and nutation are slow: hourly values, interpolated, are good to a millimetre."""
-    import erfa
-
+    """Rotations (..., 3, 3). They change slowly: hourly ones, interpolated, are good to 1 mm."""
     hour, rest_us = np.divmod(times_us.astype(np.int64), HOUR_US)
     hours = np.union1d(hour, hour + 1)
-    *_, dx, dy = _orientation(hours * HOUR_US)
-    x, y, s = erfa.xys06a(*julian(from_utc(hours * HOUR_US, "TT")))
-    date = julian(hours * HOUR_US)
-    to_teme = erfa.rz(erfa.era00(*date) - erfa.gmst82(*date), erfa.c2ixys(x + dx, y + dy, s))
-    at, weight = np.searchsorted(hours, hour), (rest_us / HOUR_US)[..., None, None]
-    return np.asarray(to_teme[at] * (1 - weight) + to_teme[at + 1] * weight).swapaxes(-1, -2)
+    hourly = _exact_gcrf_to_teme(hours * HOUR_US)
+    before = np.searchsorted(hours, hour)
+    weight = (rest_us / HOUR_US)[..., None, None]
+    to_teme = hourly[before] * (1 - weight) + hourly[before + 1] * weight
+    return np.asarray(to_teme).mT
 
 
 def both_halves(rotation: Array) -> Array:
     """The 6 x 6 matrix that turns position and velocity alike."""
     matrix = np.zeros((*rotation.shape[:-2], 6, 6))
-    matrix[..., :3, :3] = matrix[..., 3:, 3:] = rotation
+    matrix[..., :3, :3] = rotation
+    matrix[..., 3:, 3:] = rotation
     return matrix
 
 
-def _with_teme(frame: str, times_us: Array, *, inverse: bool) -> Array:
-    """The matrix from TEME to a frame, or back."""
+def _seen_spinning(spin_rad_s: float) -> Array:
+    """The 6 x 6 matrix that gives velocities as seen from axes that spin about z."""
+    matrix = np.eye(6)
+    matrix[3, 1] = spin_rad_s
+    matrix[4, 0] = -spin_rad_s
+    return matrix
+
+
+def _teme_to_itrf(times_us: Array, *, inverse: bool) -> Array:
+    """Matrices (..., 6, 6): the Earth's turn, its spin, then the wander of its pole."""
     import erfa
 
-    spin = np.eye(6)
-    if frame == "itrf":
-        table_us = _orientation_table()[0]
-        if np.any((times_us < table_us[0]) | (times_us > table_us[-1])):
-            _warn_of_old_tables()
-        x, y, ut1_tai_s, *_ = _orientation(times_us)
-        day, fraction = julian(from_utc(times_us, "TAI"))
-        turn = both_halves(erfa.rz(erfa.gmst82(day, fraction + ut1_tai_s / 86400), np.eye(3)))
-        pole = both_halves(erfa.pom00(x, y, 0.0))
-        spin[3, 1], spin[4, 0] = np.array([1, -1]) * (
-            -EARTH_SPIN_RAD_S if inverse else EARTH_SPIN_RAD_S
-        )
-        return np.asarray(turn.mT @ spin @ pole.mT if inverse else pole @ spin @ turn)
+    known_us = _orientation_table().times_us
+    if np.any((times_us < known_us[0]) | (times_us > known_us[-1])):
+        _warn_of_old_tables()
+    earth = _orientation(times_us)
+    day, tai_fraction = julian(from_utc(times_us, "TAI"))
+    sidereal_rad = erfa.gmst82(day, tai_fraction + earth.ut1_minus_tai_s / 86400)
+    turn = both_halves(erfa.rz(sidereal_rad, np.eye(3)))
+    pole = both_halves(erfa.pom00(earth.pole_x_rad, earth.pole_y_rad, 0.0))
+    if inverse:
+        return np.asarray(turn.mT @ _seen_spinning(-EARTH_SPIN_RAD_S) @ pole.mT)
+    return np.asarray(pole @ _seen_spinning(EARTH_SPIN_RAD_S) @ turn)
+
+
+def _teme_to(frame: str, times_us: Array, *, inverse: bool) -> Array:
+    """Matrices (..., 6, 6) from TEME to a frame, or with `inverse` back."""
+    import erfa
+
     if frame == "teme":
-        return np.broadcast_to(spin, (*times_us.shape, 6, 6))
+        return np.broadcast_to(np.eye(6), (*times_us.shape, 6, 6))
+    if frame == "itrf":
+        return _teme_to_itrf(times_us, inverse=inverse)
     rotation = _teme_to_gcrf(times_us)
     if frame == "eme2000":
-        rotation = erfa.bp06(2451545.0, 0.0)[0] @ rotation
+        frame_bias = erfa.bp06(_J2000_JULIAN_DATE, 0.0)[0]
+        rotation = frame_bias @ rotation
     return both_halves(rotation.mT if inverse else rotation)
 
 
 def transform(times_us: Any, source: str, target: str) -> Array:
     """Matrices (..., 6, 6) that take states from one frame to another."""
     times_us = np.asarray(times_us)
-    return np.asarray(
-        _with_teme(target, times_us, inverse=False) @ _with_teme(source, times_us, inverse=True)
-    )
+    from_teme = _teme_to(target, times_us, inverse=False)
+    to_teme = _teme_to(source, times_us, inverse=True)
+    return np.asarray(from_teme @ to_teme)
 
 
 def apply(matrix: Array, vector: Array) -> Array:
+    """Each matrix (..., m, n) times its vector (..., n)."""
     return np.asarray(np.einsum("...ij,...j->...i", matrix, vector))
 
 
@@ -153,5 +212,8 @@ def unit(vectors: Array) -> Array:
 
 def rtn_axes(states: Array) -> Array:
     """Rows: the radial, in-track and cross-track directions of inertial states."""
-    radial, normal = unit(states[..., :3]), unit(np.cross(states[..., :3], states[..., 3:]))
+    position_km = states[..., :3]
+    velocity_km_s = states[..., 3:]
+    radial = unit(position_km)
+    normal = unit(np.cross(position_km, velocity_km_s))
     return np.stack([radial, np.cross(normal, radial), normal], axis=-2)

@@ -19,7 +19,8 @@ def texts(values: Sequence[str]) -> Array:
 class Table:
     """Named NumPy columns: `table.miss_km` or `table["miss_km"]`; `table[mask]` selects rows.
 
-    Arrays with more than one dimension travel with their rows, but are not listed in `columns` or exported.
+    Arrays with more than one dimension travel with their rows, but are not listed in `columns`
+    or exported.
     """
 
     def __init__(self, arrays: Mapping[str, Array]) -> None:
@@ -30,19 +31,21 @@ class Table:
         return [name for name, array in self._arrays.items() if array.ndim == 1]
 
     def __len__(self) -> int:
-        return len(next(iter(self._arrays.values()), ()))
+        first_column = next(iter(self._arrays.values()), ())
+        return len(first_column)
 
     def __contains__(self, name: str) -> bool:
         return name in self._arrays
 
     def __getattr__(self, name: str) -> Array:
-        if name.startswith("_") or name not in self._arrays:
-            raise AttributeError(
-                name if name.startswith("_") else f"no column {name}; there are {self.columns}"
-            )
+        if name.startswith("_"):  # copy and pickle ask for these before `_arrays` exists
+            raise AttributeError(name)
+        if name not in self._arrays:
+            raise AttributeError(f"no column {name}; there are {self.columns}")
         return self._arrays[name]
 
     def __getitem__(self, key: Any) -> Any:
+        """A column by its name, one row as a dictionary, or a table of several rows."""
         if isinstance(key, str):
             return self._arrays[key]
         if isinstance(key, int | np.integer):
@@ -62,6 +65,7 @@ class Table:
 
     def assign(self, **arrays: Array) -> Self:
         """A copy with columns added or replaced."""
+        # A subclass keeps its type and its other attributes, whatever its constructor takes.
         other = object.__new__(type(self))
         other.__dict__.update(self.__dict__, _arrays=self._arrays | arrays)
         return other
@@ -75,22 +79,25 @@ class Table:
 
     def to_polars(self) -> Any:
         polars = require("polars")
-        frame = polars.DataFrame(
-            polars.Series(name, array.tolist(), polars.String)
-            if array.dtype == object
-            else polars.Series(name, array)
-            for name, array in self.to_dict().items()
-        )
+        series = []
+        for name, array in self.to_dict().items():
+            if array.dtype == object:
+                series.append(polars.Series(name, array.tolist(), polars.String))
+            else:
+                series.append(polars.Series(name, array))
+        frame = polars.DataFrame(series)
         return frame.with_columns(
             polars.col(name).dt.replace_time_zone("UTC") for name in self._times()
         )
 
     def to_arrow(self) -> Any:
         arrow = require("pyarrow", "parquet")
-        types = {"O": arrow.string(), "M": arrow.timestamp("us", "UTC")}
-        return arrow.table(
-            {name: arrow.array(a, types.get(a.dtype.kind)) for name, a in self.to_dict().items()}
-        )
+        type_of_kind = {"O": arrow.string(), "M": arrow.timestamp("us", "UTC")}  # others: inferred
+        columns = {
+            name: arrow.array(array, type_of_kind.get(array.dtype.kind))
+            for name, array in self.to_dict().items()
+        }
+        return arrow.table(columns)
 
     def _times(self) -> list[str]:
         return [name for name in self.columns if self._arrays[name].dtype.kind == "M"]

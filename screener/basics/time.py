@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 from functools import cache
 from pathlib import Path
@@ -23,93 +24,172 @@ UNIX_MODIFIED_JULIAN_DATE = 40587
 
 _UNIX = datetime(1970, 1, 1, tzinfo=UTC)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_FIRST_LAUNCH_YEAR = 1957
+_MOST_ZONE_HOURS = 14
+
+# The time of day, at the end of a text.
 _CLOCK = re.compile(
-    r"(?:T|,? +(?:at )?)(\d\d?)(?::(\d\d)(?::(\d\d)([.,]\d+)?)?)? *([AP]M)? *(?:Z|UTC|GMT)?(?:([+-])(\d\d):?(\d\d)?)?$",
+    r"(?:T|,? +(?:at )?)(?P<hour>\d\d?)"
+    r"(?::(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<decimals>\d+))?)?)?"
+    r" *(?P<half>[AP]M)? *(?:Z|UTC|GMT)?"
+    r"(?:(?P<zone_sign>[+-])(?P<zone_hours>\d\d):?(?P<zone_minutes>\d\d)?)?$",
     re.IGNORECASE | re.ASCII,
 )
 CCSDS_TIME = re.compile(r"\d{4}-(?:\d\d-\d\d|\d{3})T\d\d:\d\d:\d\d(?:\.\d+)?Z?", re.ASCII)
+# Lines that NumPy reads as we would, once each Z is gone.
 _PLAIN_LINES = re.compile(r"(?:\d{4}-\d\d-\d\d[T ]\d\d:\d\d:[0-5]\d(?:\.\d{1,6})?Z?\n)*+", re.ASCII)
-_SLASHED = re.compile(r"(\d\d?)[/-](\d\d?)[/-](\d{4}|\d\d)\b", re.ASCII)
+_COMPACT = re.compile(r"\d{8}(T\d{6}(\.\d+)?Z?)?")  # 20240917T123000
+_DAY_OF_YEAR = re.compile(r"\d{4}-\d{3}")  # 2024-261
+_YEAR_FIRST = re.compile(r"\d{4}([-/.])\d\d?\1\d\d?")  # 2024-09-17
+_SLASHED = re.compile(r"(\d\d?)[/-](\d\d?)[/-](\d{4}|\d\d)\b", re.ASCII)  # 9/17/24, 17-09-2024
+_DOTTED = re.compile(r"\d\d?\.\d\d?\.\d{4}")  # 17.9.2024
+_ORDINAL_ENDING = re.compile(r"(?<=\d)(st|nd|rd|th)\b")
 
 
 def full_year(two_digits: Any) -> Any:
     """Two-digit years run from 1957, the first launch, to 2056."""
-    return (two_digits - 57) % 100 + 1957
+    return _FIRST_LAUNCH_YEAR + (two_digits - _FIRST_LAUNCH_YEAR % 100) % 100
+
+
+def _calendar_date(year: int, month: int, day: int) -> date:
+    return date(full_year(year) if year < 100 else year, month, day)
+
+
+def _date_of_year_day(year: int, day_of_year: int) -> date:
+    day = date(year, 1, 1) + timedelta(days=day_of_year - 1)
+    if day.year != year:
+        raise ValueError(day_of_year)
+    return day
+
+
+def _date_with_month_name(parts: list[str], month_name: str) -> date:
+    """Of the two other parts the day comes first, unless the first has four digits."""
+    month = _MONTHS.index(month_name[:3]) + 1
+    numbers = parts.copy()
+    numbers.remove(month_name)
+    if len(numbers[0]) == 4:
+        numbers.reverse()
+    day, year = map(int, numbers)
+    return _calendar_date(year, month, day)
+
+
+def _date_with_year_last(text: str, parts: list[str], day_first: bool | None) -> date:
+    """`day_first` decides only where the date itself does not."""
+    first, second, year = map(int, parts)
+    if "." in text:
+        day_first = True
+    elif first == second or max(first, second) > len(_MONTHS):
+        day_first = second <= len(_MONTHS)
+    if day_first is None:
+        raise InputError(f"{text!r} may be day/month or month/day; write dates like 2024-09-17")
+    if day_first:
+        return _calendar_date(year, month=second, day=first)
+    return _calendar_date(year, month=first, day=second)
 
 
 def _parse_date(text: str, day_first: bool | None) -> date:
-    parts = re.findall(r"[0-9]+|[a-z]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text.lower()))
-    names = [part for part in parts if part[:3] in _MONTHS]
-    if re.fullmatch(r"\d{4}-\d{3}", text):
-        day = date(int(parts[0]), 1, 1) + timedelta(int(parts[1]) - 1)
-        if day.year == int(parts[0]):
-            return day
-    elif re.fullmatch(r"\d{4}([-/.])\d\d?\1\d\d?", text):
+    """Raises ValueError for what is no date, and InputError for what may be either of two."""
+    parts = re.findall(r"[0-9]+|[a-z]+", _ORDINAL_ENDING.sub("", text.lower()))
+    if _DAY_OF_YEAR.fullmatch(text):
+        return _date_of_year_day(int(parts[0]), int(parts[1]))
+    if _YEAR_FIRST.fullmatch(text):
         return date(*map(int, parts))
-    elif len(parts) == 3 and (
-        names or _SLASHED.fullmatch(text) or re.fullmatch(r"\d\d?\.\d\d?\.\d{4}", text)
-    ):
-        if names:
-            parts.remove(names[0])
-            day_text, year_text = parts[::-1] if len(parts[0]) == 4 else parts
-            parts, day_first = [day_text, str(_MONTHS.index(names[0][:3]) + 1), year_text], True
-        first, second, year = map(int, parts)
-        if "." in text or first == second or max(first, second) > 12:
-            day_first = "." in text or second <= 12
-        if day_first is None:
-            raise InputError(f"{text!r} may be day/month or month/day; write dates like 2024-09-17")
-        return date(
-            full_year(year) if year < 100 else year,
-            *((second, first) if day_first else (first, second)),
-        )
+    if len(parts) == 3:
+        month_names = [part for part in parts if part[:3] in _MONTHS]
+        if month_names:
+            return _date_with_month_name(parts, month_names[0])
+        if _SLASHED.fullmatch(text) or _DOTTED.fullmatch(text):
+            return _date_with_year_last(text, parts, day_first)
     raise ValueError(text)
 
 
-def parse_time(text: str, *, needs_seconds: bool = False, day_first: bool | None = None) -> int:
-    """Read ISO 8601, CCSDS or an everyday spelling. It is UTC unless it carries an offset."""
-    text = text.strip()
+def _find_clock(text: str) -> re.Match[str] | None:
+    """The time of day in a text. A lone number is an hour only after a T: else it is the date's."""
     clock = _CLOCK.search(text)
-    if clock and not clock[2] and text[clock.start()] != "T":
-        clock = None
+    if clock and (clock["minute"] or text[clock.start()] == "T"):
+        return clock
+    return None
+
+
+def _since_midnight_us(clock: re.Match[str]) -> int:
+    """A clock's reading, less its zone's offset. Raises ValueError if no clock could show it."""
+    hour = int(clock["hour"])
+    minute = int(clock["minute"] or 0)
+    second = int(clock["second"] or 0)  # 60 in a leap second
+    zone_hours = int(clock["zone_hours"] or 0)
+    last_hour = 12 if clock["half"] else 23
+    if hour > last_hour or minute > 59 or second > 60 or zone_hours > _MOST_ZONE_HOURS:
+        raise ValueError(clock[0])
+    if clock["half"]:
+        hour %= 12
+        if clock["half"].upper() == "PM":
+            hour += 12
+
+    offset_us = zone_hours * HOUR_US + int(clock["zone_minutes"] or 0) * MINUTE_US
+    if clock["zone_sign"] == "-":
+        offset_us = -offset_us
+    fraction_us = round(float(f"0.{clock['decimals'] or 0}") * SECOND_US)
+    return hour * HOUR_US + minute * MINUTE_US + second * SECOND_US + fraction_us - offset_us
+
+
+def parse_time(text: str, *, needs_seconds: bool = False, day_first: bool | None = None) -> int:
+    """Read ISO 8601, CCSDS or an everyday spelling. It is UTC unless it carries an offset.
+
+    `day_first` says how to read a date like 3/4/2024; without it, such a date is refused.
+    """
+    text = text.strip()
+    clock = _find_clock(text)
     try:
-        if re.fullmatch(r"\d{8}(T\d{6}(\.\d+)?Z?)?", text):
+        if _COMPACT.fullmatch(text):
             return to_us(datetime.fromisoformat(text))
-        day = _parse_date(text[: clock.start()] if clock else text, day_first)
-        hour, minute, second, fraction, half, sign, zone_h, zone_min = (
-            clock.groups("") if clock else [""] * 8
-        )
-        h, m, s = int(hour or 0), int(minute or 0), int(second or 0)
-        if h > (12 if half else 23) or m > 59 or s > 60 or int(zone_h or 0) > 14:
-            raise ValueError(text)
-    except InputError:
+        date_text = text[: clock.start()] if clock else text
+        time_us = to_us(_parse_date(date_text, day_first))
+        if clock:
+            time_us += _since_midnight_us(clock)
+    except InputError:  # a ValueError too, but one that has its message
         raise
     except (ValueError, OverflowError):
         raise InputError(
             f"{text[:40]!r} is not a time; write it like 2024-09-17T12:30:00Z"
         ) from None
-    if needs_seconds and not second:
+    if needs_seconds and not (clock and clock["second"]):
         raise InputError(
             f"{text!r} has lost its seconds, and a minute moves a satellite 400 km; "
             "a spreadsheet may have cut it, so use the original file"
         )
-    h = h % 12 + 12 * (half.upper() == "PM") if half else h
-    offset_min = (int(zone_h or 0) * 60 + int(zone_min or 0)) * (-1 if sign == "-" else 1)
-    fraction_us = round(float("0." + fraction[1:] + "0") * SECOND_US)
-    return to_us(day) + h * HOUR_US + (m - offset_min) * MINUTE_US + s * SECOND_US + fraction_us
+    return time_us
+
+
+def _parse_plain_times(column: Sequence[str]) -> Array | None:
+    """The quick way, for a column that is all plain ISO 8601. None for any other."""
+    joined = "\n".join(column) + "\n"
+    if not _PLAIN_LINES.fullmatch(joined) or joined.count("\n") != len(column):
+        return None
+    try:
+        return np.array(joined.replace("Z", "").splitlines(), "M8[us]").view(np.int64)
+    except ValueError:  # an impossible date
+        return None
+
+
+def _is_day_first(column: Sequence[str]) -> bool | None:
+    """What dates like 17/9/2024 show of a column's order. None if they are absent or disagree."""
+    orders = set()
+    for match in filter(None, map(_SLASHED.match, column)):
+        if int(match[1]) > len(_MONTHS):
+            orders.add(True)
+        elif int(match[2]) > len(_MONTHS):
+            orders.add(False)
+    return orders.pop() if len(orders) == 1 else None
 
 
 def parse_times(column: Sequence[str]) -> tuple[Array, dict[int, str]]:
-    """Read a column of full times. Gives the causes for the rows that cannot be read."""
-    joined = "\n".join(column) + "\n"
-    if _PLAIN_LINES.fullmatch(joined) and joined.count("\n") == len(column):
-        try:
-            return np.array(joined.replace("Z", "").split("\n")[:-1], "M8[us]").view(np.int64), {}
-        except ValueError:
-            pass  # an impossible date, which the loop below finds
-    slashed = [(int(m[1]), int(m[2])) for m in map(_SLASHED.match, column) if m]
-    orders = {first > 12 for first, second in slashed if max(first, second) > 12}
-    day_first = orders.pop() if len(orders) == 1 else None
-    times_us, causes = np.zeros(len(column), np.int64), {}
+    """Read a column of full times. Gives microseconds (n,), and by row why any was unreadable."""
+    plain_us = _parse_plain_times(column)
+    if plain_us is not None:
+        return plain_us, {}
+    day_first = _is_day_first(column)
+    times_us = np.zeros(len(column), np.int64)
+    causes = {}
     for row, text in enumerate(column):
         try:
             times_us[row] = parse_time(text, needs_seconds=True, day_first=day_first)
@@ -119,12 +199,12 @@ def parse_times(column: Sequence[str]) -> tuple[Array, dict[int, str]]:
 
 
 def to_us(time: TimeLike) -> int:
+    """One time as a user may give it, "now" included. Without a zone it is UTC."""
     if isinstance(time, str):
         return now_us() if time == "now" else parse_time(time)
     if isinstance(time, datetime):
-        return ((time if time.tzinfo else time.replace(tzinfo=UTC)) - _UNIX) // timedelta(
-            microseconds=1
-        )
+        zoned = time if time.tzinfo else time.replace(tzinfo=UTC)
+        return (zoned - _UNIX) // timedelta(microseconds=1)
     if isinstance(time, date):
         return (time - _UNIX.date()).days * DAY_US
     if isinstance(time, np.datetime64) and not np.isnat(time):
@@ -135,6 +215,7 @@ def to_us(time: TimeLike) -> int:
 
 
 def to_us_array(times: Any) -> Array:
+    """One or many times as a user may give them, as a flat array."""
     array = np.atleast_1d(np.asarray(times)).ravel()
     if array.dtype.kind == "M" and not np.isnat(array).any():
         return array.astype("M8[us]").view(np.int64)
@@ -158,14 +239,25 @@ def iso(time: Any, unit: Any = "s") -> str:
     return f"{np.datetime_as_string(as_times(time), unit)}Z"
 
 
+@dataclass(frozen=True)
+class _LeapSeconds:
+    since_utc_us: Array  # when each value came into force
+    tai_minus_utc_us: Array
+
+
 @cache
-def _leap_seconds() -> tuple[Array, Array]:
+def _leap_seconds() -> _LeapSeconds:
     import astropy_iers_data
 
-    rows = np.loadtxt(Path(astropy_iers_data.IERS_LEAP_SECOND_FILE))
-    return ((rows[:, 0] - UNIX_MODIFIED_JULIAN_DATE) * DAY_US).astype(np.int64), rows[:, 4].astype(
-        np.int64
-    ) * SECOND_US
+    path = Path(astropy_iers_data.IERS_LEAP_SECOND_FILE)
+    modified_julian_date, tai_minus_utc_s = np.loadtxt(path, usecols=(0, 4), unpack=True)
+    since_utc_us = (modified_julian_date - UNIX_MODIFIED_JULIAN_DATE) * DAY_US
+    return _LeapSeconds(since_utc_us.astype(np.int64), tai_minus_utc_s.astype(np.int64) * SECOND_US)
+
+
+def _row_in_force(since_us: Array, times_us: Array) -> Array:
+    """For each time, the last row to begin at or before it; for earlier times, the first."""
+    return np.asarray(np.maximum(np.searchsorted(since_us, times_us, "right") - 1, 0))
 
 
 # What each system reads ahead of TAI. TDB stays within 2 ms of TT.
@@ -187,28 +279,27 @@ def _ahead_of_tai_us(system: str, times_us: Array) -> Any:
         return _AHEAD_OF_TAI_US[system]
     import erfa
 
-    return _AHEAD_OF_TAI_US["TT"] + np.rint(
-        erfa.dtdb(*julian(times_us), 0, 0, 0, 0) * SECOND_US
-    ).astype(np.int64)
+    tdb_minus_tt_s = erfa.dtdb(*julian(times_us), 0, 0, 0, 0)  # at the Earth's centre
+    return _AHEAD_OF_TAI_US["TT"] + np.rint(tdb_minus_tt_s * SECOND_US).astype(np.int64)
 
 
 def from_utc(utc_us: Array, system: str) -> Array:
     """What a clock of another system reads."""
     if system == "UTC":
         return utc_us
-    since_us, leap_us = _leap_seconds()
-    leap = leap_us[np.maximum(np.searchsorted(since_us, utc_us, "right") - 1, 0)]
-    return np.asarray(utc_us + leap + _ahead_of_tai_us(system, utc_us))
+    leaps = _leap_seconds()
+    tai_us = utc_us + leaps.tai_minus_utc_us[_row_in_force(leaps.since_utc_us, utc_us)]
+    return np.asarray(tai_us + _ahead_of_tai_us(system, utc_us))
 
 
 def to_utc(times_us: Array, system: str) -> Array:
+    """UTC, from what a clock of another system reads."""
     if system == "UTC":
         return times_us
-    since_us, leap_us = _leap_seconds()
+    leaps = _leap_seconds()
     tai_us = times_us - _ahead_of_tai_us(system, times_us)
-    return np.asarray(
-        tai_us - leap_us[np.maximum(np.searchsorted(since_us + leap_us, tai_us, "right") - 1, 0)]
-    )
+    since_tai_us = leaps.since_utc_us + leaps.tai_minus_utc_us
+    return np.asarray(tai_us - leaps.tai_minus_utc_us[_row_in_force(since_tai_us, tai_us)])
 
 
 def julian(times_us: Any) -> tuple[Array, Array]:

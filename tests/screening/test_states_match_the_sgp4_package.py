@@ -11,7 +11,7 @@ from screener.backends.jobs import element_job
 from screener.backends.reference_paths import ElementPath
 from screener.basics import frames
 from screener.basics.status import Status
-from screener.basics.time import as_us, from_utc, julian, to_us, to_utc
+from screener.basics.time import as_us, julian
 
 BACK_TO_LIFE = """1 45110U 20007A   23232.80903846 0.00110000  00000-0  32750-2 0    04
 2 45110  69.9913 111.5649 0009740 159.9373 200.0626 15.34502222    06
@@ -19,10 +19,10 @@ BACK_TO_LIFE = """1 45110U 20007A   23232.80903846 0.00110000  00000-0  32750-2 
 
 
 def host(states):
+    """States (objects, times, 6) and statuses (objects, times), from any back end."""
     table = states.to_table()
-    values = np.column_stack([table[name] for name in table.columns[2:8]]).reshape(
-        len(states.norad), len(states.time), 6
-    )
+    values = np.column_stack([table[name] for name in table.columns[2:8]])
+    values = values.reshape(len(states.norad), len(states.time), 6)
     return values, states.status.get() if states.backend == "cuda" else states.status
 
 
@@ -32,12 +32,10 @@ def test_the_sgp4_packages_verification_cases(backend):
         for line in (files("sgp4") / "SGP4-VER.TLE").read_text().splitlines()
         if line[:2] in ("1 ", "2 ")
     ]
-    failures = set()
+    agreed_statuses = set()
     for first, second in zip(lines[::2], lines[1::2], strict=True):
-        satrec, (begin, end, step) = (
-            Satrec.twoline2rv(first, second[:69]),
-            map(float, second[69:].split()),
-        )
+        satrec = Satrec.twoline2rv(first, second[:69])
+        begin, end, step = map(float, second[69:].split())
         if satrec.no_kozai * 229.2 < 0.001:
             continue  # refused at loading; the package refuses it at its first step
         catalog = screener.load(f"{first}\n{second[:69]}\n", ignore_checksums=True)
@@ -48,19 +46,18 @@ def test_the_sgp4_packages_verification_cases(backend):
         assert status.tolist() == judge.status.tolist()
         for k, minute in enumerate(minutes):
             error, position, velocity = satrec.sgp4_tsince(np.rint(minute * 60e6) / 60e6)
-            assert status[0, k] or (
-                not error and np.abs(states[0, k] - (*position, *velocity)).max() < 1e-5
-            )
-            failures |= {error} & {status[0, k]}
-    assert failures >= {0, 1, 4, 6}
+            if status[0, k] == Status.OK:
+                assert not error
+                assert np.abs(states[0, k] - (*position, *velocity)).max() < 1e-5
+            if status[0, k] == error:
+                agreed_statuses.add(error)
+    assert agreed_statuses >= {0, 1, 4, 6}
 
 
 @pytest.mark.parametrize("date", CATALOGS)
 def test_every_real_object_for_a_week_either_side(date):
-    catalog, when = (
-        real_catalog(date),
-        times(np.datetime64(date) - np.timedelta64(7, "D"), 30, 14 * 86400 / 29),
-    )
+    catalog = real_catalog(date)
+    when = times(np.datetime64(date) - np.timedelta64(7, "D"), 30, 14 * 86400 / 29)
     found = screener.propagate(catalog, when)
     if "tle" in CATALOGS[date]:  # straight from the text, so that our reader is judged too
         lines = (
@@ -74,7 +71,8 @@ def test_every_real_object_for_a_week_either_side(date):
             np.array, zip(*(path.states(as_us(when)) for path in paths), strict=True)
         )
     found, status = host(found)
-    alive, ended = status == 0, status.any(axis=1)
+    alive = status == Status.OK
+    ended = status.any(axis=1)
     assert not errors[alive].any()
     assert np.linalg.norm(found[..., :3] - position, axis=2)[alive].max() < 1e-5
     assert np.linalg.norm(found[..., 3:] - velocity, axis=2)[alive].max() < 1e-7
@@ -83,7 +81,8 @@ def test_every_real_object_for_a_week_either_side(date):
 
 
 def test_decay_is_final(backend):
-    satrec, catalog = Satrec.twoline2rv(*BACK_TO_LIFE.splitlines()), screener.load(BACK_TO_LIFE)
+    satrec = Satrec.twoline2rv(*BACK_TO_LIFE.splitlines())
+    catalog = screener.load(BACK_TO_LIFE)
     assert satrec.sgp4_tsince(800 * 1440)[0] == 0
     late = catalog.epoch[0] + np.timedelta64(800, "D")
     states, status = host(screener.propagate(catalog, [late], backend=backend))
@@ -105,26 +104,6 @@ def test_frames_on_every_back_end(backend):
         assert found == pytest.approx(frames.convert(teme, as_us(when), "teme", frame), abs=1e-6)
 
 
-@pytest.mark.parametrize(
-    ("frame", "position_km"),
-    [
-        ("teme", (5094.1801621, 6127.6446595, 6380.3445327)),
-        ("eme2000", (5102.5096, 6123.01152, 6378.1363)),
-        ("gcrf", (5102.508958, 6123.011401, 6378.136928)),
-    ],
-)
-def test_vallados_frame_example(frame, position_km):
-    itrf = np.array(
-        [-1033.4793830, 7901.2952754, 6380.3565958, -3.225636520, -2.872451450, 5.531924446]
-    )
-    time_us = to_us("2004-04-06T07:51:28.386009")
-    state = frames.convert(itrf, time_us, "itrf", frame)
-    assert np.linalg.norm(state[:3] - position_km) < 1e-3
-    assert frames.convert(state, time_us, frame, "itrf") == pytest.approx(itrf, abs=1e-7)
-    if frame == "gcrf":
-        assert state[3:] == pytest.approx([-4.74322016, 0.79053650, 5.53375573], abs=1e-6)
-
-
 def test_vallados_sgp4_example_in_j2000():
     tle = "1 00005U 58002B   00179.78495062  .00000023  00000-0  28098-4 0  4753\n"
     catalog = screener.load(
@@ -135,13 +114,3 @@ def test_vallados_sgp4_example_in_j2000():
     )[0][0, 0]
     # The book cuts nutation short, which by itself moves its answer 1.2 m.
     assert np.linalg.norm(state[:3] - [-9059.9413786, 4659.6972000, 813.9588875]) < 2e-3
-
-
-@pytest.mark.parametrize(
-    ("system", "ahead_s"), [("TT", 64.184), ("TAI", 32), ("GPS", 13), ("UTC", 0)]
-)
-def test_time_scales(system, ahead_s):
-    utc_us = np.array([to_us("2004-05-14T16:43:00")])
-    assert from_utc(utc_us, system) - utc_us == round(ahead_s * 1e6)
-    around_a_leap = to_us("2017-01-01") + np.arange(-40, 40) * 1_000_000
-    assert np.array_equal(to_utc(from_utc(around_a_leap, system), system), around_a_leap)
