@@ -1,6 +1,5 @@
-"""Accelerations in GCRF: gravity field, Sun and Moon, drag, radiation pressure, and an unexplained rest."""
+"""Accelerations in GCRF: gravity, Sun and Moon, drag, sunlight, and an unexplained rest."""
 
-import bisect
 import math
 import warnings
 
@@ -12,101 +11,121 @@ from screener.basics import frames
 from screener.basics.frames import EARTH_RADIUS_KM, EARTH_SPIN_RAD_S, length
 from screener.basics.table import Array
 from screener.basics.time import SECOND_US, from_utc, julian
+from screener.orbits.atmosphere import density_kg_m3
 from screener.orbits.gravity import Gravity
 
-# A parameter vector is the state, then these.
-DRAG, RADIATION, ACCELERATION, ACCELERATION_RATE, SIZE = 6, 7, 8, 11, 14
+# Places in a parameter vector, which begins with the GCRF state.
+DRAG = 6  # m^2/kg
+RADIATION = 7  # m^2/kg
+ACCELERATION = 8  # three axes, km/s^2
+ACCELERATION_RATE = 11  # three axes, km/s^3
+SIZE = 14
 
-AU_KM, SUN_RADIUS_KM = 149597870.7, 695700.0
-_THIRD_BODY_MU = np.array([1.32712440018e11, 4902.800066])[:, None, None]
+_AU_KM = 149597870.7
+_SUN_RADIUS_KM = 695700.0
+_SUN_AND_MOON_MU_KM3_S2 = np.array([1.32712440018e11, 4902.800066])[:, None, None]
 _SUNLIGHT_KM_S2 = 4.56e-9  # on one square metre per kilogram, at 1 au
 _FLATTENING = 1 / 298.257223563
+_TOP_OF_AIR_KM = EARTH_RADIUS_KM + 3000
+_M_PER_KM = 1000
 
-# The exponential atmosphere (Vallado, table 8-4): base height in km, density in kg/m^3, scale height in km.
-# fmt: off
-_AIR = (
-    (0, 1.225, 7.249), (25, 3.899e-2, 6.349), (30, 1.774e-2, 6.682), (40, 3.972e-3, 7.554), (50, 1.057e-3, 8.382),
-    (60, 3.206e-4, 7.714), (70, 8.770e-5, 6.549), (80, 1.905e-5, 5.799), (90, 3.396e-6, 5.382),
-    (100, 5.297e-7, 5.877), (110, 9.661e-8, 7.263), (120, 2.438e-8, 9.473), (130, 8.484e-9, 12.636),
-    (140, 3.845e-9, 16.149), (150, 2.070e-9, 22.523), (180, 5.464e-10, 29.740), (200, 2.789e-10, 37.105),
-    (250, 7.248e-11, 45.546), (300, 2.418e-11, 53.628), (350, 9.518e-12, 53.298), (400, 3.725e-12, 58.515),
-    (450, 1.585e-12, 60.828), (500, 6.967e-13, 63.822), (600, 1.454e-13, 71.835), (700, 3.614e-14, 88.667),
-    (800, 1.170e-14, 124.64), (900, 5.245e-15, 181.05), (1000, 3.019e-15, 268.00),
-)
-# fmt: on
+_KNOT_STEP_S = 600
+_SPARE_KNOTS = 2  # beyond each end, where a spline is at its worst
 
 
-def density_kg_m3(height_km: Array) -> Array:
-    """For heights close together: all take the first one's band, so that differences stay smooth."""
-    base_km, density, scale_km = _AIR[max(bisect.bisect(_AIR, (height_km[0], math.inf)) - 1, 0)]
-    return np.asarray(density * np.exp((base_km - np.maximum(height_km, 0)) / scale_km))
-
-
-def sun_and_moon_km(times_us: Array) -> Array:
+def _sun_and_moon_km(times_us: Array) -> Array:
     """Geocentric, (n, 2, 3)."""
     date = julian(from_utc(times_us, "TT"))
-    with warnings.catch_warnings(
-        action="ignore"
-    ):  # after 2100 the series only lose a little accuracy
-        return np.stack(
-            [-erfa.epv00(*date)[0]["p"] * AU_KM, erfa.moon98(*date)["p"] * AU_KM], axis=1
-        )
+    # The series warn after 2100, where they only lose a little accuracy.
+    with warnings.catch_warnings(action="ignore"):
+        earth_from_sun, _ = erfa.epv00(*date)
+        moon = erfa.moon98(*date)
+    return np.stack([-earth_from_sun["p"] * _AU_KM, moon["p"] * _AU_KM], axis=1)
+
+
+def _within_one(value: float) -> float:
+    return max(-1.0, min(1.0, value))
 
 
 def _clearance(position_km: Array, to_sun_km: Array) -> float:
-    """How far the Sun's centre is above the Earth's limb, in radii of its disc."""
-    radius_km, sun_km = math.hypot(*position_km), math.hypot(*to_sun_km)
-    apart = math.acos(max(-1.0, min(1.0, -(position_km @ to_sun_km) / (radius_km * sun_km))))
-    return (apart - math.asin(min(1.0, EARTH_RADIUS_KM / radius_km))) * sun_km / SUN_RADIUS_KM
+    """How far the Sun's centre is above the Earth's limb, in radii of the Sun's disc."""
+    radius_km = math.hypot(*position_km)
+    sun_km = math.hypot(*to_sun_km)
+    cos_apart = -(position_km @ to_sun_km) / (radius_km * sun_km)
+    centres_apart_rad = math.acos(_within_one(cos_apart))
+    earth_disc_rad = math.asin(_within_one(EARTH_RADIUS_KM / radius_km))
+    return (centres_apart_rad - earth_disc_rad) * sun_km / _SUN_RADIUS_KM
 
 
-def sunlit_share(position_km: Array, to_sun_km: Array) -> float:
+def _sunlit_share(position_km: Array, to_sun_km: Array) -> float:
     """How much of the Sun's disc shows past the limb, which is taken as straight."""
-    clear = max(-1.0, min(1.0, _clearance(position_km, to_sun_km)))
+    clear = _within_one(_clearance(position_km, to_sun_km))
     return 0.5 + (math.asin(clear) + clear * math.sqrt(1 - clear * clear)) / math.pi
 
 
+def _drag_km_s2(points: Array, itrf_km: Array, to_itrf: Array) -> Array:
+    """Drag (k, 3) on parameter vectors (k, SIZE), in air that turns with the Earth."""
+    radius_km = length(itrf_km)
+    sin_latitude = itrf_km[:, 2] / radius_km
+    height_km = radius_km - EARTH_RADIUS_KM * (1 - _FLATTENING * sin_latitude**2)
+    # The rows of `to_itrf` are the Earth's axes in GCRF; this is z cross the position.
+    eastward_km = itrf_km[:, :1] * to_itrf[1] - itrf_km[:, 1:2] * to_itrf[0]
+    airspeed_km_s = points[:, 3:6] - EARTH_SPIN_RAD_S * eastward_km
+    loss_per_km = 0.5 * _M_PER_KM * density_kg_m3(height_km) * points[:, DRAG]
+    loss_per_s = loss_per_km * length(airspeed_km_s)
+    return np.asarray(-loss_per_s[:, None] * airspeed_km_s)
+
+
 class Forces:
-    """Valid over a span of seconds from an epoch."""
+    """The force model from `first_s` to `last_s`. Its times are seconds from the epoch."""
 
     def __init__(self, gravity: Gravity, epoch_us: int, first_s: float, last_s: float) -> None:
-        self.gravity, times_s = gravity, np.arange(first_s // 600 - 2, last_s // 600 + 4) * 600
+        self.gravity = gravity
+        self.epoch_us = epoch_us
+        first_knot = first_s // _KNOT_STEP_S - _SPARE_KNOTS
+        last_knot = last_s // _KNOT_STEP_S + 1 + _SPARE_KNOTS
+        times_s = np.arange(first_knot, last_knot + 1) * _KNOT_STEP_S
         times_us = epoch_us + (times_s * SECOND_US).astype(np.int64)
-        rotation = frames.transform(times_us, "gcrf", "itrf")[:, :3, :3]
-        self._sky = CubicSpline(
-            times_s, np.concatenate([rotation, sun_and_moon_km(times_us)], axis=1)
-        )
+        to_itrf = frames.transform(times_us, "gcrf", "itrf")[:, :3, :3]
+        # One spline for both, because calling it costs more than its arithmetic.
+        samples = np.concatenate([to_itrf, _sun_and_moon_km(times_us)], axis=1)
+        self._spline = CubicSpline(times_s, samples)
+
+    def _surroundings(self, time_s: float) -> tuple[Array, Array]:
+        """The rotation (3, 3) from GCRF to ITRF, and the places (2, 3) of Sun and Moon in km."""
+        rows = self._spline(time_s)
+        return rows[:3], rows[3:]
 
     def clearance(self, time_s: float, position_km: Array) -> float:
-        """Negative in the shadow."""
-        return _clearance(position_km, self._sky(time_s)[3] - position_km)
+        """How far the Sun stands above the Earth's limb, in its radii; negative in the shadow."""
+        _, bodies_km = self._surroundings(time_s)
+        return _clearance(position_km, bodies_km[0] - position_km)
 
     def acceleration_km_s2(self, time_s: float, points: Array) -> Array:
-        """For parameter vectors (k, SIZE) that lie close together."""
-        sky, position = self._sky(time_s), points[:, :3]
-        rotation, bodies = sky[:3], sky[3:, None]
-        fixed, toward = position @ rotation.T, bodies - position
-        total = self.gravity.acceleration_km_s2(fixed) @ rotation
-        distance_km = length(toward)[..., None]
-        total += (
-            _THIRD_BODY_MU * (toward / distance_km**3 - bodies / length(bodies)[..., None] ** 3)
-        ).sum(axis=0)
+        """Accelerations (k, 3) for parameter vectors (k, SIZE) that lie close together.
 
-        radius_km = length(fixed)
-        if radius_km[0] < EARTH_RADIUS_KM + 3000:
-            height_km = radius_km - EARTH_RADIUS_KM * (
-                1 - _FLATTENING * (fixed[:, 2] / radius_km) ** 2
-            )
-            wind = points[:, 3:6] - EARTH_SPIN_RAD_S * (
-                fixed[:, :1] * rotation[1] - fixed[:, 1:2] * rotation[0]
-            )
-            total -= (500 * density_kg_m3(height_km) * points[:, DRAG] * length(wind))[
-                :, None
-            ] * wind
-        push = _SUNLIGHT_KM_S2 * AU_KM**2 * sunlit_share(position[0], toward[0, 0])
-        total -= push * points[:, RADIATION, None] * toward[0] / distance_km[0] ** 3
-        return np.asarray(
-            total
-            + points[:, ACCELERATION:ACCELERATION_RATE]
-            + time_s * points[:, ACCELERATION_RATE:SIZE]
-        )
+        The first point decides for all whether there is air, and how much sunlight.
+        """
+        to_itrf, bodies_km = self._surroundings(time_s)
+        position_km = points[:, :3]
+        itrf_km = position_km @ to_itrf.T
+        total = self.gravity.acceleration_km_s2(itrf_km) @ to_itrf
+
+        # Sun and Moon pull the Earth too, and only the difference counts.
+        bodies_km = bodies_km[:, None]
+        to_bodies_km = bodies_km - position_km  # (2, k, 3)
+        distances_cubed = length(to_bodies_km)[..., None] ** 3
+        on_craft = to_bodies_km / distances_cubed
+        on_earth = bodies_km / length(bodies_km)[..., None] ** 3
+        total += (_SUN_AND_MOON_MU_KM3_S2 * (on_craft - on_earth)).sum(axis=0)
+
+        if math.hypot(*position_km[0].tolist()) < _TOP_OF_AIR_KM:
+            total += _drag_km_s2(points, itrf_km, to_itrf)
+
+        to_sun_km = to_bodies_km[0]
+        sunlight = _SUNLIGHT_KM_S2 * _AU_KM**2 * _sunlit_share(position_km[0], to_sun_km[0])
+        total -= sunlight * points[:, RADIATION, None] * to_sun_km / distances_cubed[0]
+
+        total += points[:, ACCELERATION:ACCELERATION_RATE]
+        total += time_s * points[:, ACCELERATION_RATE:SIZE]
+        return np.asarray(total)

@@ -7,7 +7,11 @@ import numpy as np
 
 from screener.basics.table import Array
 
-# EGM2008, normalised, in units of 1e-9: C of the zonals from degree 2, and (C, S) by degree and order.
+# EGM2008. Its normalised coefficients are in billionths: C of the zonals from degree 2, and (C, S)
+# of the tesserals by degree and order.
+_MU_KM3_S2 = 398600.4415
+_RADIUS_KM = 6378.1363
+_BILLION = 1e9
 _ZONALS = (-484165.14379, 957.16121, 539.96587, 68.67029, -149.95393, 90.51208, 49.47560, 28.01808)
 _TESSERALS = {
     (2, 1): (-0.20662, 1.38441),
@@ -22,53 +26,82 @@ _TESSERALS = {
 }
 
 
+def _normalising_factor(n: int, m: int) -> float:
+    """What turns a normalised coefficient of degree n and order m into a plain one."""
+    k = 1 if m == 0 else 2
+    return sqrt(k * (2 * n + 1) * factorial(n - m) / factorial(n + m))
+
+
+def _acceleration_weights(normalised: Array) -> Array:
+    """The weights (3, degrees + 1, orders + 1) of the harmonics in three sums.
+
+    The term of degree n and order m pulls by the harmonics of degree n + 1: across the axis by
+    those of orders m + 1 (the first sum) and m - 1 (the second), and along it by that of order m.
+    """
+    degrees, orders = normalised.shape
+    weights = np.zeros((3, degrees + 1, orders + 1), complex)
+    order_up, order_down, polar = weights
+    for n, m in np.argwhere(normalised).tolist():
+        term = normalised[n, m] * _normalising_factor(n, m)
+        polar[n + 1, m] = -(n - m + 1) * term
+        if m == 0:
+            order_up[n + 1, 1] = -term
+        else:
+            order_up[n + 1, m + 1] = -term / 2
+            order_down[n + 1, m - 1] = (n - m + 2) * (n - m + 1) * term / 2
+    return weights
+
+
 class Gravity:
-    """`normalised` is C - iS by degree and order."""
+    """A gravity field. `normalised` (degrees, orders) holds its coefficients as C - iS."""
 
     def __init__(self, mu_km3_s2: float, radius_km: float, normalised: Array) -> None:
-        self.mu_km3_s2, self.radius_km, (degrees, orders) = mu_km3_s2, radius_km, normalised.shape
-        # Each acceleration is a fixed sum of the harmonics one degree up.
-        weights = np.zeros((3, degrees + 1, orders + 1), complex)
-        for n, m in np.argwhere(normalised).tolist():
-            term = normalised[n, m] * sqrt(
-                (2 - (m == 0)) * (2 * n + 1) * factorial(n - m) / factorial(n + m)
-            )
-            weights[0, n + 1, m + 1] = -term / (2 if m else 1)
-            weights[2, n + 1, m] = -(n - m + 1) * term
-            if m:
-                weights[1, n + 1, m - 1] = (n - m + 2) * (n - m + 1) * term / 2
-        self._weights = weights.reshape(3, -1) * mu_km3_s2 / radius_km**2
-        degree, order = np.ogrid[: degrees + 1, : orders + 1]
-        self._from_last, self._from_second_last = (
-            (factor * (order < degree) / np.maximum(degree - order, 1))[..., None]
-            for factor in (2 * degree - 1, degree + order - 1)
-        )
-        self._diagonal = ((degree == order) * np.cumprod(np.abs(2.0 * order - 1)))[..., None]
-        self._degrees, self._orders = degree[..., None] + 1, order.T
+        self.mu_km3_s2 = mu_km3_s2
+        self.radius_km = radius_km
+        self._weights = _acceleration_weights(normalised).reshape(3, -1) * mu_km3_s2 / radius_km**2
+
+        # The factors of `_legendre`, by degree n and order m, with a last axis for the points.
+        degrees, orders = normalised.shape
+        n = np.arange(degrees + 1)[:, None, None]
+        m = np.arange(orders + 1)[:, None]
+        divisor = np.maximum(n - m, 1)
+        self._from_last = np.where(m < n, (2 * n - 1) / divisor, 0)
+        self._from_second_last = np.where(m < n, (n + m - 1) / divisor, 0)
+        odd_factorials = np.cumprod(np.abs(2.0 * m - 1), axis=0)
+        self._diagonal = np.where(n == m, odd_factorials, 0)
+        self._radial_powers = n + 1
+        self._orders = m
+
+    def _legendre(self, sin_latitude: Array) -> Array:
+        """P[n, m] / cos(latitude)^m for k points, as (degrees + 1, orders + 1, k).
+
+        P[m, m] = (2m - 1)!!, and (n - m) P[n] = (2n - 1) sin P[n - 1] - (n + m - 1) P[n - 2].
+        """
+        legendre = self._diagonal.repeat(len(sin_latitude), axis=2)
+        from_last = self._from_last * sin_latitude
+        for n in range(1, len(legendre)):
+            second_last = legendre[max(n - 2, 0)]
+            legendre[n] += from_last[n] * legendre[n - 1] - self._from_second_last[n] * second_last
+        return legendre
 
     def acceleration_km_s2(self, position_km: Array) -> Array:
-        """Earth-fixed, for points (k, 3)."""
+        """Accelerations (k, 3) at points (k, 3), both Earth-fixed."""
         x, y, z = position_km.T
-        radius_km = np.sqrt(x * x + y * y + z * z)
-        legendre, rising = self._diagonal.repeat(len(x), axis=2), self._from_last * (z / radius_km)
-        for n in range(1, len(legendre)):
-            legendre[n] += (
-                rising[n] * legendre[n - 1] - self._from_second_last[n] * legendre[max(n - 2, 0)]
-            )
-        harmonics = (
-            legendre
-            * (self.radius_km / radius_km) ** self._degrees
-            * ((x + 1j * y) / radius_km) ** self._orders
-        )
-        up, down, polar = np.einsum("ij,jk->ik", self._weights, harmonics.reshape(-1, len(x)))
-        return np.array([(up + down).real, (up - down).imag, polar.real]).T
+        distance_km = np.sqrt(x * x + y * y + z * z)
+        by_latitude = self._legendre(z / distance_km)
+        by_distance = (self.radius_km / distance_km) ** self._radial_powers
+        by_longitude = ((x + 1j * y) / distance_km) ** self._orders
+        harmonics = (by_latitude * by_distance * by_longitude).reshape(-1, len(x))
+        order_up, order_down, polar = np.einsum("ij,jk->ik", self._weights, harmonics)
+        return np.array([(order_up + order_down).real, (order_up - order_down).imag, polar.real]).T
 
 
 @cache
 def built_in_gravity() -> Gravity:
     """Zonals to J9 and tesserals to 4 x 4."""
-    normalised = np.zeros((10, 5), complex)
-    normalised[0, 0], normalised[2:, 0] = 1e9, _ZONALS
-    for place, (c, s) in _TESSERALS.items():
-        normalised[place] = c - 1j * s
-    return Gravity(398600.4415, 6378.1363, normalised / 1e9)
+    billionths = np.zeros((10, 5), complex)
+    billionths[0, 0] = _BILLION
+    billionths[2:, 0] = _ZONALS
+    for (degree, order), (cosine, sine) in _TESSERALS.items():
+        billionths[degree, order] = cosine - 1j * sine
+    return Gravity(_MU_KM3_S2, _RADIUS_KM, billionths / _BILLION)

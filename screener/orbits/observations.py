@@ -1,5 +1,8 @@
 """Observations, and what a given state predicts for them."""
 
+from dataclasses import dataclass, fields
+from typing import Self
+
 import numpy as np
 
 from screener.basics import frames
@@ -7,14 +10,7 @@ from screener.basics.errors import InputError
 from screener.basics.frames import MU_KM3_S2, apply, length, unit
 from screener.basics.table import Array, Table
 from screener.basics.time import SECOND_US, as_us
-from screener.formats.tracking.observations import (
-    AZIMUTH,
-    ELEVATION,
-    RANGE,
-    RIGHT_ASCENSION,
-    STATION_DEFAULTS,
-    X,
-)
+from screener.formats.tracking.kinds import ANGLES, AZIMUTH, RANGE, RANGE_RATE, RIGHT_ASCENSION, X
 from screener.orbits.stations import (
     delay_km,
     horizon_axes,
@@ -23,116 +19,162 @@ from screener.orbits.stations import (
     site_itrf_km,
 )
 
-LIGHT_KM_S = 299792.458
-POSITION_SIGMA_KM = 0.001
-_STEPS = np.array([1e-2] * 3 + [1e-5] * 3)
+_LIGHT_KM_S = 299792.458
+_LIGHT_TIME_ITERATIONS = 3
+_POSITION_SIGMA_KM = 0.001  # where the file gives none
+# Nudges of position and velocity, for central differences.
+_NUDGES = np.repeat([1e-2, 1e-5], 3)
+_PROBES = np.concatenate([np.zeros((1, 6)), np.diag(_NUDGES), -np.diag(_NUDGES)])
 
 
-def observation_table(tracking: Table, stations: Table | None, epoch_us: int) -> Table:
-    """Tracking data with each row's station, sigma and known bias worked in."""
-    row_of = (
-        {} if stations is None else {name.upper(): row for row, name in enumerate(stations.name)}
-    )
-    from_ground, times_us = tracking.kind < X, as_us(tracking.time)
-    if unknown := {name for name in tracking.station[from_ground] if name.upper() not in row_of}:
+def _station_rows(tracking: Table, stations: Table | None) -> Array:
+    """Each observation's row among the stations. A position needs no station, and gets row 0."""
+    names = () if stations is None else stations.name
+    row_of = {name.upper(): row for row, name in enumerate(names)}
+    from_ground = tracking.kind < X
+    unlisted = {name for name in tracking.station[from_ground] if name.upper() not in row_of}
+    if unlisted:
         raise InputError(
-            f"the place of station {min(unknown)!r} is not known; list it in the file given to --stations"
+            f"the place of station {min(unlisted)!r} is not known; "
+            "list it in the file given to --stations"
         )
-    rows = np.array([row_of.get(name.upper(), 0) for name in tracking.station], int)
-    latitude, longitude, altitude_m, range_m, rate_m_s, angle_deg, bias_m = (
-        stations[name][rows] if stations else np.zeros(len(rows))
-        for name in ("latitude_deg", "longitude_deg", "altitude_m", *STATION_DEFAULTS)
+    return np.array([row_of.get(name.upper(), 0) for name in tracking.station], int)
+
+
+@dataclass(frozen=True)
+class Observations:
+    """n observed numbers in order of time, each with what the models need of its station."""
+
+    time: Array
+    time_s: Array  # from the fit's epoch
+    kind: Array  # an index into KINDS, which gives the unit of value and sigma
+    station: Array  # its name
+    value: Array  # less the station's known bias
+    sigma: Array
+    site_gcrf: Array  # (n, 6): the station's state
+    horizon_axes: Array  # (n, 3, 3): its east, north and up, in GCRF
+    altitude_km: Array
+
+    @classmethod
+    def from_tracking(cls, tracking: Table, stations: Table | None, epoch_us: int) -> Self:
+        """Join the tables of `read_tracking` and `read_stations`."""
+        rows = _station_rows(tracking, stations)
+
+        def of_station(column: str) -> Array:
+            return stations[column][rows] if stations else np.zeros(len(rows))
+
+        is_range = tracking.kind == RANGE
+        bias_km = np.nan_to_num(of_station("range_bias_m")) / 1e3
+        sigma = np.select(
+            [is_range, tracking.kind == RANGE_RATE, np.isin(tracking.kind, ANGLES)],
+            [
+                of_station("range_sigma_m") / 1e3,
+                of_station("range_rate_sigma_m_s") / 1e3,
+                of_station("angle_sigma_deg"),
+            ],
+            default=np.nan_to_num(tracking.sigma, nan=_POSITION_SIGMA_KM),
+        )
+        latitude_deg = of_station("latitude_deg")
+        longitude_deg = of_station("longitude_deg")
+        altitude_m = of_station("altitude_m")
+        times_us = as_us(tracking.time)
+        to_gcrf = frames.transform(times_us, "itrf", "gcrf")
+        site_km = site_itrf_km(latitude_deg, longitude_deg, altitude_m)
+        return cls(
+            time=tracking.time,
+            time_s=(times_us - epoch_us) / SECOND_US,
+            kind=tracking.kind,
+            station=tracking.station,
+            value=np.where(is_range, tracking.value - bias_km, tracking.value),
+            sigma=sigma,
+            site_gcrf=apply(to_gcrf[..., :3], site_km),
+            horizon_axes=horizon_axes(latitude_deg, longitude_deg) @ to_gcrf[:, :3, :3].mT,
+            altitude_km=altitude_m / 1e3,
+        )
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def take(self, rows: Array) -> Self:
+        """The rows given by a mask or by indices."""
+        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def of_kind(self, kind: int) -> Self:
+        return self.take(self.kind == kind)
+
+
+@dataclass(frozen=True)
+class _Echo:
+    """The path of a signal that went up to the craft and back. Each is (..., n, 3), in GCRF."""
+
+    up_km: Array  # from the station when it sent, to the craft at the bounce
+    down_km: Array  # from the station when it received, to the same point
+    relative_velocity_km_s: Array  # of the craft at the bounce
+
+
+def _echo(site_gcrf: Array, states: Array) -> _Echo:
+    """Trace light back from its reception, when the craft has these states, along a parabola."""
+    position = states[..., :3]
+    velocity = states[..., 3:]
+    site = site_gcrf[:, :3]
+    site_velocity = site_gcrf[:, 3:]
+    gravity = -MU_KM3_S2 * position / length(position)[..., None] ** 3
+    down_km = position - site
+    for _ in range(_LIGHT_TIME_ITERATIONS):
+        down_s = length(down_km)[..., None] / _LIGHT_KM_S
+        at_bounce = position - down_s * (velocity - down_s / 2 * gravity)
+        down_km = at_bounce - site
+    return _Echo(
+        up_km=down_km + 2 * down_s * site_velocity,
+        down_km=down_km,
+        relative_velocity_km_s=velocity - down_s * gravity - site_velocity,
     )
-    to_gcrf = frames.transform(times_us, "itrf", "gcrf")
-    sigmas = [
-        range_m / 1e3,
-        rate_m_s / 1e3,
-        *[angle_deg] * 4,
-        np.nan_to_num(tracking.sigma, nan=POSITION_SIGMA_KM),
+
+
+def _range_rate_km_s(echo: _Echo) -> Array:
+    """Half the rate at which the two-way path grows, per second of the receiver's clock."""
+    direction = (unit(echo.down_km) + unit(echo.up_km)) / 2
+    receding_km_s = (direction * echo.relative_velocity_km_s).sum(axis=-1)
+    return np.asarray(receding_km_s / (1 + receding_km_s / _LIGHT_KM_S))
+
+
+def _sky_angles_deg(line_km: Array) -> tuple[Array, Array]:
+    """Right ascension and declination."""
+    x, y, z = np.moveaxis(line_km, -1, 0)
+    return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
+
+
+def _predicted(seen: Observations, states: Array) -> Array:
+    """The values (..., n) to expect from GCRF states (..., n, 6) at the times of reception.
+
+    Range and its rate are half of two-way.
+    """
+    echo = _echo(seen.site_gcrf, states)
+    azimuth_deg, elevation_deg, down_km = look_angles(seen.horizon_axes, echo.down_km)
+    vacuum_range_km = (down_km + length(echo.up_km)) / 2
+    in_order_of_kinds = [
+        vacuum_range_km + delay_km(elevation_deg, seen.altitude_km),
+        _range_rate_km_s(echo),
+        azimuth_deg,
+        elevation_deg + refraction_deg(elevation_deg, seen.altitude_km),
+        *_sky_angles_deg(echo.down_km),
+        *np.moveaxis(states[..., :3], -1, 0),
     ]
-    return tracking.assign(
-        time_s=(times_us - epoch_us) / SECOND_US,
-        value=tracking.value - np.nan_to_num(bias_m) / 1e3 * (tracking.kind == RANGE),
-        sigma=np.choose(tracking.kind.clip(None, X), sigmas),
-        site=apply(to_gcrf[..., :3], site_itrf_km(latitude, longitude, altitude_m)),
-        axes=horizon_axes(latitude, longitude) @ to_gcrf[:, :3, :3].mT,
-        altitude_km=altitude_m / 1e3,
-    )
+    return np.choose(seen.kind, in_order_of_kinds)
 
 
-def predicted(seen: Table, states: Array) -> Array:
-    """For GCRF states (..., n, 6) at the times of reception. Range and its rate are half of two-way."""
-    position, velocity, site, site_velocity = (
-        states[..., :3],
-        states[..., 3:],
-        seen.site[:, :3],
-        seen.site[:, 3:],
-    )
-    fall, line = -MU_KM3_S2 * position / length(position)[..., None] ** 3, position - site
-    for _ in range(3):
-        down_s = length(line)[..., None] / LIGHT_KM_S
-        line = position - down_s * (velocity - down_s / 2 * fall) - site
-    up_line, velocity = line + 2 * down_s * site_velocity, velocity - down_s * fall
-    azimuth, elevation, down_km = look_angles(seen.axes, line)
-    range_km = (down_km + length(up_line)) / 2 + delay_km(elevation, seen.altitude_km)
-    direction = (unit(line) + unit(up_line)) / 2
-    rate_km_s = (direction * (velocity - site_velocity)).sum(axis=-1)
-    rate_km_s /= 1 + (direction * (velocity - site_velocity)).sum(axis=-1) / LIGHT_KM_S
-    x, y, z = np.moveaxis(line, -1, 0)
-    sky = np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
-    elevation = elevation + refraction_deg(elevation, seen.altitude_km)
-    return np.choose(
-        seen.kind, [range_km, rate_km_s, azimuth, elevation, *sky, *np.moveaxis(position, -1, 0)]
-    )
-
-
-def difference(seen: Table, first: Array, second: Array) -> Array:
-    """With angles that go round brought within half a turn."""
+def _difference(seen: Observations, first: Array, second: Array) -> Array:
+    """`first - second`, with angles that go round brought within half a turn."""
     apart = first - second
-    return np.where(
-        (seen.kind == AZIMUTH) | (seen.kind == RIGHT_ASCENSION),
-        apart - 360 * np.round(apart / 360),
-        apart,
-    )
+    goes_round = (seen.kind == AZIMUTH) | (seen.kind == RIGHT_ASCENSION)
+    return np.where(goes_round, apart - 360 * np.round(apart / 360), apart)
 
 
-def linearised(seen: Table, states: Array) -> tuple[Array, Array]:
-    """Residuals, and their partials (n, 6) by the state."""
-    probes = np.concatenate([np.zeros((1, 6)), np.diag(_STEPS), -np.diag(_STEPS)])
-    values = predicted(seen, states + probes[:, None])
-    return difference(seen, seen.value, values[0]), difference(seen, values[1:7], values[7:]).T / (
-        2 * _STEPS
-    )
-
-
-def first_positions(seen: Table) -> tuple[Array, Array]:
-    """Times and rough GCRF positions: those given, or look angles with a range from about the same time."""
-    if (given := seen.kind >= X).any():
-        return seen.time_s[seen.kind == X], seen.value[given].reshape(-1, 3)
-    found = []
-    for station in set(seen.station):
-        mine = seen.take(seen.station == station)
-        ranges = mine.take(mine.kind == RANGE)
-        for kind in (AZIMUTH, RIGHT_ASCENSION):
-            rounds, ups = (
-                mine.take(mine.kind == kind),
-                mine.take(mine.kind == kind + ELEVATION - AZIMUTH),
-            )
-            for row in range(len(rounds) if len(ranges) and len(ups) else 0):
-                time_s = rounds.time_s[row]
-                range_km, after = (
-                    np.interp(time_s, ranges.time_s, ranges.value),
-                    np.searchsorted(ranges.time_s, time_s),
-                )
-                gap_s = (
-                    ranges.time_s[after] - ranges.time_s[after - 1]
-                    if 0 < after < len(ranges)
-                    else np.inf
-                )
-                if time_s in ranges.time_s or gap_s < range_km / 50:  # far objects turn slowly
-                    a, b = np.radians([rounds.value[row], np.interp(time_s, ups.time_s, ups.value)])
-                    line = np.array([np.cos(b) * np.cos(a), np.cos(b) * np.sin(a), np.sin(b)])
-                    line = line[[1, 0, 2]] @ rounds.axes[row] if kind == AZIMUTH else line
-                    found.append([time_s, *(rounds.site[row, :3] + range_km * line)])
-    table = np.array(sorted(found)).reshape(-1, 4)
-    return table[:, 0], table[:, 1:]
+def linearised(seen: Observations, states: Array) -> tuple[Array, Array]:
+    """Observed less predicted (n,), and the predictions' partials (n, 6) by the states (n, 6)."""
+    values = _predicted(seen, states + _PROBES[:, None])
+    residuals = _difference(seen, seen.value, values[0])
+    nudged_up = values[1:7]
+    nudged_down = values[7:]
+    partials = _difference(seen, nudged_up, nudged_down).T / (2 * _NUDGES)
+    return residuals, partials

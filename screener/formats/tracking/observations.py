@@ -1,216 +1,167 @@
 """Tracking data (CSV, CCSDS TDM, SP3, and RANGE / AZ_EL lines) and tables of stations."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from screener.basics import frames
 from screener.basics.errors import InputError
 from screener.basics.table import Array, Table, concatenate, texts
-from screener.basics.time import as_times, parse_time, to_utc
+from screener.basics.time import parse_time
 from screener.formats.ephemerides.sp3 import is_sp3, read_sp3
 from screener.formats.text import ccsds
-from screener.formats.text.delimited import find_header, number_rows, parse_number, read_fields
+from screener.formats.text.delimited import find_header, number_rows, read_fields
 from screener.formats.text.documents import Document, PathLike, document
-
-KINDS: tuple[str, ...] = (
-    "range_km",
-    "range_rate_km_s",
-    "azimuth_deg",
-    "elevation_deg",
-    "right_ascension_deg",
-    "declination_deg",
+from screener.formats.tracking.kinds import (
+    AZIMUTH,
+    DECLINATION,
+    ELEVATION,
+    KINDS,
+    RANGE,
+    RANGE_RATE,
+    RIGHT_ASCENSION,
+    Reading,
+    X,
+    tracking_table,
 )
-KINDS += ("x_km", "y_km", "z_km")
-RANGE, RANGE_RATE, AZIMUTH, ELEVATION, RIGHT_ASCENSION, DECLINATION, X = range(7)
-STATION_DEFAULTS = {
-    "range_sigma_m": 20.0,
-    "range_rate_sigma_m_s": 0.1,
-    "angle_sigma_deg": 0.02,
-    "range_bias_m": np.nan,
+from screener.formats.tracking.tdm import read_tdm
+
+PLACE_COLUMNS = ("latitude_deg", "longitude_deg", "altitude_m")
+_DEFAULT_SIGMAS = {"range_sigma_m": 20.0, "range_rate_sigma_m_s": 0.1, "angle_sigma_deg": 0.02}
+
+_LINE_KINDS = {
+    "RANGE": (RANGE,),
+    "RANGE_RATE": (RANGE_RATE,),
+    "AZ_EL": (AZIMUTH, ELEVATION),
+    "RA_DEC": (RIGHT_ASCENSION, DECLINATION),
 }
-
-_LINE_KINDS = {"RANGE": (RANGE,), "RANGE_RATE": (RANGE_RATE,), "AZ_EL": (AZIMUTH, ELEVATION)}
-_LINE_KINDS |= {"RA_DEC": (RIGHT_ASCENSION, DECLINATION)}
 _LINE = re.compile(rf"^\s*\S+\s+({'|'.join(_LINE_KINDS)})\s", re.MULTILINE)
+_FEWEST_WORDS = 4  # time, keyword, station and a value
+_MOST_NAMES_SHOWN = 10
 
 
-def _table(rows: list[tuple[int, int, str, float]]) -> Table:
-    times_us, kinds, stations, values = tuple(zip(*rows, strict=True)) or ((),) * 4
-    return Table(
-        {
-            "time": as_times(times_us),
-            "kind": np.array(kinds, int),
-            "station": texts(stations),
-            "value": np.array(values),
-        }
-        | {"sigma": np.full(len(rows), np.nan)}
-    )
+def _position_table(times_us: Array, position_km: Array, frame: str) -> Table:
+    """Three rows, for x, y and z in GCRF, from each position (n, 3) in `frame`."""
+    states = np.zeros((len(times_us), 6))
+    states[:, :3] = position_km[:, :3]
+    gcrf_km = frames.convert(states, times_us, frame, "gcrf")
+    readings = [
+        Reading(time_us, X + axis, "", state[axis])
+        for time_us, state in zip(times_us, gcrf_km, strict=True)
+        for axis in range(3)
+    ]
+    return tracking_table(readings)
 
 
-def _positions(times_us: Array, position_km: Array, frame: str) -> Table:
-    gcrf_km = frames.convert(np.pad(position_km[:, :3], ((0, 0), (0, 3))), times_us, frame, "gcrf")
-    return _table(
-        [
-            (time, X + k, "", state[k])
-            for time, state in zip(times_us, gcrf_km, strict=True)
-            for k in range(3)
-        ]
-    )
-
-
-def _one_object(source: Document, names: list[str], wanted: str | None) -> str:
+def _one_object(source: Document, names: Iterable[str], wanted: str | None) -> str:
+    """Which of a file's objects to read: the wanted one, or the only one. "" if it names none."""
     found = sorted(set(names))
-    if (wanted not in found) if wanted and any(found) else len(found) > 1:
-        raise source.error(
-            None, f"holds the objects {', '.join(found[:10])}; choose one with --object"
-        )
-    return wanted if wanted and any(found) else found[0] if found else ""
+    if not any(found):
+        return ""
+    if wanted and wanted in found:
+        return wanted
+    if not wanted and len(found) == 1:
+        return found[0]
+    shown = ", ".join(found[:_MOST_NAMES_SHOWN])
+    raise source.error(None, f"holds the objects {shown}; choose one with --object")
 
 
 def _read_csv(source: Document, wanted: str | None, frame: str) -> tuple[str, Table]:
+    """A record has a time and any of the KINDS. `frame` is for positions that name none."""
     fields = read_fields(source, ("TIME",))
     names = fields.text("OBJECT" if "OBJECT" in fields.columns else "NORAD")
-    mine = texts(names) == (name := _one_object(source, names, wanted))
-    times_us, stations = fields.times_us("TIME"), fields.text("STATION")
+    name = _one_object(source, names, wanted)
+    times_us = fields.times_us("TIME")
+    stations = fields.text("STATION")
     sigma_km = fields.numbers("SIGMA_M", np.nan) / 1e3
     values = np.array([fields.numbers(kind.upper(), np.nan) for kind in KINDS]).T
-    placed = ~np.isnan(values[:, X:])
+    given = ~np.isnan(values)
+    has_position = given[:, X:].all(axis=1)
+    has_coordinate = given[:, X:].any(axis=1)
     fields.refuse(
-        placed.any(axis=1) != placed.all(axis=1),
-        "a position needs x_km, y_km and z_km; add the rest",
+        has_coordinate & ~has_position, "a position needs x_km, y_km and z_km; add the rest"
     )
     fields.refuse(sigma_km <= 0, "sigma_m is not positive; mend it")
     fields.raise_first_fault()
-    seen = np.argwhere(~np.isnan(values[:, :X]) & mine[:, None]).tolist()
-    parts = [_table([(times_us[r], k, stations[r], values[r, k]) for r, k in seen])]
+
+    of_object = texts(names) == name
+    from_ground = [
+        Reading(times_us[row], kind, stations[row], values[row, kind])
+        for row, kind in np.argwhere(given[:, :X] & of_object[:, None]).tolist()
+    ]
+    parts = [tracking_table(from_ground)]
     frame_names = texts(fields.text("FRAME"))
-    for frame_name in set(frame_names[mine & placed[:, 0]]):
-        rows = mine & placed[:, 0] & (frame_names == frame_name)
-        part = _positions(times_us[rows], values[rows, X:], frames.frame_named(frame_name or frame))
-        parts.append(part.assign(sigma=sigma_km[rows].repeat(3)))
+    for frame_name in set(frame_names[of_object & has_position]):
+        rows = of_object & has_position & (frame_names == frame_name)
+        their_frame = frames.frame_named(frame_name or frame)
+        positions = _position_table(times_us[rows], values[rows, X:], their_frame)
+        parts.append(positions.assign(sigma=sigma_km[rows].repeat(3)))
     return name, concatenate(parts)
 
 
-def _read_lines(source: Document) -> Iterator[tuple[int, int, str, float]]:
-    for line, words in enumerate(map(str.split, source.lines), 1):
-        if words and words[0][0] != "#":
-            if len(words) < 4 or words[1] not in _LINE_KINDS:
-                raise source.error(
-                    line, f"expected a time, one of {', '.join(_LINE_KINDS)}, a station and values"
-                )
-            kinds = _LINE_KINDS[words[1]]
-            values = number_rows(source, [(line, words[3:])], len(kinds))[0]
-            try:
-                time_us = parse_time(words[0], needs_seconds=True)
-            except InputError as error:
-                raise source.error(line, error) from None
-            yield from (
-                (time_us, kind, words[2], value) for kind, value in zip(kinds, values, strict=True)
+def _read_lines(source: Document) -> Iterator[Reading]:
+    """Lines such as `2010-11-02T03:00:13 AZ_EL Kumsan 211.1 43.4`."""
+    for line, text in enumerate(source.lines, 1):
+        words = text.split()
+        if not words or words[0].startswith("#"):
+            continue
+        if len(words) < _FEWEST_WORDS or words[1] not in _LINE_KINDS:
+            raise source.error(
+                line, f"expected a time, one of {', '.join(_LINE_KINDS)}, a station and values"
             )
-
-
-def _tdm_row(
-    meta: dict[str, str], key: str, time: str, text: str
-) -> tuple[str, tuple[int, int, str, float]]:
-    """The spacecraft, and the observation. A one-way path runs down; a two-way one starts at the station."""
-    path = meta.get("PATH", "1,2,1").replace(" ", "").split(",")
-    if len(path) not in (2, 3) or (path[0] != path[-1] and len(path) == 3):
-        raise InputError(
-            f"PATH {meta['PATH']} is neither one-way nor two-way; such data cannot be fitted"
-        )
-    angles = {"AZEL": AZIMUTH, "RADEC": RIGHT_ASCENSION}.get(meta.get("ANGLE_TYPE", ""))
-    for name, allowed, applies in (
-        ("TIMETAG_REF", ("RECEIVE",), True),
-        ("RANGE_UNITS", ("KM",), key == "RANGE"),
-        ("REFERENCE_FRAME", ("EME2000", "ICRF", "GCRF"), angles == RIGHT_ASCENSION),
-    ):
-        if applies and meta.get(name, allowed[0]).upper() not in allowed:
-            raise InputError(f"{name} is {meta[name]}; give data with {' or '.join(allowed)}")
-    if key.startswith("ANGLE") and angles is None:
-        raise InputError("ANGLE_TYPE must be AZEL or RADEC")
-    if key == "RANGE" and parse_number(meta.get("RANGE_MODULUS", "0")):
-        raise InputError("the ranges are ambiguous (RANGE_MODULUS); resolve them first")
-    kind = (
-        RANGE
-        if key == "RANGE"
-        else RANGE_RATE
-        if key.startswith("DOPPLER")
-        else (angles or 0) + (key == "ANGLE_2")
-    )
-    value = parse_number(text)
-    if meta.get("CORRECTIONS_APPLIED", "").upper() == "NO":
-        value += parse_number(meta.get("CORRECTION_" + key.removesuffix("_INSTANTANEOUS"), "0"))
-    time_us = to_utc(
-        np.array([parse_time(time, needs_seconds=True)]), meta.get("TIME_SYSTEM", "UTC").upper()
-    )[0]
-    craft, station = (meta.get(f"PARTICIPANT_{number}", "") for number in path[-2:])
-    return craft, (time_us, kind, station, value)
-
-
-def _read_tdm(source: Document, wanted: str | None) -> tuple[str, Table]:
-    meta: dict[str, str] = {}
-    rows, skipped, in_data = [], set(), False
-    for line, key, value, _ in ccsds.items(source):
-        if key in ("META_START", "<metadata", "DATA_START", "<data", "DATA_STOP"):
-            in_data = key in ("DATA_START", "<data")
-            meta = meta if in_data else {}
-        elif in_data and key in ("RANGE", "DOPPLER_INSTANTANEOUS", "ANGLE_1", "ANGLE_2"):
-            time, _, number = " ".join(value.split()).rpartition(" ")
-            try:
-                rows.append(_tdm_row(meta, key, time or meta.get("EPOCH", ""), number))
-            except InputError as error:
-                raise source.error(line, error) from None
-        elif in_data and key not in ("EPOCH", "COMMENT", "<observation"):
-            skipped.add(key or f"line {line}")
-        else:
-            meta[key] = value
-    if skipped:
-        source.notes.append(
-            f"{source.name}: left out {', '.join(sorted(skipped))}, which cannot be fitted"
-        )
-    name = _one_object(source, [craft for craft, _ in rows], wanted)
-    return name, _table([row for craft, row in rows if craft == name])
+        time_text, keyword, station, *numbers = words
+        kinds = _LINE_KINDS[keyword]
+        (values,) = number_rows(source, [(line, numbers)], len(kinds))
+        try:
+            time_us = parse_time(time_text, needs_seconds=True)
+        except InputError as error:
+            raise source.error(line, error) from None
+        for kind, value in zip(kinds, values, strict=True):
+            yield Reading(time_us, kind, station, value)
 
 
 def read_tracking(path: PathLike, wanted: str | None, frame: str) -> tuple[str, Table]:
-    """The object's name, and one row per number observed, by time. Positions come back in GCRF."""
+    """The object's name, and a `tracking_table` in order of time. Positions come back in GCRF.
+
+    `wanted` chooses among several objects. `frame` is that of positions in a CSV that names none.
+    """
     source = document(path)
     if is_sp3(source):
         name, runs = read_sp3(source, wanted, "choose one with --object")
-        table = concatenate([_positions(*run, "itrf") for run in runs])
+        table = concatenate([_position_table(*run, "itrf") for run in runs])
     elif ccsds.is_message(source, "TDM"):
-        name, table = _read_tdm(source, wanted)
+        by_craft = read_tdm(source)
+        name = _one_object(source, by_craft, wanted)
+        table = tracking_table(by_craft.get(name, []))
     elif find_header(source, ("TIME",)):
         name, table = _read_csv(source, wanted, frame)
     elif _LINE.search(source.head):
-        name, table = wanted or "", _table(list(_read_lines(source)))
+        name = ""
+        table = tracking_table(list(_read_lines(source)))
     else:
         raise source.error(
             None,
             f"no tracking data; give a TDM, SP3, or CSV with time and some of {', '.join(KINDS)}",
         )
     source.log_notes()
-    return name or wanted or "", table.take(np.argsort(table.time, kind="stable"))
+    in_order = table.take(np.argsort(table.time, kind="stable"))
+    return name or wanted or "", in_order
 
 
 def read_stations(path: PathLike) -> Table:
-    place = ("latitude_deg", "longitude_deg", "altitude_m")
-    fields = read_fields(document(path), ("NAME", *map(str.upper, place)))
-    stations = Table(
-        {"name": texts(fields.text("NAME"))}
-        | {name: fields.numbers(name.upper()) for name in place}
-        | {
-            name: fields.numbers(name.upper(), default)
-            for name, default in STATION_DEFAULTS.items()
-        }
-    )
-    fields.refuse(
-        np.abs(stations.latitude_deg) > 90,
-        "latitude_deg is beyond a pole; check the columns' order",
-    )
-    for name in list(STATION_DEFAULTS)[:3]:
-        fields.refuse(stations[name] <= 0, f"{name} is not positive; mend it, or leave it empty")
+    """Each station's name, place and sigmas, and its range_bias_m, which is NaN if not listed."""
+    fields = read_fields(document(path), ("NAME", *map(str.upper, PLACE_COLUMNS)))
+    columns = {"name": texts(fields.text("NAME"))}
+    for name in PLACE_COLUMNS:
+        columns[name] = fields.numbers(name.upper())
+    for name, default in _DEFAULT_SIGMAS.items():
+        columns[name] = fields.numbers(name.upper(), default)
+    columns["range_bias_m"] = fields.numbers("RANGE_BIAS_M", np.nan)
+
+    beyond_pole = np.abs(columns["latitude_deg"]) > 90
+    fields.refuse(beyond_pole, "latitude_deg is beyond a pole; check the columns' order")
+    for name in _DEFAULT_SIGMAS:
+        fields.refuse(columns[name] <= 0, f"{name} is not positive; mend it, or leave it empty")
     fields.raise_first_fault()
-    return stations
+    return Table(columns)
