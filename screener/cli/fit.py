@@ -1,12 +1,78 @@
 """`screener fit`."""
 
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 import screener
 from screener.cli import options
+
+if TYPE_CHECKING:
+    from screener.basics.table import Array
+    from screener.cli.output import Outputs
+    from screener.orbits.fit import Fit
+
+
+@dataclass(frozen=True)
+class _Prediction:
+    frame: str
+    times_us: "Array"  # (n,)
+    states: "Array"  # (n, 6), in that frame
+    covariances_rtn: "Array"  # (n, 6, 6)
+
+
+def _choices(solve: str | None) -> list[str] | None:
+    """The words of --solve. None asks for the default, and an empty list for the state alone."""
+    if solve is None:
+        return None
+    return [word.strip() for word in solve.split(",") if word != "none"]
+
+
+def _predict(orbit: "screener.Orbit", times: "Array", frame: str) -> _Prediction:
+    from screener.basics import frames
+    from screener.basics.time import as_us
+
+    times_us = as_us(times)
+    states_teme, covariances_teme = orbit.states_and_covariances_at(times)
+    states = frames.convert(states_teme, times_us, "teme", frame)
+    to_rtn = frames.both_halves(frames.rtn_axes(states_teme))
+    return _Prediction(frame, times_us, states, frames.carry(to_rtn, covariances_teme))
+
+
+def _write(outputs: "Outputs", found: "Fit", prediction: _Prediction) -> None:
+    from screener.formats.ephemerides.oem import oem_text
+    from screener.formats.tables.writers import write_table
+    from screener.formats.text.files import write_text
+    from screener.report.plots import residual_plots
+    from screener.report.svg import svg_file
+    from screener.screening.propagate import single_states
+
+    orbit = found.orbit
+    states = single_states(orbit.norad, prediction.times_us, prediction.states, prediction.frame)
+    outputs.write(states.to_table())
+    for path in outputs.of_kind("oem"):
+        segments = [(prediction.times_us, prediction.states)]
+        covariances = (prediction.times_us, prediction.covariances_rtn)
+        write_text(path, oem_text(orbit.norad, orbit.name, prediction.frame, segments, covariances))
+    for path in outputs.of_kind("svg"):
+        write_text(path, [svg_file(residual_plots(found.residuals))])
+    for path in outputs.of_kind("residuals.csv"):
+        write_table(path, found.residuals)
+
+
+def _say_summary(found: "Fit", prediction: _Prediction) -> None:
+    from screener.cli.terminal import say, table_text
+
+    for table in (found.summary, found.parameters):
+        if len(table):
+            for line in table_text(table).split("\n"):
+                say(line)
+    for place, row in (("start", 0), ("end", -1)):
+        variances_km2 = prediction.covariances_rtn[row].diagonal()[:3]
+        sigmas_m = ", ".join(f"{1e3 * variance**0.5:.1f}" for variance in variances_km2)
+        say(f"radial, in-track and cross-track sigma at the prediction's {place}: {sigmas_m} m")
 
 
 def command(
@@ -38,7 +104,8 @@ def command(
         str | None,
         Option(
             metavar="LIST",
-            help="Among drag, radiation, range-bias, angle-bias, acceleration, linear-acceleration; or none.",
+            help="Among drag, radiation, range-bias, angle-bias, acceleration, "
+            "linear-acceleration; or none.",
         ),
     ] = None,
     process_noise_m2_s3: Annotated[
@@ -59,21 +126,15 @@ def command(
     """
     from screener.basics import frames
     from screener.basics.errors import check_range
-    from screener.basics.time import HOUR_US, as_us, to_us
+    from screener.basics.time import HOUR_US, to_us
     from screener.cli.output import Outputs
     from screener.cli.propagate import time_grid
-    from screener.cli.terminal import say, table_text
-    from screener.formats.ephemerides.oem import oem_text
-    from screener.formats.tables.writers import write_table
-    from screener.formats.text.files import write_text
-    from screener.report.plots import residual_plots
-    from screener.report.svg import svg_file
-    from screener.screening.propagate import single_states
+    from screener.orbits.orbit import MOST_DAYS
 
     outputs = Outputs(output, ["oem", "svg", "residuals.csv"], [file, stations, initial])
     frame = frames.frame_named(frame)
-    check_range("predict_hours", predict_hours, 0, 24 * 366)
-    start: Any = initial
+    check_range("predict_hours", predict_hours, 0, 24 * MOST_DAYS)
+    start: str | screener.Orbit | None = initial
     if state:
         if initial or not epoch:
             raise screener.InputError("--state needs --epoch, and replaces --initial")
@@ -85,32 +146,14 @@ def command(
         until=until,
         initial=start,
         method=method,
-        solve=None
-        if solve is None
-        else [word.strip() for word in solve.split(",") if word != "none"],
+        solve=_choices(solve),
         process_noise_m2_s3=process_noise_m2_s3,
         gravity=gravity,
         frame=frame,
     )
-    orbit, start_us = found.orbit, to_us(until or found.residuals.time[-1])
-    times_us = as_us(
-        times := time_grid(start_us, start_us + round(predict_hours * HOUR_US), step_s)
-    )
-    in_teme, covariances = orbit.states_and_covariances_at(times)
-    states = frames.convert(in_teme, times_us, "teme", frame)
-    outputs.write(single_states(orbit.norad, times_us, states, frame).to_table())
-    in_rtn = frames.carry(frames.both_halves(frames.rtn_axes(in_teme)), covariances)
-    for path in outputs.of_kind("oem"):
-        write_text(
-            path, oem_text(orbit.norad, orbit.name, frame, [(times_us, states)], (times_us, in_rtn))
-        )
-    for path in outputs.of_kind("svg"):
-        write_text(path, [svg_file(residual_plots(found.residuals))])
-    for path in outputs.of_kind("residuals.csv"):
-        write_table(path, found.residuals)
-    for table in filter(len, (found.summary, found.parameters)):
-        for line in table_text(table).split("\n"):
-            say(line)
-    for place, row in (("start", 0), ("end", -1)):
-        sigmas = ", ".join(f"{1e3 * in_rtn[row, k, k] ** 0.5:.1f}" for k in range(3))
-        say(f"radial, in-track and cross-track sigma at the prediction's {place}: {sigmas} m")
+
+    start_us = to_us(until or found.residuals.time[-1])
+    end_us = start_us + round(predict_hours * HOUR_US)
+    prediction = _predict(found.orbit, time_grid(start_us, end_us, step_s), frame)
+    _write(outputs, found, prediction)
+    _say_summary(found, prediction)

@@ -9,6 +9,16 @@ import screener
 from screener.cli import options
 
 
+def _listed_place(stations: Path, name: str) -> list[float]:
+    """A station's latitude_deg, longitude_deg and altitude_m, from a table."""
+    from screener.formats.tracking.observations import PLACE_COLUMNS, read_stations
+
+    for row in read_stations(stations):
+        if row["name"].upper() == name.upper():
+            return [row[column] for column in PLACE_COLUMNS]
+    raise screener.InputError(f"{stations} has no station {name!r}; give one of its names")
+
+
 def command(
     sources: options.Sources,
     station: Annotated[
@@ -39,24 +49,18 @@ def command(
     """
     from screener.cli.output import Outputs
     from screener.formats.tables.who import select
-    from screener.formats.tracking.observations import read_stations
 
     outputs = Outputs(output, inputs=[*sources, stations])
     if stations:
-        rows = [row for row in read_stations(stations) if row["name"].upper() == station.upper()]
-        if not rows:
-            raise screener.InputError(
-                f"{stations} has no station {station!r}; give one of its names"
-            )
-        place = [rows[0][key] for key in ("latitude_deg", "longitude_deg", "altitude_m")]
+        place = _listed_place(stations, station)
     else:
         place = options.numbers(station, "--station", 3)
     catalog = screener.load(
         *sources, strict=strict, offline=offline, ignore_checksums=ignore_checksums
     )
-    catalog = catalog.take(select(catalog, ids)) if ids else catalog
-    outputs.write(
-        screener.passes(
-            catalog, place, start, hours=hours, days=days, min_elevation_deg=min_elevation_deg
-        )
+    if ids:
+        catalog = catalog.take(select(catalog, ids))
+    found = screener.passes(
+        catalog, place, start, hours=hours, days=days, min_elevation_deg=min_elevation_deg
     )
+    outputs.write(found)

@@ -1,6 +1,7 @@
 """`screener.passes`: when objects are above a station's horizon."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,85 +16,170 @@ from screener.basics.time import SECOND_US, TimeLike, as_times
 from screener.objects.catalog import Catalog
 from screener.objects.selection import choose_sets
 from screener.orbits.stations import horizon_axes, look_angles, site_itrf_km
-from screener.screening.window import choose_window
+from screener.screening.window import Window, choose_window
 from screener.sources.load import as_catalog
 
-_STEP_S = (
-    60  # elevation has one peak an orbit or so, and peaks between samples are found by refining
-)
+# Elevation has one peak an orbit or so, and peaks between samples are found by refining.
+_STEP_S = 60
+_TO_A_MILLISECOND: Any = {"xatol": 1e-3, "xrtol": 0}
 _STATES_AT_ONCE = 1_000_000
+_DEPTH_WITHOUT_STATE_DEG = 180  # an object that has decayed is never up
+_MOST_ALTITUDE_M = 1e5
 
 
-def _passes(
-    catalog: Catalog, site_km: Array, axes: Array, start_us: int, span_s: float, mask_deg: float
-) -> Table:
-    times_s = np.concatenate(
-        [[-_STEP_S], np.linspace(0, span_s, int(span_s / _STEP_S) + 2), [span_s + _STEP_S]]
-    )
-    times_us = start_us + np.rint(times_s * SECOND_US).astype(np.int64)
-    backend = Cpu(element_job(catalog, int(times_us[0]), int(times_us[-1])))
+@dataclass(frozen=True)
+class _Station:
+    itrf_km: Array
+    horizon_axes: Array
+    mask_deg: float  # the elevation of rise and set
 
-    def look(position_teme_km: Array, at_us: Array) -> tuple[Array, Array, Array]:
-        return look_angles(
-            axes,
-            frames.apply(frames.transform(at_us, "teme", "itrf")[..., :3, :3], position_teme_km)
-            - site_km,
-        )
 
-    def look_at(time_s: Array, row: Array) -> tuple[Array, Array, Array]:
-        at_us = start_us + np.rint(time_s * SECOND_US).astype(np.int64)
-        return look(backend.states_at(row, at_us)[:, :3], at_us)
+@dataclass(frozen=True)
+class _Samples:
+    """Moments of objects, ordered by object and then by time."""
 
-    def depth_deg(time_s: Array, row: Array) -> Array:
-        return np.nan_to_num(mask_deg - look_at(time_s, row)[1], nan=180)
+    row: Array  # in the catalog
+    time_s: Array
+    depth_deg: Array
 
-    grid = np.nan_to_num(mask_deg - look(backend.propagate(times_us)[0], times_us)[1], nan=180)
-    row, k = np.nonzero((grid[:, 1:-1] < grid[:, :-2]) & (grid[:, 1:-1] <= grid[:, 2:]))
-    exact: Any = {"tolerances": {"xatol": 1e-3, "xrtol": 0}}
-    peak_s = find_minimum(
-        depth_deg, (times_s[k], times_s[k + 1], times_s[k + 2]), args=(row,), **exact
-    ).x.clip(0, span_s)
 
-    # With the peaks among the samples, every pass is a run of samples above the mask.
-    rows = np.concatenate([np.arange(len(catalog)).repeat(len(times_s) - 2), row])
-    all_s = np.concatenate([np.tile(times_s[1:-1], len(catalog)), peak_s])
-    order = np.lexsort((all_s, rows))
-    rows = rows[order]
-    all_s = all_s[order]
-    depth = np.concatenate([grid[:, 1:-1].ravel(), depth_deg(peak_s, row)])[order]
-    above, opens = depth < 0, np.diff(rows, prepend=-1, append=-1) != 0
-    firsts = np.flatnonzero(above & (opens[:-1] | ~np.roll(above, 1)))
-    lasts = np.flatnonzero(above & (opens[1:] | ~np.roll(above, -1)))
-    tops = np.array(
-        [
-            first + depth[first : last + 1].argmin()
-            for first, last in zip(firsts, lasts, strict=True)
-        ],
-        int,
-    )
+class _Sky:
+    """A catalog as a station sees it. Times are seconds from the window's start.
 
-    def crossing(name: str, before: Array, cut: Array) -> dict[str, Array]:
-        time, azimuth_deg, k = (
-            np.full(len(cut), "NaT", "M8[us]"),
-            np.full(len(cut), np.nan),
-            before[~cut],
-        )
-        time_s = find_root(depth_deg, (all_s[k], all_s[k + 1]), args=(rows[k],), **exact).x
-        time[~cut], azimuth_deg[~cut] = (
-            as_times(start_us + time_s * SECOND_US),
-            look_at(time_s, rows[k])[0],
-        )
-        return {name: time, f"{name}_azimuth_deg": azimuth_deg}
+    An object's "depth" is how far it is below the mask, so it is negative during a pass.
+    `grid_s` spans the window, with one more time outside each end to bracket peaks there.
+    """
 
-    top = zip(
-        ("azimuth_deg", "elevation_deg", "range_km"), look_at(all_s[tops], rows[tops]), strict=True
-    )
+    def __init__(self, catalog: Catalog, station: _Station, window: Window) -> None:
+        self.grid_s = _grid_s(window)
+        self._station = station
+        self._start_us = window.start_us
+        first_us, last_us = self._times_us(self.grid_s[[0, -1]]).tolist()
+        self._backend = Cpu(element_job(catalog, first_us, last_us))
+
+    def _times_us(self, times_s: Array) -> Array:
+        return np.asarray(self._start_us + np.rint(times_s * SECOND_US).astype(np.int64))
+
+    def _look(self, position_teme_km: Array, times_us: Array) -> tuple[Array, Array, Array]:
+        to_itrf = frames.transform(times_us, "teme", "itrf")[..., :3, :3]
+        line_km = frames.apply(to_itrf, position_teme_km) - self._station.itrf_km
+        return look_angles(self._station.horizon_axes, line_km)
+
+    def _below_mask_deg(self, elevation_deg: Array) -> Array:
+        return np.nan_to_num(self._station.mask_deg - elevation_deg, nan=_DEPTH_WITHOUT_STATE_DEG)
+
+    def utc(self, times_s: Array) -> Array:
+        return as_times(self._start_us + times_s * SECOND_US)
+
+    def look(self, times_s: Array, rows: Array) -> tuple[Array, Array, Array]:
+        """Azimuth and elevation in degrees, and range in km, of each row at its own time."""
+        times_us = self._times_us(times_s)
+        return self._look(self._backend.states_at(rows, times_us)[:, :3], times_us)
+
+    def depth_deg(self, times_s: Array, rows: Array) -> Array:
+        """Of each row at its own time."""
+        _, elevation_deg, _ = self.look(times_s, rows)
+        return self._below_mask_deg(elevation_deg)
+
+    def grid_depth_deg(self) -> Array:
+        """Of every object at every time of the grid: (objects, times)."""
+        times_us = self._times_us(self.grid_s)
+        position_teme_km, _, _ = self._backend.propagate(times_us)
+        _, elevation_deg, _ = self._look(position_teme_km, times_us)
+        return self._below_mask_deg(elevation_deg)
+
+
+def _grid_s(window: Window) -> Array:
+    span_s = window.length_us / SECOND_US
+    inside_s = np.linspace(0, span_s, int(span_s / _STEP_S) + 2)
+    return np.concatenate([[-_STEP_S], inside_s, [span_s + _STEP_S]])
+
+
+def _sample(sky: _Sky) -> _Samples:
+    """The grid within the window, and every peak of elevation, so that no pass falls between."""
+    grid_deg = sky.grid_depth_deg()
+    inside_deg = grid_deg[:, 1:-1]
+    inside_s = sky.grid_s[1:-1]
+    is_peak = (inside_deg < grid_deg[:, :-2]) & (inside_deg <= grid_deg[:, 2:])
+    peak_rows, before = np.nonzero(is_peak)
+    bracket_s = (sky.grid_s[before], sky.grid_s[before + 1], sky.grid_s[before + 2])
+    peaks = find_minimum(sky.depth_deg, bracket_s, args=(peak_rows,), tolerances=_TO_A_MILLISECOND)
+    peak_s = peaks.x.clip(0, inside_s[-1])
+
+    objects = len(grid_deg)
+    rows = np.concatenate([np.arange(objects).repeat(len(inside_s)), peak_rows])
+    times_s = np.concatenate([np.tile(inside_s, objects), peak_s])
+    depth_deg = np.concatenate([inside_deg.ravel(), sky.depth_deg(peak_s, peak_rows)])
+    order = np.lexsort((times_s, rows))
+    return _Samples(rows[order], times_s[order], depth_deg[order])
+
+
+def _crossings(sky: _Sky, samples: _Samples, before: Array, happens: Array) -> tuple[Array, Array]:
+    """The time and azimuth of crossing the mask, between each sample in `before` and the next.
+
+    They are NaT and NaN where `happens` is False.
+    """
+    before = before[happens]
+    rows = samples.row[before]
+    bracket_s = (samples.time_s[before], samples.time_s[before + 1])
+    times_s = find_root(sky.depth_deg, bracket_s, args=(rows,), tolerances=_TO_A_MILLISECOND).x
+    times = np.full(len(happens), "NaT", "M8[us]")
+    times[happens] = sky.utc(times_s)
+    azimuth_deg = np.full(len(happens), np.nan)
+    azimuth_deg[happens], _, _ = sky.look(times_s, rows)
+    return times, azimuth_deg
+
+
+def _passes(catalog: Catalog, station: _Station, window: Window) -> Table:
+    """A pass is a run of one object's samples above the mask."""
+    sky = _Sky(catalog, station, window)
+    samples = _sample(sky)
+    above = samples.depth_deg < 0
+    at_window_start = np.diff(samples.row, prepend=-1) != 0
+    at_window_end = np.diff(samples.row, append=-1) != 0
+    firsts = np.flatnonzero(above & (at_window_start | ~np.roll(above, 1)))
+    lasts = np.flatnonzero(above & (at_window_end | ~np.roll(above, -1)))
+    highest = [
+        first + samples.depth_deg[first : last + 1].argmin()
+        for first, last in zip(firsts, lasts, strict=True)
+    ]
+
+    rows = samples.row[highest]
+    culmination_s = samples.time_s[highest]
+    azimuth_deg, elevation_deg, range_km = sky.look(culmination_s, rows)
+    rise_time, rise_azimuth_deg = _crossings(sky, samples, firsts - 1, ~at_window_start[firsts])
+    set_time, set_azimuth_deg = _crossings(sky, samples, lasts, ~at_window_end[lasts])
     return Table(
-        {"norad": catalog.norad[rows[tops]], "name": catalog.name[rows[tops]]}
-        | crossing("rise", firsts - 1, opens[firsts])
-        | {"culmination": as_times(start_us + all_s[tops] * SECOND_US)}
-        | {f"culmination_{name}": values for name, values in top}
-        | crossing("set", lasts, opens[lasts + 1])
+        {
+            "norad": catalog.norad[rows],
+            "name": catalog.name[rows],
+            "rise": rise_time,
+            "rise_azimuth_deg": rise_azimuth_deg,
+            "culmination": sky.utc(culmination_s),
+            "culmination_azimuth_deg": azimuth_deg,
+            "culmination_elevation_deg": elevation_deg,
+            "culmination_range_km": range_km,
+            "set": set_time,
+            "set_azimuth_deg": set_azimuth_deg,
+        }
+    )
+
+
+def _checked_station(place: Sequence[float], min_elevation_deg: float) -> _Station:
+    if np.shape(place) != (3,):
+        raise InputError(
+            "give the station as latitude and east longitude in degrees, and altitude in metres"
+        )
+    latitude, longitude, altitude = place
+    check_range("the station's latitude", latitude, -90, 90)
+    check_range("the station's longitude", longitude, -360, 360)
+    check_range("the station's altitude", altitude, -_MOST_ALTITUDE_M, _MOST_ALTITUDE_M)
+    check_range("min_elevation_deg", min_elevation_deg, -10, 90)
+    latitude_deg, longitude_deg, altitude_m = np.array(place, float)
+    return _Station(
+        itrf_km=site_itrf_km(latitude_deg, longitude_deg, altitude_m),
+        horizon_axes=horizon_axes(latitude_deg, longitude_deg),
+        mask_deg=min_elevation_deg,
     )
 
 
@@ -106,33 +192,19 @@ def passes(
     days: float | None = None,
     min_elevation_deg: float = 10.0,
 ) -> Table:
-    """Passes over (latitude_deg, longitude_deg, altitude_m), without refraction, by time of culmination.
+    """Passes over (latitude_deg, longitude_deg, altitude_m), in order of culmination.
 
-    A pass that is under way at an end of the window has no rise, or no set.
+    Refraction is left out. A pass that is under way at an end of the window has no rise, or no set.
     """
-    if np.shape(station) != (3,):
-        raise InputError(
-            "give the station as latitude and east longitude in degrees, and altitude in metres"
-        )
-    for name, value, limit in zip(
-        ("latitude", "longitude", "altitude"), station, (90, 360, 1e5), strict=True
-    ):
-        check_range(f"the station's {name}", value, -limit, limit)
-    check_range("min_elevation_deg", min_elevation_deg, -10, 90)
-    catalog, place = as_catalog(catalog), np.array(station, float)
+    site = _checked_station(station, min_elevation_deg)
+    catalog = as_catalog(catalog)
     window = choose_window(catalog, start, hours, days)
-    start_us = window.start_us
-    end_us = window.end_us
-    catalog, span_s = (
-        catalog.take(choose_sets(catalog, (start_us + end_us) // 2)[0]),
-        (end_us - start_us) / SECOND_US,
-    )
-    size, view = (
-        int(_STATES_AT_ONCE / (span_s / _STEP_S + 4)) + 1,
-        (site_itrf_km(*place), horizon_axes(*place[:2])),
-    )
-    parts = [catalog.take(slice(at, at + size)) for at in range(0, max(len(catalog), 1), size)]
-    found = concatenate(
-        [_passes(part, *view, start_us, span_s, min_elevation_deg) for part in parts]
-    )
+    nearest_sets, _ = choose_sets(catalog, window.middle_us)
+    catalog = catalog.take(nearest_sets)
+
+    objects_at_once = _STATES_AT_ONCE // len(_grid_s(window)) + 1
+    # An empty catalog makes one empty part, which gives the columns.
+    firsts = range(0, max(len(catalog), 1), objects_at_once)
+    parts = [catalog.take(slice(first, first + objects_at_once)) for first in firsts]
+    found = concatenate([_passes(part, site, window) for part in parts])
     return found.take(np.argsort(found.culmination, kind="stable"))

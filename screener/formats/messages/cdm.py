@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,12 +16,34 @@ from screener.formats.text.ccsds import STATE_KEYS, STATE_UNITS, Item, Node
 from screener.formats.text.delimited import parse_number
 from screener.formats.text.documents import Document
 
+
+class _Term(NamedTuple):
+    """One number of a covariance's lower triangle."""
+
+    key: str
+    row: int
+    column: int
+    unit: str
+
+
 _AXES = ("R", "T", "N", "RDOT", "TDOT", "NDOT")
-_COVARIANCE = [
-    (f"C{_AXES[i]}_{_AXES[j]}", i, j, ("m**2", "m**2/s", "m**2/s**2")[i // 3 + j // 3])
-    for i in range(6)
-    for j in range(i + 1)
+_UNIT_BY_VELOCITY_AXES = ("m**2", "m**2/s", "m**2/s**2")
+_COVARIANCE_TERMS = [
+    _Term(
+        f"C{_AXES[row]}_{_AXES[column]}",
+        row,
+        column,
+        _UNIT_BY_VELOCITY_AXES[row // 3 + column // 3],
+    )
+    for row in range(6)
+    for column in range(row + 1)
 ]
+_M_PER_KM = 1e3
+_M2_PER_KM2 = 1e6
+_LOWEST_KM = 6000
+_HIGHEST_KM = 2e6
+_FASTEST_KM_S = 200
+
 _RADIUS = re.compile(
     r"\b(HBR|EXCLUSION[ _]VOLUME[ _]RADIUS)\s*=\s*([-+.\deE]+)\s*(?:\[(\w+)\])?", re.IGNORECASE
 )
@@ -37,57 +59,81 @@ class Conjunction:
 
 
 def _radius_m(comments: Sequence[str]) -> float | None:
-    """A comment's HBR is the combined radius; failing that, the two exclusion radii add up to it."""
-    found: dict[bool, list[float]] = {True: [], False: []}
-    for name, value, unit in _RADIUS.findall("\n".join(comments)):
-        found[name.upper() == "HBR"].append(
-            parse_number(value) * (1e3 if unit.lower() == "km" else 1)
-        )
-    radius_m = found[True][0] if found[True] else sum(found[False]) * (len(found[False]) == 2)
+    """A comment's HBR is the combined radius; failing that, two exclusion radii add up to it."""
+    hard_body_m = []
+    exclusion_m = []
+    for name, number, unit in _RADIUS.findall("\n".join(comments)):
+        length_m = parse_number(number)
+        if unit.lower() == "km":
+            length_m *= _M_PER_KM
+        if name.upper() == "HBR":
+            hard_body_m.append(length_m)
+        else:
+            exclusion_m.append(length_m)
+
+    if hard_body_m:
+        radius_m = hard_body_m[0]
+    elif len(exclusion_m) == 2:
+        radius_m = sum(exclusion_m)
+    else:
+        return None
     return radius_m if radius_m > 0 else None
 
 
-def _conjunction(document: Document, items: Sequence[Item]) -> Conjunction:
+def _blocks(items: Sequence[Item]) -> list[dict[str, Item]]:
+    """A message's items by key: first those about the encounter, then those of each object."""
     blocks: list[dict[str, Item]] = [{}]
     for item in items:
         if item.key == "OBJECT":
             blocks.append({})
         blocks[-1][item.key] = item
-    if len(blocks) != 3:
+    return blocks
+
+
+def _state_eme2000(document: Document, block: Mapping[str, Item], tca_us: int) -> Array:
+    keys_and_units = zip(STATE_KEYS, STATE_UNITS, strict=True)
+    state = np.array([ccsds.number(document, block, key, unit) for key, unit in keys_and_units])
+    radius_km = frames.length(state[:3])
+    speed_km_s = frames.length(state[3:])
+    if not (_LOWEST_KM < radius_km < _HIGHEST_KM and speed_km_s < _FASTEST_KM_S):
+        raise document.error(block["X"].line, "this state is not in Earth orbit; give km and km/s")
+    frame = ccsds.field(document, block, "REF_FRAME", frames.frame_named)
+    inertial = frames.convert(state, tca_us, frame, "eme2000")
+    if not np.cross(inertial[:3], inertial[3:]).any():
+        raise document.error(block["X_DOT"].line, "this velocity gives no orbital plane; check it")
+    return inertial
+
+
+def _covariance_rtn(document: Document, block: Mapping[str, Item]) -> Array:
+    """(6, 6), in km and km/s."""
+    covariance = np.empty((6, 6))
+    for term in _COVARIANCE_TERMS:
+        value = ccsds.number(document, block, term.key, term.unit) / _M2_PER_KM2
+        covariance[term.row, term.column] = value
+        covariance[term.column, term.row] = value
+    return covariance
+
+
+def _conjunction(document: Document, items: Sequence[Item]) -> Conjunction:
+    encounter, *objects = _blocks(items)
+    if len(objects) != 2:
         raise document.error(
-            items[-1].line, f"{len(blocks) - 1} objects, expected 2; the message may be cut short"
+            items[-1].line, f"{len(objects)} objects, expected 2; the message may be cut short"
         )
     tca_us = ccsds.field(
-        document, blocks[0], "TCA", lambda text: parse_time(text, needs_seconds=True)
+        document, encounter, "TCA", lambda text: parse_time(text, needs_seconds=True)
     )
-    states, covariances = np.empty((2, 6)), np.empty((2, 6, 6))
-    for side, block in enumerate(blocks[1:]):
-        state = np.array(
-            [
-                ccsds.number(document, block, *pair)
-                for pair in zip(STATE_KEYS, STATE_UNITS, strict=True)
-            ]
-        )
-        if not (6000 < frames.length(state[:3]) < 2e6 and frames.length(state[3:]) < 200):
-            raise document.error(
-                block["X"].line, "this state is not in Earth orbit; give km and km/s"
-            )
-        frame = ccsds.field(document, block, "REF_FRAME", frames.frame_named)
-        states[side] = frames.convert(state, tca_us, frame, "eme2000")
-        if not np.cross(states[side, :3], states[side, 3:]).any():
-            raise document.error(
-                block["X_DOT"].line, "this velocity gives no orbital plane; check it"
-            )
-        for key, i, j, unit in _COVARIANCE:
-            covariances[side, i, j] = covariances[side, j, i] = (
-                ccsds.number(document, block, key, unit) / 1e6
-            )
-    return Conjunction(
-        tca_us, states, covariances, _radius_m([i.value for i in items if i.key == "COMMENT"])
-    )
+    states = []
+    covariances = []
+    for block in objects:
+        states.append(_state_eme2000(document, block, tca_us))
+        covariances.append(_covariance_rtn(document, block))
+    comments = [item.value for item in items if item.key == "COMMENT"]
+    return Conjunction(tca_us, np.array(states), np.array(covariances), _radius_m(comments))
 
 
 def read_cdms(document: Document) -> Iterator[Conjunction]:
+    """Each message of a file. A bad one raises only when the iterator reaches it."""
     if not ccsds.is_message(document, "CDM"):
         raise InputError(
             f"{document.name}: not a conjunction data message; give a CCSDS CDM as KVN or XML"
@@ -102,6 +148,7 @@ def read_cdms(document: Document) -> Iterator[Conjunction]:
 
 
 def _segment(side: int, facts: Mapping[str, Any], state: Array, covariance_km2: Array) -> Node:
+    """The part about one object: `side` is 0 or 1, the state in EME2000, the covariance in RTN."""
     metadata = [
         ("OBJECT", f"OBJECT{side + 1}"),
         ("OBJECT_DESIGNATOR", str(facts["norad"])),
@@ -118,13 +165,31 @@ def _segment(side: int, facts: Mapping[str, Any], state: Array, covariance_km2: 
         (key, f"{value:.12f}", unit)
         for key, value, unit in zip(STATE_KEYS, state, STATE_UNITS, strict=True)
     ]
-    matrix = [(key, f"{covariance_km2[i, j] * 1e6:.15E}", unit) for key, i, j, unit in _COVARIANCE]
+    covariance_m2 = covariance_km2 * _M2_PER_KM2
+    matrix = [
+        (term.key, f"{covariance_m2[term.row, term.column]:.15E}", term.unit)
+        for term in _COVARIANCE_TERMS
+    ]
     data: Node = ("data", [("stateVector", vector), ("covarianceMatrix", matrix)])
     return "segment", [("metadata", metadata), data]
 
 
+def _relative_state(states: Array) -> list[Node]:
+    """The second of two inertial states (2, 6) less the first, along the first's RTN axes."""
+    to_rtn = frames.both_halves(frames.rtn_axes(states[0]))
+    relative = to_rtn @ (states[1] - states[0]) * _M_PER_KM
+    nodes: list[Node] = []
+    for axis, metres in zip("RTN", relative[:3], strict=True):
+        nodes.append((f"RELATIVE_POSITION_{axis}", f"{metres:.3f}", "m"))
+    for axis, speed_m_s in zip("RTN", relative[3:], strict=True):
+        nodes.append((f"RELATIVE_VELOCITY_{axis}", f"{speed_m_s:.3f}", "m/s"))
+    return nodes
+
+
 def cdm_name(event: Mapping[str, Any]) -> str:
-    return f"{event['norad_1']}_{event['norad_2']}_{re.sub('[-:Z]', '', iso(event['tca']))}"
+    """Such as 22675_24946_20090210T165559."""
+    compact_tca = re.sub("[-:Z]", "", iso(event["tca"]))
+    return f"{event['norad_1']}_{event['norad_2']}_{compact_tca}"
 
 
 def cdm_text(
@@ -135,24 +200,23 @@ def cdm_text(
     *,
     xml: bool,
 ) -> str:
-    """`facts` holds each object's catalog row, the name of its `ephemeris`, and if its covariance was `supplied`."""
+    """One event as a message, from both objects' states (2, 6) and RTN covariances (2, 6, 6).
+
+    `facts` holds each object's catalog row, with the name of its `ephemeris`, and whether its
+    covariance was `supplied`.
+    """
     states = frames.convert(states_teme, as_us(event["tca"]), "teme", "eme2000")
-    relative_m = frames.both_halves(frames.rtn_axes(states[0])) @ (states[1] - states[0]) * 1e3
-    keys = [f"RELATIVE_{kind}_{axis}" for kind in ("POSITION", "VELOCITY") for axis in "RTN"]
     header = [
-        ("CREATION_DATE", iso(now_us())[:-1]),
+        ("CREATION_DATE", iso(now_us()).removesuffix("Z")),
         ("ORIGINATOR", "SCREENER"),
         ("MESSAGE_ID", cdm_name(event)),
     ]
     relative: list[Node] = [
         ("COMMENT", f"HBR = {event['radius_m']:.9g} [m]"),
-        ("TCA", iso(event["tca"], "us")[:-1]),
-        ("MISS_DISTANCE", f"{event['miss_km'] * 1e3:.3f}", "m"),
-        ("RELATIVE_SPEED", f"{event['rel_speed_km_s'] * 1e3:.3f}", "m/s"),
-        (
-            "relativeStateVector",
-            [(keys[k], f"{relative_m[k]:.3f}", STATE_UNITS[k][1:]) for k in range(6)],
-        ),
+        ("TCA", iso(event["tca"], "us").removesuffix("Z")),
+        ("MISS_DISTANCE", f"{event['miss_km'] * _M_PER_KM:.3f}", "m"),
+        ("RELATIVE_SPEED", f"{event['rel_speed_km_s'] * _M_PER_KM:.3f}", "m/s"),
+        ("relativeStateVector", _relative_state(states)),
         ("COLLISION_PROBABILITY", f"{event['pc']:.9E}"),
         ("COLLISION_PROBABILITY_METHOD", "FOSTER-1992"),
     ]
@@ -161,4 +225,5 @@ def cdm_text(
         ("header", header),
         ("body", [("relativeMetadataData", relative), *segments]),
     ]
-    return ccsds.XML_DECLARATION * xml + ccsds.message("CDM", "1.0", nodes, xml=xml)
+    text = ccsds.message("CDM", "1.0", nodes, xml=xml)
+    return ccsds.XML_DECLARATION + text if xml else text
