@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Argument, Exit
 
 import screener
-from screener.cli import options
+from screener.cli import exit_status, options
 
 
 def command(
@@ -26,6 +26,7 @@ def command(
     from screener.cli.output import Outputs
 
     outputs = Outputs(output, inputs=files)
-    outputs.write(table := screener.assess(*files, radius_m=radius_m))
-    if np.isnan(table.pc).any():
-        raise Exit(2)
+    table = screener.assess(*files, radius_m=radius_m)
+    outputs.write(table)
+    if np.isnan(table.pc).any():  # a message could not be assessed; its row says why
+        raise Exit(exit_status.BAD_INPUT)

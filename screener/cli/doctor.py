@@ -1,17 +1,55 @@
 """`screener doctor`."""
 
 import platform
-from contextlib import suppress
 
 from typer import Exit
 
 import screener
+from screener.cli import exit_status
 
-_PACKAGES = ["numpy", "scipy", "sgp4", "pyerfa", "astropy-iers-data"]
-_PACKAGES += ["cupy-cuda12x", "cupy-cuda13x", "pyarrow", "spacetrack", "apprise", "distributed"]
+_REQUIRED_PACKAGES = ("numpy", "scipy", "sgp4", "pyerfa", "astropy-iers-data")
+_EXTRAS = ("cupy-cuda12x", "cupy-cuda13x", "pyarrow", "spacetrack", "apprise", "distributed")
+_GIB = 2**30
 
 
-def _gpu_is_sound() -> bool:
+def _version_of(package: str) -> str:
+    from importlib import metadata
+
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return "absent"
+
+
+def _show_installation() -> None:
+    from screener.basics.installed import installed_folder
+    from screener.sources.cache import cache_folder
+
+    python = f"Python {platform.python_version()}"
+    versions = [f"{name} {_version_of(name)}" for name in (*_REQUIRED_PACKAGES, *_EXTRAS)]
+    print(f"screener {screener.__version__}, {python}, {platform.platform()}")
+    print(f"packages: {', '.join(versions)}")
+    print(f"kernel sources: {installed_folder('kernels') / 'cuda.cu'}")
+    print(f"cache: {cache_folder()}")
+
+
+def _check_cpu() -> bool:
+    """Describe the processor, and say whether a small screening agrees with the reference."""
+    from screener.backends import cpu
+
+    levels = ", ".join(cpu.runnable_levels())
+    print(f"cpu: {cpu.core_count()} cores, vector level {cpu.chosen_level()} of {levels}")
+    result = screener.screen(
+        "demo:500", "2026-01-02", hours=1, threshold_km=100, backend="cpu", verify="reference"
+    )
+    passed = result.verification is not None and result.verification.passed
+    verdict = "passed" if passed else "FAILED"
+    print(f"cpu: self-check against the reference {verdict} on {len(result.events)} events")
+    return passed
+
+
+def _check_gpus() -> bool:
+    """Describe the GPUs. False only if one disagrees with the CPU: having none is no fault."""
     from screener.backends import cuda, selfcheck
 
     try:
@@ -21,9 +59,9 @@ def _gpu_is_sound() -> bool:
         return True
     for index, name in enumerate(cuda.device_names(cupy)):
         device = cupy.cuda.Device(index)
-        print(
-            f"cuda: device {index}, {name}, sm_{device.compute_capability}, {device.mem_info[1] / 2**30:.0f} GiB"
-        )
+        _, total_bytes = device.mem_info
+        memory = f"{total_bytes / _GIB:.0f} GiB"
+        print(f"cuda: device {index}, {name}, sm_{device.compute_capability}, {memory}")
     print(f"cuda: driver {cupy.cuda.runtime.driverGetVersion()}")
     try:
         selfcheck.check_devices(cupy, use_cache=False)
@@ -41,31 +79,12 @@ def command() -> None:
     Example:
       screener doctor
     """
-    from importlib import metadata
+    from screener.backends import choose
 
-    from screener.backends import choose, cpu
-    from screener.basics.installed import installed_folder
-    from screener.sources.cache import cache_folder
-
-    print(
-        f"screener {screener.__version__}, Python {platform.python_version()}, {platform.platform()}"
-    )
-    versions = dict.fromkeys(_PACKAGES, "absent")
-    for package in _PACKAGES:
-        with suppress(metadata.PackageNotFoundError):
-            versions[package] = metadata.version(package)
-    print("packages: " + ", ".join(f"{package} {version}" for package, version in versions.items()))
-    print(f"kernel sources: {installed_folder('kernels') / 'cuda.cu'}\ncache: {cache_folder()}")
-    print(
-        f"cpu: {cpu.core_count()} cores, vector level {cpu.chosen_level()} of {', '.join(cpu.runnable_levels())}"
-    )
-    result = screener.screen(
-        "demo:500", "2026-01-02", hours=1, threshold_km=100, backend="cpu", verify="reference"
-    )
-    cpu_is_sound = bool(result.verification and result.verification.passed)
-    print(
-        f"cpu: self-check against the reference {'passed' if cpu_is_sound else 'FAILED'} on {len(result.events)} events"
-    )
-    gpu_is_sound = _gpu_is_sound()
-    print("auto chooses {}: {}".format(*choose.resolve("auto")))
-    raise Exit(0 if cpu_is_sound and gpu_is_sound else 1)
+    _show_installation()
+    cpu_is_sound = _check_cpu()
+    gpus_are_sound = _check_gpus()
+    backend, reason = choose.resolve("auto")
+    print(f"auto chooses {backend}: {reason}")
+    if not (cpu_is_sound and gpus_are_sound):
+        raise Exit(exit_status.FAILED)

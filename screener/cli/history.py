@@ -8,6 +8,21 @@ from typer import Argument, Option
 import screener
 from screener.cli import options
 
+_LARGEST_NUMBER = 2**62  # SQLite's integers have 64 bits
+
+
+def _database_path(source: Path | None) -> Path:
+    """The history that a user means by a config, a database, or neither."""
+    from screener.nightly.config import read_config
+
+    if source is None:
+        usual_config = Path("nightly.toml")
+        source = usual_config if usual_config.exists() else Path("history.sqlite")
+    if source.suffix.lower() != ".toml":
+        return source
+    config = read_config(source)
+    return config.path(config.database)
+
 
 def command(
     source: Annotated[
@@ -19,11 +34,14 @@ def command(
     ] = None,
     ids: options.Ids = None,
     encounter: Annotated[
-        int | None, Option(min=1, max=2**62, metavar="N", help="This encounter, run by run.")
+        int | None,
+        Option(min=1, max=_LARGEST_NUMBER, metavar="N", help="This encounter, run by run."),
     ] = None,
     repeat: Annotated[
         int | None,
-        Option(min=1, max=2**62, metavar="RUN", help="Screen this run's stored inputs again."),
+        Option(
+            min=1, max=_LARGEST_NUMBER, metavar="RUN", help="Screen this run's stored inputs again."
+        ),
     ] = None,
     output: options.TableOutput = None,
 ) -> None:
@@ -35,15 +53,11 @@ def command(
     """
     from screener.cli.output import Outputs
     from screener.nightly import history
-    from screener.nightly.config import read_config
     from screener.nightly.database import open_history
 
-    if sum(map(bool, (ids, encounter, repeat))) > 1:
+    if options.count_given(ids, encounter, repeat) > 1:
         raise screener.InputError("give only one of --id, --encounter and --repeat")
-    path = source or Path("nightly.toml" if Path("nightly.toml").exists() else "history.sqlite")
-    if path.suffix.lower() == ".toml":
-        config = read_config(path)
-        path = config.path(config.database)
+    path = _database_path(source)
     outputs = Outputs(output)
     with open_history(path) as database:
         if repeat:
@@ -52,5 +66,7 @@ def command(
             outputs.write(inputs.repeat(database, repeat).events)
         elif encounter:
             outputs.write(history.trend(database, encounter))
+        elif ids:
+            outputs.write(history.encounters_of(database, ids))
         else:
-            outputs.write(history.encounters_of(database, ids) if ids else history.runs(database))
+            outputs.write(history.runs(database))

@@ -1,10 +1,14 @@
-"""The `screener` command. Each command imports what it needs when it runs, so that help is instant."""
+"""The `screener` command.
+
+Each command imports what it needs when it runs, so that help is instant.
+"""
 
 import io
 import os
 import signal
 import sys
-from typing import Annotated
+from collections.abc import Callable
+from typing import Annotated, NoReturn
 
 import typer
 
@@ -14,6 +18,7 @@ from screener.cli import (
     avoid,
     catalog,
     doctor,
+    exit_status,
     fit,
     history,
     nightly,
@@ -22,14 +27,27 @@ from screener.cli import (
     screen,
 )
 
+COMMANDS: dict[str, Callable[..., None]] = {
+    "screen": screen.command,
+    "propagate": propagate.command,
+    "catalog": catalog.command,
+    "assess": assess.command,
+    "nightly": nightly.command,
+    "history": history.command,
+    "avoid": avoid.command,
+    "fit": fit.command,
+    "passes": passes.command,
+    "doctor": doctor.command,
+}
+
 app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
     no_args_is_help=True,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for module in (screen, propagate, catalog, assess, nightly, history, avoid, fit, passes, doctor):
-    app.command(module.__name__.rpartition(".")[2])(module.command)
+for name, command in COMMANDS.items():
+    app.command(name)(command)
 
 
 def _show_version(wanted: bool) -> None:
@@ -58,32 +76,36 @@ def _overview(
     show_warnings()
 
 
-def _fail(status: int, message: str) -> None:
+def _fail(status: int, message: str) -> NoReturn:
     from screener.cli.terminal import say
 
     say(f"error: {message}")
     sys.exit(status)
 
 
-def run() -> None:
+def _prepare_process() -> None:
     # Matrices here are small; a pool of BLAS threads only slows the start and fights ours.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # so that unfinished files are removed
+    # Leaving by an exception lets unfinished files be removed.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(exit_status.TERMINATED))
+    # A name may not fit the terminal's code page.
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(
-            errors="backslashreplace"
-        )  # a name may not fit the terminal's code page
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
+def run() -> None:
+    """The program: a failure that users can mend ends in one line, not a traceback."""
+    _prepare_process()
     try:
         app(prog_name="screener")
+    except InputError as error:
+        _fail(exit_status.BAD_INPUT, str(error))
     except ScreenerError as error:
-        _fail(2 if isinstance(error, InputError) else 1, str(error))
+        _fail(exit_status.FAILED, str(error))
     except OSError as error:
-        _fail(
-            1,
-            f"{error.filename or 'reading or writing'}: {error.strerror or error}; check the disk and the path",
-        )
+        place = error.filename or "reading or writing"
+        cause = error.strerror or error
+        _fail(exit_status.FAILED, f"{place}: {cause}; check the disk and the path")
     except MemoryError:
-        _fail(
-            1,
-            "out of memory; shorten the window, narrow the threshold, or write CSV or Parquet unsorted",
-        )
+        remedy = "shorten the window, narrow the threshold, or write CSV or Parquet unsorted"
+        _fail(exit_status.FAILED, f"out of memory; {remedy}")

@@ -8,11 +8,11 @@ from typer import Argument, Exit, Option
 
 from screener.cli import options
 
+_USUAL_CONFIG = Path("nightly.toml")
+
 
 def command(
-    config: Annotated[Path, Argument(metavar="CONFIG.toml", help="The settings.")] = Path(
-        "nightly.toml"
-    ),
+    config: Annotated[Path, Argument(metavar="CONFIG.toml", help="The settings.")] = _USUAL_CONFIG,
     start: Annotated[
         str | None, Option(metavar="TIME", help="Start of the window. Default: now.")
     ] = None,
@@ -38,15 +38,17 @@ def command(
         write_example(config)
         say(f"wrote {config}; run it with: screener nightly {config}")
         return
-    began, settings = time.perf_counter(), read_config(config)
+    began_s = time.perf_counter()
+    settings = read_config(config)
+    start_us = None if start is None else to_us(start)
     with progress_bar() as progress:
-        outcome = run_night(
-            settings, None if start is None else to_us(start), offline=offline, progress=progress
-        )
+        outcome = run_night(settings, start_us, offline=offline, progress=progress)
+
     if outcome.result and outcome.run:
-        summarise(outcome.result, len(outcome.result.events), time.perf_counter() - began)
+        summarise(outcome.result, len(outcome.result.events), time.perf_counter() - began_s)
         kinds = [item["kind"] for item in outcome.news]
-        say(f"run {outcome.run}: " + ", ".join(f"{kinds.count(kind):,} {kind}" for kind in KINDS))
+        counts = ", ".join(f"{kinds.count(kind):,} {kind}" for kind in KINDS)
+        say(f"run {outcome.run}: {counts}")
     if outcome.report:
         say(f"report: {outcome.report}")
     for problem in outcome.problems:

@@ -7,7 +7,10 @@ from typer import Argument, Option
 
 from screener.basics.errors import InputError
 
-_SOURCES = "Files, folders, -, demo[:COUNT], celestrak:GROUP or spacetrack. A SATCAT among them adds status."
+_SOURCES = (
+    "Files, folders, -, demo[:COUNT], celestrak:GROUP or spacetrack. "
+    "A SATCAT among them adds status."
+)
 _WHO = "Numbers, name patterns like 'ICEYE-*', active, or a file of them."
 
 Sources = Annotated[list[str], Argument(metavar="SOURCE...", help=_SOURCES, show_default=False)]
@@ -54,13 +57,20 @@ IgnoreChecksums = Annotated[
 
 
 def output(kinds: str) -> Any:
+    """The -o option, for a command that writes these kinds of file."""
     return Option("-o", "--output", metavar="FILE", help=f"Write {kinds}. May be repeated.")
 
 
 TableOutput = Annotated[list[Path] | None, output(".csv, .json or .parquet")]
 
 
+def count_given(*values: object) -> int:
+    """How many of some options, which exclude each other, the user gave."""
+    return len([value for value in values if value])
+
+
 def numbers(text: str, flag: str, count: int) -> list[float]:
+    """Exactly `count` numbers from a flag's value, such as "500,600"."""
     try:
         values = [float(part) for part in text.replace(",", " ").split()]
     except ValueError:

@@ -1,4 +1,4 @@
-"""Where a command's table goes: to files, else to the terminal as a table, else down the pipe as CSV."""
+"""Where a command's table goes: to files, else to the terminal, else down the pipe as CSV."""
 
 import sys
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
@@ -12,8 +12,19 @@ from screener.formats.tables.writers import KINDS, stream_writer, table_writer
 from screener.formats.text.files import output_kind
 
 
+def _refuse_to_overwrite(paths: Iterable[Path], inputs: Iterable[object]) -> None:
+    input_paths = {Path(str(source)).resolve() for source in inputs if source}
+    for path in paths:
+        if path.resolve() in input_paths:
+            raise InputError(f"{path} is also an input; write to another file")
+
+
 class Outputs:
-    """Made before the work, so that a bad name costs no time and no input is overwritten."""
+    """The files of -o. Made before the work, so that a bad name costs no time.
+
+    A file's kind is its ending, such as "csv" or "retired.csv". Every command writes the table
+    kinds; `more_kinds` are those that it writes itself. No output may be one of the `inputs`.
+    """
 
     def __init__(
         self,
@@ -21,24 +32,23 @@ class Outputs:
         more_kinds: Collection[str] = (),
         inputs: Iterable[object] = (),
     ) -> None:
-        self.kinds = {path: output_kind(path, (*KINDS, *more_kinds)) for path in paths or ()}
-        self.to_terminal = not self.kinds and sys.stdout.isatty()
-        if "parquet" in self.kinds.values():
+        known_kinds = (*KINDS, *more_kinds)
+        self._kind_of_path = {path: output_kind(path, known_kinds) for path in paths or ()}
+        self.to_terminal = not paths and sys.stdout.isatty()
+        self._to_pipe = not paths and not self.to_terminal
+        if self.of_kind("parquet"):
             require("pyarrow", "parquet")
-        read = {Path(str(source)).resolve() for source in inputs if source}
-        for path in self.kinds:
-            if path.resolve() in read:
-                raise InputError(f"{path} is also an input; write to another file")
+        _refuse_to_overwrite(self._kind_of_path, inputs)
 
     def of_kind(self, *kinds: str) -> list[Path]:
-        return [path for path, kind in self.kinds.items() if kind in kinds]
+        return [path for path, kind in self._kind_of_path.items() if kind in kinds]
 
     @contextmanager
     def batches(self) -> Iterator[Callable[[Table], None]]:
-        """Feeds the table files, or the pipe."""
+        """A function that adds rows to every table file, or to the pipe; never to the terminal."""
         with ExitStack() as stack:
             writers = [stack.enter_context(table_writer(path)) for path in self.of_kind(*KINDS)]
-            if not self.kinds and not self.to_terminal:
+            if self._to_pipe:
                 writers.append(stack.enter_context(stream_writer(sys.stdout.buffer, "csv")))
 
             def write(table: Table) -> None:
@@ -48,6 +58,7 @@ class Outputs:
             yield write
 
     def write(self, table: Table) -> None:
+        """Send a whole table wherever it goes."""
         with self.batches() as write:
             write(table)
         if self.to_terminal:

@@ -1,42 +1,77 @@
 """`screener propagate`."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 import screener
 from screener.cli import options
 
-_STATES_AT_ONCE, _MOST_TIMES = 1_000_000, 10_000_000
+if TYPE_CHECKING:
+    from screener.basics.table import Array
+    from screener.screening.window import Window
+
+_STATES_AT_ONCE = 1_000_000
+_MOST_TIMES = 10_000_000
+_SHORTEST_STEP_S = 1e-6
+_LONGEST_STEP_S = 1e9
+_STATE_COLUMNS = ("x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s")
 
 
-def time_grid(start_us: int, end_us: int, step_s: float) -> Any:
-    """From start to end, both included."""
+@dataclass(frozen=True)
+class _Work:
+    """What to propagate, in parts whose states fit in memory, and to which times."""
+
+    parts: Sequence["screener.Catalog | screener.Orbit"]
+    times: "Array"
+    object_count: int = 1
+    first_name: str = ""
+
+
+def time_grid(start_us: int, end_us: int, step_s: float) -> "Array":
+    """Times from start to end, both included. The last step may be shorter."""
     import numpy as np
 
     from screener.basics.errors import check_range
     from screener.basics.time import SECOND_US, as_times
 
-    check_range("step_s", step_s, max((end_us - start_us) / SECOND_US / _MOST_TIMES, 1e-6), 1e9)
-    return as_times(np.append(np.arange(start_us, end_us, round(step_s * SECOND_US)), end_us))
+    span_s = (end_us - start_us) / SECOND_US
+    shortest_step_s = max(span_s / _MOST_TIMES, _SHORTEST_STEP_S)
+    check_range("step_s", step_s, shortest_step_s, _LONGEST_STEP_S)
+    before_end_us = np.arange(start_us, end_us, round(step_s * SECOND_US))
+    return as_times(np.append(before_end_us, end_us))
 
 
-def _oem(states: "screener.States", name: str) -> Iterator[str]:
+def _catalog_work(catalog: "screener.Catalog", window: "Window", step_s: float) -> _Work:
+    """Each object once, by its set nearest the middle of the window."""
+    from screener.objects.selection import choose_sets
+
+    chosen_rows, _ = choose_sets(catalog, window.middle_us)
+    catalog = catalog.take(chosen_rows)
+    times = time_grid(window.start_us, window.end_us, step_s)
+    part_size = max(1, _STATES_AT_ONCE // len(times))
+    first_rows = range(0, len(catalog), part_size)
+    parts = [catalog.take(slice(first, first + part_size)) for first in first_rows]
+    return _Work(parts, times, object_count=len(catalog), first_name=catalog.name[0])
+
+
+def _oem_lines(states: "screener.States", name: str) -> Iterator[str]:
+    """One object's states as an OEM, without the times at which it failed."""
     import numpy as np
 
     from screener.basics.time import as_us
     from screener.formats.ephemerides.oem import oem_text
 
+    norad = int(states.norad[0])
     table = states.to_table()
     table = table.take(table.status == "ok")
     if not len(table):
-        raise screener.ScreenerError(
-            f"object {states.norad[0]} has no state in the window; choose another"
-        )
-    values = np.column_stack([table[column] for column in table.columns[2:8]])
-    return oem_text(int(states.norad[0]), name, states.frame, [(as_us(table.time), values)])
+        raise screener.ScreenerError(f"object {norad} has no state in the window; choose another")
+    vectors = np.column_stack([table[column] for column in _STATE_COLUMNS])
+    return oem_text(norad, name, states.frame, [(as_us(table.time), vectors)])
 
 
 def command(
@@ -84,51 +119,58 @@ def command(
     from screener.formats.tables.who import select
     from screener.formats.text.files import write_text
     from screener.objects.catalog import Catalog
-    from screener.objects.selection import choose_sets
     from screener.screening.window import choose_window
 
-    if sum(map(bool, (sources, state, elements))) != 1 or not (sources or epoch or start):
+    orbit_epoch = epoch or start or ""
+    if options.count_given(sources, state, elements) != 1 or not (sources or orbit_epoch):
         raise screener.InputError("give either a source, or --state or --elements with --epoch")
-    outputs, parts = Outputs(output, ["oem"], sources or ()), list[Any]()
+    outputs = Outputs(output, ["oem"], inputs=sources or ())
+
     if sources:
         catalog = screener.load(
             *sources, strict=strict, offline=offline, ignore_checksums=ignore_checksums
         )
-        catalog = catalog.take(select(catalog, ids)) if ids else catalog
-        window = choose_window(catalog, start, hours, days)
-        catalog, times = (
-            catalog.take(choose_sets(catalog, window.middle_us)[0]),
-            time_grid(window.start_us, window.end_us, step_s),
-        )
-        count, name, size = len(catalog), catalog.name[0], max(1, _STATES_AT_ONCE // len(times))
-        parts += [catalog.take(slice(at, at + size)) for at in range(0, count, size)]
+        if ids:
+            catalog = catalog.take(select(catalog, ids))
+        work = _catalog_work(catalog, choose_window(catalog, start, hours, days), step_s)
     else:
-        given = options.numbers(state or elements or "", "--state" if state else "--elements", 6)
-        make: Any = screener.Orbit if state else screener.Orbit.from_elements
-        forces = {"drag_m2_kg": drag_m2_kg, "radiation_m2_kg": radiation_m2_kg, "gravity": gravity}
-        parts.append(make(epoch or start, given, frame=frame, **forces))
-        window = choose_window(Catalog({}), start or epoch, hours, days)
-        count, name, times = (
-            1,
-            "",
-            time_grid(window.start_us, window.end_us, step_s),
+        make_orbit: Callable[..., screener.Orbit]
+        if state:
+            make_orbit = screener.Orbit
+            six_numbers = options.numbers(state, "--state", 6)
+        else:
+            make_orbit = screener.Orbit.from_elements
+            six_numbers = options.numbers(elements or "", "--elements", 6)
+        orbit = make_orbit(
+            orbit_epoch,
+            six_numbers,
+            frame=frame,
+            drag_m2_kg=drag_m2_kg,
+            radiation_m2_kg=radiation_m2_kg,
+            gravity=gravity,
         )
-    if outputs.of_kind("oem") and count > 1:
+        window = choose_window(Catalog({}), start or epoch, hours, days)
+        work = _Work([orbit], time_grid(window.start_us, window.end_us, step_s))
+    if outputs.of_kind("oem") and work.object_count > 1:
         raise screener.InputError(
-            f"an OEM holds one object, and there are {count:,}; choose one with --id"
+            f"an OEM holds one object, and there are {work.object_count:,}; choose one with --id"
         )
 
-    failed = 0
+    failures = 0
     with outputs.batches() as write:
-        for part in parts:
-            states = screener.propagate(part, times, frame=frame, backend=backend, threads=threads)
-            write(table := states.to_table())
-            failed += int((table.status != "ok").sum())
+        for part in work.parts:
+            states = screener.propagate(
+                part, work.times, frame=frame, backend=backend, threads=threads
+            )
+            table = states.to_table()
+            write(table)
+            failures += len(table.take(table.status != "ok"))
             for path in outputs.of_kind("oem"):
-                write_text(path, _oem(states, name))
+                write_text(path, _oem_lines(states, work.first_name))
             if outputs.to_terminal:
                 print(table_text(table))
-                break
+                break  # the first part more than fills the screen
     say(
-        f"{count:,} objects at {len(times):,} times in {states.frame}, by {states.backend}; {failed:,} states failed"
+        f"{work.object_count:,} objects at {len(work.times):,} times in {states.frame}, "
+        f"by {states.backend}; {failures:,} states failed"
     )

@@ -1,49 +1,30 @@
 """`screener screen`."""
 
-import shlex
-import sys
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Exit, Option
 
 import screener
-from screener.cli import options
+from screener.cli import exit_status, options
 
-if TYPE_CHECKING:
-    from screener.cli.output import Outputs
-    from screener.screening.driver import Screening
-
-SORTS = {"tca": "tca", "miss": "miss_km", "miss_km": "miss_km", "pc": "pc", "pc_max": "pc_max"}
-_LISTS = ("retired", "colocated", "stale", "rejected")
-_SHOWN = ("norad_1", "name_1", "norad_2", "name_2", "tca", "miss_km", "rel_speed_km_s", "pc")
-_ROWS_SHOWN = 15
-
-
-def _sorted(events: "screener.Table", column: str) -> "screener.Table":
-    return events.take(
-        (-events[column] if column.startswith("pc") else events[column]).argsort(kind="stable")
-    )
+_COLUMN_OF_SORT = {
+    "tca": "tca",
+    "miss": "miss_km",
+    "miss_km": "miss_km",
+    "pc": "pc",
+    "pc_max": "pc_max",
+}
 
 
-def _write_whole(
-    outputs: "Outputs", screening: "Screening", events: "screener.Table", provenance: list[str]
-) -> None:
-    """The outputs that need the whole result."""
-    from screener.formats.tables.socrates import socrates_table
-    from screener.formats.tables.writers import write_table
-    from screener.formats.text.files import write_text
-
-    for name in _LISTS:
-        for path in outputs.of_kind(f"{name}.csv"):
-            write_table(path, getattr(screening.result, name))
-    for path in outputs.of_kind("socrates.csv"):
-        write_table(path, socrates_table(events, screening.objects.catalog))
-    for path in outputs.of_kind("html"):
-        from screener.report.page import render
-
-        write_text(path, [render(screening, provenance)])
+def _parse_sort(sort: str | None) -> str | None:
+    """The column that --sort names, if it was given."""
+    if sort is None:
+        return None
+    if sort not in _COLUMN_OF_SORT:
+        raise screener.InputError(f"cannot sort by {sort!r}; choose tca, miss_km, pc or pc_max")
+    return _COLUMN_OF_SORT[sort]
 
 
 def command(
@@ -57,7 +38,8 @@ def command(
     volume: Annotated[
         str | None,
         Option(
-            help="In place of the sphere: ellipsoid:R,T,N or box:R,T,N (half-sizes, km), or a preset like leo2."
+            help="In place of the sphere: ellipsoid:R,T,N or box:R,T,N (half-sizes, km), "
+            "or a preset like leo2."
         ),
     ] = None,
     primary: options.Primary = None,
@@ -103,76 +85,54 @@ def command(
     Example:
       screener screen demo --primary 'IMAGER-1? *' --days 3 -o events.csv -o report.html
     """
-    began = time.perf_counter()
-    from screener.basics.table import concatenate
+    began_s = time.perf_counter()
+    from screener.cli import events
     from screener.cli.output import Outputs
     from screener.cli.summary import summarise
-    from screener.cli.terminal import progress_bar, table_text
+    from screener.cli.terminal import progress_bar
     from screener.screening.driver import Listeners
     from screener.screening.request import Request
     from screener.screening.screen import screen_catalog
     from screener.screening.window import choose_window
 
-    if sort is not None and sort not in SORTS:
-        raise screener.InputError(f"cannot sort by {sort!r}; choose tca, miss_km, pc or pc_max")
+    sort_column = _parse_sort(sort)
     if cdm_dir and cdm_dir.exists() and not cdm_dir.is_dir():
         raise screener.InputError(f"{cdm_dir} is a file; give --cdm-dir a folder")
-    outputs = Outputs(
-        output, ("html", "socrates.csv", *(f"{name}.csv" for name in _LISTS)), [*sources, radii]
-    )
+    outputs = Outputs(output, events.MORE_KINDS, inputs=[*sources, radii])
     catalog = screener.load(
         *sources, strict=strict, offline=offline, ignore_checksums=ignore_checksums
     )
-    streaming = (
-        sort in (None, "tca") and not cdm_dir and not outputs.of_kind("html", "socrates.csv")
+    request = Request(
+        threshold_km=threshold_km,
+        volume=volume,
+        primary=primary,
+        exclude_same_fleet=exclude_same_fleet,
+        radius_m=radius_m,
+        radii=radii,
+        min_pc=min_pc,
+        backend=backend,
+        threads=threads,
+        scheduler=scheduler,
+        verify=verify_with or verify,
     )
-    count, leading = 0, list[screener.Table]()
+    window = choose_window(catalog, start, hours, days)
 
+    # Events come in order of TCA. If nothing needs them all at once, none is kept in memory.
+    file_order = sort_column or "tca"
+    needs_all = file_order != "tca" or cdm_dir or outputs.of_kind(*events.KINDS_OF_ALL_EVENTS)
+    terminal_order = sort_column or "miss_km"
     with outputs.batches() as write, progress_bar() as progress:
-
-        def take(events: screener.Table) -> None:
-            nonlocal count
-            count += len(events)
-            write(events)
-            if outputs.to_terminal:
-                leading[:] = [
-                    _sorted(concatenate([*leading, events]), SORTS[sort or "miss"]).take(
-                        slice(_ROWS_SHOWN)
-                    )
-                ]
-
-        request = Request(
-            threshold_km=threshold_km,
-            volume=volume,
-            primary=primary,
-            exclude_same_fleet=exclude_same_fleet,
-            radius_m=radius_m,
-            radii=radii,
-            min_pc=min_pc,
-            backend=backend,
-            threads=threads,
-            scheduler=scheduler,
-            verify=verify_with or verify,
-        )
-        window = choose_window(catalog, start, hours, days)
-        listeners = Listeners(progress, take if streaming else None)
+        sink = events.EventSink(write, lead_by=terminal_order if outputs.to_terminal else None)
+        listeners = Listeners(progress, stream=None if needs_all else sink.take)
         screening = screen_catalog(catalog, ephemeris or (), window, request, listeners)
         result = screening.result
-        take(events := _sorted(result.events, SORTS[sort or "tca"]))
-    _write_whole(
-        outputs,
-        screening,
-        events,
-        [*catalog.sources, *catalog.notes, shlex.join(["screener", *sys.argv[1:]])],
-    )
+        kept_events = events.sorted_by(result.events, file_order)  # empty if they were streamed
+        sink.take(kept_events)
+
+    events.write_more_kinds(outputs, screening, kept_events, catalog)
     if cdm_dir:
         result.write_cdms(cdm_dir, xml=cdm_xml)
-    if leading and count:
-        print(
-            table_text(screener.Table({name: leading[0][name] for name in _SHOWN})),
-            end="\n\n",
-            flush=True,
-        )
-    summarise(result, count, time.perf_counter() - began)
+    sink.print_leading()
+    summarise(result, sink.count, time.perf_counter() - began_s)
     if result.verification and not result.verification.passed:
-        raise Exit(3)
+        raise Exit(exit_status.VERIFICATION_FAILED)

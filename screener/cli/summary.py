@@ -1,34 +1,49 @@
 """The account of a screening that follows it on standard error."""
 
+from collections.abc import Iterator
+
 from screener.basics.time import iso
+from screener.basics.words import counted
 from screener.cli.terminal import say
 from screener.objects.catalog import STALE_DAYS
-from screener.screening.result import Result
+from screener.screening.result import Result, Verification
 
 _DIFFERENCES_SHOWN = 20
 
 
-def summarise(result: Result, events: int, seconds: float) -> None:
-    where = "in the volume" if "entry" in result.events else f"within {result.threshold_km:g} km"
-    say(
-        f"{events:,} event{'s' * (events != 1)} {where}, {iso(result.start)} to {iso(result.end)}, in {seconds:.1f} s"
-    )
-    say("records: " + ", ".join(f"{count:,} {fate}" for fate, count in result.counts.items()))
+def _verification_lines(verification: Verification) -> Iterator[str]:
+    differences = verification.differences
+    verdict = f"FAILED, {len(differences):,} differences" if differences else "passed"
+    yield f"verification {verdict}: {verification.covered}"
+    for difference in differences[:_DIFFERENCES_SHOWN]:
+        yield f"  {difference}"
+
+
+def _lines(result: Result, event_count: int, elapsed_s: float) -> Iterator[str]:
+    used_a_volume = "entry" in result.events
+    where = "in the volume" if used_a_volume else f"within {result.threshold_km:g} km"
+    window = f"{iso(result.start)} to {iso(result.end)}"
+    yield f"{counted(event_count, 'event')} {where}, {window}, in {elapsed_s:.1f} s"
+
+    fates = ", ".join(f"{count:,} {fate}" for fate, count in result.counts.items())
+    yield f"records: {fates}"
     if len(result.colocated):
-        say(
-            f"co-located: {len(result.colocated):,} objects in {len(set(result.colocated.group.tolist())):,} groups"
-        )
+        groups = set(result.colocated.group.tolist())
+        yield f"co-located: {len(result.colocated):,} objects in {len(groups):,} groups"
     if len(result.stale):
-        oldest = abs(result.stale.age_days).max()
-        say(
-            f"stale: {len(result.stale):,} sets are over {STALE_DAYS} days from their epoch, at most {oldest:,.0f}"
+        oldest_days = abs(result.stale.age_days).max()
+        yield (
+            f"stale: {len(result.stale):,} sets are over {STALE_DAYS} days from their epoch, "
+            f"at most {oldest_days:,.0f}"
         )
     for reason, count in result.filtered.items():
-        say(f"filtered out: {count:,} events, {reason}")
-    say(f"back end: {result.backend} ({result.backend_detail})")
+        yield f"filtered out: {count:,} events, {reason}"
+    yield f"back end: {result.backend} ({result.backend_detail})"
     if result.verification:
-        differences = result.verification.differences
-        verdict = f"FAILED, {len(differences):,} differences" if differences else "passed"
-        say(f"verification {verdict}: {result.verification.covered}")
-        for line in differences[:_DIFFERENCES_SHOWN]:
-            say(f"  {line}")
+        yield from _verification_lines(result.verification)
+
+
+def summarise(result: Result, event_count: int, elapsed_s: float) -> None:
+    """`event_count` is given apart because a result keeps none of the events that were streamed."""
+    for line in _lines(result, event_count, elapsed_s):
+        say(line)

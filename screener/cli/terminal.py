@@ -1,4 +1,4 @@
-"""What people see. Data goes to standard output; progress, warnings and summaries go to standard error."""
+"""What people see. Data goes to standard output, and all else to standard error."""
 
 import logging
 import sys
@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any
 from screener.formats.text.documents import printable
 
 if TYPE_CHECKING:
-    from screener.basics.table import Table
+    from screener.basics.table import Array, Table
 
 MOST_ROWS = 200
+_UNITS_WITH_THREE_DECIMALS = ("_km", "_km_s", "_deg", "_days", "_hours", "_m")
 
 
 def say(message: str) -> None:
+    """One line on standard error, with any control character made harmless."""
     print(printable(message), file=sys.stderr, flush=True)
 
 
@@ -25,11 +27,13 @@ class _Warnings(logging.Handler):
 
 def show_warnings() -> None:
     log = logging.getLogger("screener")
-    log.handlers, log.propagate = [_Warnings()], False
+    log.handlers = [_Warnings()]
+    log.propagate = False
 
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[float], object] | None]:
+    """A function that shows the share done, from 0 to 1; or None if nobody is watching."""
     if not sys.stderr.isatty():
         yield None
         return
@@ -41,35 +45,53 @@ def progress_bar() -> Iterator[Callable[[float], object] | None]:
         yield lambda done: bar.update(task, completed=done)
 
 
-def _cell(name: str, value: Any) -> str:
-    kind = getattr(value, "dtype", None)
-    if value != value:
-        return ""
-    if kind is not None and kind.kind == "M":
-        return str(value)[:19].replace("T", " ")
+def _number_format(column_name: str) -> str:
+    if column_name.startswith("pc"):
+        return ".1e"
+    if column_name.endswith(_UNITS_WITH_THREE_DECIMALS):
+        return ".3f"
+    return ".4g"
+
+
+def _cell(column_name: str, value: Any) -> str:
+    import numpy as np
+
+    if isinstance(value, np.datetime64):
+        if np.isnat(value):
+            return ""
+        return str(np.datetime_as_string(value, "s")).replace("T", " ")
     if isinstance(value, float):
-        fixed = name.endswith(("_km", "_km_s", "_deg", "_days", "_hours", "_m"))
-        return format(value, ".1e" if name.startswith("pc") else ".3f" if fixed else ".4g")
+        return "" if np.isnan(value) else format(value, _number_format(column_name))
     return printable(str(value))
 
 
-def table_text(table: "Table") -> str:
-    """Aligned columns. Nothing is cut to fit the screen: a clipped number would mislead."""
+def _padded(cells: list[str], values: "Array") -> list[str]:
+    """A column's cells at one width on screen: numbers to the right, all else to the left."""
     from rich.cells import cell_len
 
-    shown, columns = table.take(slice(MOST_ROWS)), []
+    width = max(map(cell_len, cells))
+    is_numeric = values.dtype.kind in "iuf"  # signed, unsigned or floating
+    padded = []
+    for cell in cells:
+        gap = " " * (width - cell_len(cell))
+        padded.append(gap + cell if is_numeric else cell + gap)
+    return padded
+
+
+def table_text(table: "Table") -> str:
+    """The first rows in aligned columns, without the columns that are blank in all of them.
+
+    Nothing is cut to fit the screen: a clipped number would mislead.
+    """
+    shown = table.take(slice(MOST_ROWS))
+    columns = []
     for name in shown.columns:
-        cells = [name, *(_cell(name, value) for value in shown[name])]
-        if any(cells[1:]) or not len(shown):
-            gaps = [" " * (max(map(cell_len, cells)) - cell_len(cell)) for cell in cells]
-            numeric = shown[name].dtype.kind in "iuf"
-            columns.append(
-                [
-                    gap + cell if numeric else cell + gap
-                    for gap, cell in zip(gaps, cells, strict=True)
-                ]
-            )
-    more = [f"... and {len(table) - len(shown):,} more rows; write them all with -o"] * (
-        len(table) > len(shown)
-    )
-    return "\n".join([*("  ".join(row).rstrip() for row in zip(*columns, strict=True)), *more])
+        cells = [_cell(name, value) for value in shown[name]]
+        is_blank = len(cells) > 0 and not any(cells)
+        if not is_blank:
+            columns.append(_padded([name, *cells], shown[name]))
+
+    lines = ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
+    if len(table) > len(shown):
+        lines.append(f"... and {len(table) - len(shown):,} more rows; write them all with -o")
+    return "\n".join(lines)

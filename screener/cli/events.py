@@ -1,0 +1,82 @@
+"""Where the events of `screener screen` go: into files, and the first few to the terminal."""
+
+import shlex
+import sys
+from collections.abc import Callable
+
+from screener.basics.table import Table, concatenate
+from screener.cli.output import Outputs
+from screener.cli.terminal import table_text
+from screener.formats.tables.socrates import socrates_table
+from screener.formats.tables.writers import write_table
+from screener.formats.text.files import write_text
+from screener.objects.catalog import Catalog
+from screener.screening.driver import Screening
+
+# Each is a table of the result, and is written by -o NAME.retired.csv and the like.
+_LISTS = ("retired", "colocated", "stale", "rejected")
+KINDS_OF_ALL_EVENTS = ("html", "socrates.csv")  # these cannot be written batch by batch
+MORE_KINDS = (*KINDS_OF_ALL_EVENTS, *(f"{name}.csv" for name in _LISTS))
+
+_COLUMNS_SHOWN = (
+    "norad_1",
+    "name_1",
+    "norad_2",
+    "name_2",
+    "tca",
+    "miss_km",
+    "rel_speed_km_s",
+    "pc",
+)
+_ROWS_SHOWN = 15
+
+
+def sorted_by(events: Table, column: str) -> Table:
+    """The likeliest first for a probability; otherwise the smallest first."""
+    keys = -events[column] if column.startswith("pc") else events[column]
+    return events.take(keys.argsort(kind="stable"))
+
+
+class EventSink:
+    """Takes events batch by batch: writes them, counts them, and keeps the few that lead.
+
+    Those come first by the column `lead_by`. If that is None, none are kept.
+    """
+
+    def __init__(self, write: Callable[[Table], None], lead_by: str | None) -> None:
+        self.count = 0
+        self._write = write
+        self._lead_by = lead_by
+        self._leading: Table | None = None
+
+    def take(self, events: Table) -> None:
+        self.count += len(events)
+        self._write(events)
+        if self._lead_by is None:
+            return
+        if self._leading is not None:
+            events = concatenate([self._leading, events])
+        self._leading = sorted_by(events, self._lead_by).take(slice(_ROWS_SHOWN))
+
+    def print_leading(self) -> None:
+        if self._leading is None or not self.count:
+            return
+        shown = Table({name: self._leading[name] for name in _COLUMNS_SHOWN})
+        print(table_text(shown), end="\n\n", flush=True)
+
+
+def write_more_kinds(
+    outputs: Outputs, screening: Screening, sorted_events: Table, catalog: Catalog
+) -> None:
+    """The files that need the finished screening. `catalog` is as it was loaded."""
+    for name in _LISTS:
+        for path in outputs.of_kind(f"{name}.csv"):
+            write_table(path, getattr(screening.result, name))
+    for path in outputs.of_kind("socrates.csv"):
+        write_table(path, socrates_table(sorted_events, screening.objects.catalog))
+    for path in outputs.of_kind("html"):
+        from screener.report.page import render
+
+        command_line = shlex.join(["screener", *sys.argv[1:]])
+        provenance = [*catalog.sources, *catalog.notes, command_line]
+        write_text(path, [render(screening, provenance)])
