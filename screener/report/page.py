@@ -1,25 +1,35 @@
 """One self-contained page for a screening."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 
 from screener.backends.cpu import Cpu
 from screener.basics.frames import length
 from screener.basics.table import Array, Table
 from screener.basics.time import SECOND_US, as_us, iso, now_us
 from screener.formats.text.documents import printable
+from screener.objects.catalog import STALE_DAYS
 from screener.report import plots
 from screener.screening.driver import Screening
 from screener.screening.objects import Objects
 from screener.screening.result import Result
 
-LEADING, MOST_ROWS, MOST_LISTED = 24, 300_000, 500
+LEADING = 24  # events that are listed first, and plotted
+MOST_ROWS = 300_000  # in the table of all events
+MOST_LISTED = 500  # in any other list
+
+_RANGE_SAMPLES = 81
+_RANGE_MISSES = 4  # the plot of range reaches this many miss distances of travel either way
+_LEAST_MISS_KM = 0.05
+_LEAST_SPEED_KM_S = 1e-9
+_LONGEST_RANGE_S = 3000
+_LEAST_PC = 1e-30  # report.js shows it as "< 1e-30"
 
 
 @dataclass(frozen=True)
@@ -33,113 +43,133 @@ class Night:
     trend_of: Callable[[int], Table] = field(repr=False)
 
 
+@dataclass(frozen=True)
+class _LeftOut:
+    """One reason for which objects were not screened, or not as usual."""
+
+    title: str
+    why: str
+    table: Table
+
+
+def _first_of_each(rows: Array) -> Array:
+    """The rows in their order, without repeats."""
+    return np.array(list(dict.fromkeys(rows.tolist())), int)
+
+
 def _leading(events: Table, alerting: Array) -> Array:
-    """Alerting events first; then, by turns, the likeliest and the closest."""
-    by_turns = np.column_stack(
-        [np.argsort(-events.pc)[:LEADING], np.argsort(events.miss_km)[:LEADING]]
-    ).ravel()
-    rows = np.concatenate([alerting[np.argsort(-events.pc[alerting])], by_turns])
-    return np.array(list(dict.fromkeys(rows.tolist()))[:LEADING], int)
+    """Rows: alerting events first; then, by turns, the likeliest and the closest."""
+    likeliest = np.argsort(-events.pc)[:LEADING]
+    closest = np.argsort(events.miss_km)[:LEADING]
+    by_turns = np.column_stack([likeliest, closest]).ravel()
+    alerting_by_pc = alerting[np.argsort(-events.pc[alerting])]
+    return _first_of_each(np.concatenate([alerting_by_pc, by_turns]))[:LEADING]
 
 
-def _range_km(objects: Objects, rows: Array, tca_us: int, offsets_s: Array) -> Array:
-    times_us = tca_us + offsets_s * SECOND_US
-    ephemerides = {
-        side: objects.ephemerides[row]
-        for side, row in enumerate(rows)
-        if row in objects.ephemerides
-    }
-    pair = replace(
-        objects, catalog=objects.catalog.take(rows), ephemerides=ephemerides, groups=np.arange(2)
-    )
-    job, side_of_track = pair.job(int(times_us[0]), int(times_us[-1]), 0, None)
-    position_km = Cpu(job, 1).propagate(times_us)[0]
-    first, second = (np.fmax.reduce(position_km[side_of_track == side]) for side in (0, 1))
-    return length(second - first)
+def _range_km(objects: Objects, pair_rows: Array, times_us: Array) -> Array:
+    """The distance between two objects at some times; not-a-number where either has no path."""
+    pair = objects.take(np.sort(pair_rows))
+    job, side_of_track = pair.job(int(times_us[0]), int(times_us[-1]))
+    position_km = Cpu(job, threads=1).propagate(times_us)[0]
+    # An ephemeris may be several tracks, each not-a-number outside its span; fmax skips those.
+    first_km = np.fmax.reduce(position_km[side_of_track == 0])
+    second_km = np.fmax.reduce(position_km[side_of_track == 1])
+    return length(second_km - first_km)
+
+
+def _offsets_around_tca_s(event: dict[str, Any]) -> Array:
+    travel_km = _RANGE_MISSES * max(event["miss_km"], _LEAST_MISS_KM)
+    travel_s = travel_km / max(event["rel_speed_km_s"], _LEAST_SPEED_KM_S)
+    return np.asarray(np.linspace(-1, 1, _RANGE_SAMPLES) * min(travel_s, _LONGEST_RANGE_S))
 
 
 def _detail(screening: Screening, row: int, night: Night | None) -> dict[str, Any]:
-    events = screening.result.events
-    pair = screening.objects.pair_rows(events.take([row]))[0]
-    plane_km2 = screening.plane_covariance_km2(events.take([row]))[0]
-    event: dict[str, Any] = events[row]
-    offsets_s = np.linspace(-1, 1, 81) * min(
-        4 * max(event["miss_km"], 0.05) / max(event["rel_speed_km_s"], 1e-9), 3000
-    )
-    range_km = _range_km(screening.objects, pair, int(as_us(event["tca"])), offsets_s)
-    drawn = [plots.encounter_plane(event["miss_km"], plane_km2, event["radius_m"])]
-    drawn += [
+    """A leading event's columns, with its `plots` and whether it is `alerting`."""
+    alone = screening.result.events.take([row])
+    event: dict[str, Any] = alone[0]
+    plane_km2 = screening.plane_covariance_km2(alone)[0]
+    offsets_s = _offsets_around_tca_s(event)
+    times_us = int(as_us(event["tca"])) + offsets_s * SECOND_US
+    range_km = _range_km(screening.objects, screening.objects.pair_rows(alone)[0], times_us)
+
+    drawn = [
+        plots.encounter_plane(event["miss_km"], plane_km2, event["radius_m"]),
         plots.range_against_time(offsets_s, range_km),
-        *([plots.trend(night.trend_of(row))] if night else []),
     ]
-    return event | {
-        "row": row,
-        "plots": [plot.svg() for plot in drawn],
-        "alerting": bool(night and row in night.alerting),
-    }
+    if night:
+        drawn.append(plots.trend(night.trend_of(row)))
+    is_alerting = night is not None and row in night.alerting
+    return event | {"plots": [plot.svg() for plot in drawn], "alerting": is_alerting}
 
 
 def _page_data(screening: Screening, shown: Array) -> dict[str, Any]:
-    """Columns of small whole numbers keep a week's events to a few megabytes."""
-    result = screening.result
-    events = result.events.take(shown)
+    """The `shown` rows for report.js, as small whole numbers: a week takes a few megabytes.
+
+    `first` and `second` are places in `norad` and `name`. `tca` is milliseconds from `start`.
+    The other columns are in thousandths: of km, of km/s, or of the logarithm of a probability.
+    """
+    events = screening.result.events.take(shown)
     catalog = screening.objects.catalog
-    rows, sides = np.unique(screening.objects.pair_rows(events).ravel(), return_inverse=True)
+    rows, places = np.unique(screening.objects.pair_rows(events).ravel(), return_inverse=True)
+    first, second = places.reshape(-1, 2).T
+    start_ms = int(as_us(screening.result.start)) // 1000
     numbers = {
-        "first": sides[::2],
-        "second": sides[1::2],
-        "tca": (as_us(events.tca) - as_us(result.start) // 1000 * 1000) / 1000,
-        "miss": events.miss_km * 1e3,
-        "speed": events.rel_speed_km_s * 1e3,
-        "radial": events.radial_km * 1e3,
-        "pc": 1000 * np.log10(events.pc.clip(1e-30)),
-        "pcMax": 1000 * np.log10(events.pc_max.clip(1e-30)),
+        "first": first,
+        "second": second,
+        "tca": (as_us(events.tca) - start_ms * 1000) / 1000,
+        "miss": 1000 * events.miss_km,
+        "speed": 1000 * events.rel_speed_km_s,
+        "radial": 1000 * events.radial_km,
+        "pc": 1000 * np.log10(events.pc.clip(_LEAST_PC)),
+        "pcMax": 1000 * np.log10(events.pc_max.clip(_LEAST_PC)),
     }
-    return {name: np.rint(column).astype(np.int64).tolist() for name, column in numbers.items()} | {
-        "start": int(as_us(result.start)) // 1000,
+    rounded = {name: np.rint(column).astype(np.int64).tolist() for name, column in numbers.items()}
+    return rounded | {
+        "start": start_ms,
         "norad": catalog.norad[rows].tolist(),
-        "name": list(map(printable, catalog.name[rows])),
+        "name": [printable(name) for name in catalog.name[rows]],
     }
 
 
-def _left_out(result: Result) -> list[tuple[str, str, Table]]:
+def _left_out(result: Result) -> list[_LeftOut]:
     superseded = Table({name: result.superseded[name] for name in ("norad", "name", "epoch")})
     return [
-        (
+        _LeftOut(
             "Rejected records",
             "They could not be read, so their objects may be unscreened.",
             result.rejected,
         ),
-        (
+        _LeftOut(
             "Retired objects",
             "SGP4 fails for them. They were screened up to the time shown.",
             result.retired,
         ),
-        ("Gaps in ephemerides", "The object was not screened in these spans.", result.uncovered),
-        ("Stale element sets", "Screened, but more than 14 days from their epoch.", result.stale),
-        ("Co-located objects", "Identical elements: no events within a group.", result.colocated),
-        ("Superseded sets", "Another set of the same object is nearer the window.", superseded),
+        _LeftOut(
+            "Gaps in ephemerides", "The object was not screened in these spans.", result.uncovered
+        ),
+        _LeftOut(
+            "Stale element sets",
+            f"Screened, but more than {STALE_DAYS} days from their epoch.",
+            result.stale,
+        ),
+        _LeftOut(
+            "Co-located objects", "Identical elements: no events within a group.", result.colocated
+        ),
+        _LeftOut(
+            "Superseded sets", "Another set of the same object is nearer the window.", superseded
+        ),
     ]
 
 
 def _cell(value: Any) -> str:
-    return (
-        iso(value)
-        if isinstance(value, np.datetime64)
-        else f"{value:.1f}"
-        if isinstance(value, float)
-        else str(value)
-    )
+    if isinstance(value, np.datetime64):
+        return iso(value)
+    if isinstance(value, float):
+        return f"{value:.1f}"
+    return str(value)
 
 
-def render(screening: Screening, provenance: Sequence[str], night: Night | None = None) -> str:
-    result = screening.result
-    events = result.events
-    leading = _leading(events, night.alerting if night else np.empty(0, int))
-    shown = np.array(
-        list(dict.fromkeys([*leading.tolist(), *np.argsort(events.miss_km)[:MOST_ROWS].tolist()])),
-        int,
-    )
+def _template() -> Template:
     pages = Environment(
         loader=FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -149,22 +179,30 @@ def render(screening: Screening, provenance: Sequence[str], night: Night | None 
     )
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     pages.filters |= {"text": printable, "iso": iso, "cell": _cell, "count_of": "{:,}".format}
+    return pages.get_template("report.html")
+
+
+def render(screening: Screening, provenance: Sequence[str], night: Night | None = None) -> str:
+    """The page, as HTML. `provenance` is lines that say where the input came from."""
+    result = screening.result
+    events = result.events
+    leading = _leading(events, night.alerting if night else np.empty(0, int))
+    # The leading events come first, so that a row's place also names its details.
+    shown = _first_of_each(np.concatenate([leading, np.argsort(events.miss_km)[:MOST_ROWS]]))
     overview = [
-        plots.miss_against_time(events, leading, result.start, result.end, result.threshold_km)
+        plots.miss_against_time(events, leading, result.start, result.end, result.threshold_km),
+        plots.events_by_altitude(events),
     ]
-    return pages.get_template("report.html").render(
+    return _template().render(
         result=result,
         night=night,
         provenance=provenance,
         made=f"screener {version('conjunction-screener')}, {iso(now_us())}",
-        under_1_km=int((events.miss_km < 1).sum()),
-        over_1e_5=int((events.pc >= 1e-5).sum()),
+        under_1_km=np.count_nonzero(events.miss_km < 1),
+        over_1e_5=np.count_nonzero(events.pc >= 1e-5),
         details=[_detail(screening, row, night) for row in leading.tolist()],
-        overview=[plot.svg() for plot in (*overview, plots.events_by_altitude(events))],
+        overview=[plot.svg() for plot in overview],
         data=_page_data(screening, shown),
-        left_out=[
-            (title, why, len(table), table.take(slice(MOST_LISTED)))
-            for title, why, table in _left_out(result)
-        ],
+        left_out=_left_out(result),
         most_listed=MOST_LISTED,
     )
