@@ -12,19 +12,22 @@ from screener.formats.elements.catalogs import write_catalog
 
 @pytest.fixture
 def page():
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+    """A browser tab. Any message, error, alert box or request to the network fails the test."""
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium:
         lacking("Chromium is not installed")
+    faults = []
+
+    def forbid_network(request):
+        if not request.url.startswith(("file:", "data:")):
+            faults.append(request.url)
+
     with sync_playwright() as driver:
-        page, faults = driver.chromium.launch(executable_path=chromium).new_page(), []
+        page = driver.chromium.launch(executable_path=chromium).new_page()
         page.on("console", lambda message: faults.append(message.text))
         page.on("pageerror", faults.append)
         page.on("dialog", faults.append)
-        page.on(
-            "request",
-            lambda request: (
-                request.url.startswith(("file:", "data:")) or faults.append(request.url)
-            ),
-        )
+        page.on("request", forbid_network)
         yield page
         assert faults == []
 
@@ -51,10 +54,8 @@ def test_sort_filter_open_and_names_stay_text(page, tmp_path):
         return page.locator(f"#events tbody td:nth-child({number})").all_inner_texts()
 
     misses = sorted(f"{float(event['miss_km']):.3f}" for event in events)
-    assert (page.inner_text("#shown"), column(4)) == (
-        f"Rows 1 to 25 of {len(events):,}",
-        misses[:25],
-    )
+    assert page.inner_text("#shown") == f"Rows 1 to 25 of {len(events):,}"
+    assert column(4) == misses[:25]
     assert page.evaluate("events.scrollWidth <= events.parentNode.clientWidth"), (
         "the last columns are clipped"
     )
@@ -74,7 +75,7 @@ def test_sort_filter_open_and_names_stay_text(page, tmp_path):
     assert page.locator("img").count() == 0
 
 
-def test_a_nightly_page_and_an_empty_one(page, tmp_path):
+def test_a_nightly_page_shows_problems_news_and_trends(page, tmp_path):
     (tmp_path / "n.toml").write_text(
         f'sources = ["{COLLISION}"]\nprimaries = [24946, 5]\ndays = 2\nverify = false'
     )
@@ -84,6 +85,9 @@ def test_a_nightly_page_and_an_empty_one(page, tmp_path):
     assert "new" in page.inner_text("#changes tbody")
     page.press("#attention tbody tr", "Enter")
     assert page.locator("dialog[open] svg.plot").count() == 3
+
+
+def test_a_page_of_no_events_says_so(page, tmp_path):
     cli("screen", COLLISION, "--hours", 1, "-o", tmp_path / "empty.html")
     page.goto((tmp_path / "empty.html").as_uri())
     assert page.inner_text("#shown") == "No rows"

@@ -1,4 +1,7 @@
-"""Each page's `sh` and `python` blocks run, in order, in a folder of their own. `text` blocks are only shown."""
+"""Each page's `sh` and `python` blocks run, in order, in a folder of their own.
+
+`text` blocks are only shown.
+"""
 
 import os
 import re
