@@ -1,4 +1,4 @@
-"""What the benchmarks share: the catalog, alternating runs, whole processes, and a count of wrong events."""
+"""What the benchmarks share: the catalog, races, whole processes, and a count of wrong events."""
 
 import csv
 import gzip
@@ -11,6 +11,7 @@ import time
 from collections import defaultdict
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -50,20 +51,23 @@ def screen(source=None, **options):
 
 
 def race(*tasks, rounds=3):
-    """Each task's median seconds and last result. The tasks take turns, so that drift hits all alike."""
-    seconds, results = [[] for _ in tasks], [None] * len(tasks)
+    """Each task's median seconds and last result. They take turns, so drift hits all alike."""
+    seconds = [[] for _ in tasks]
+    results = [None for _ in tasks]
     for _ in range(rounds):
-        for k, task in enumerate(tasks):
-            results[k], began = None, time.perf_counter()
-            results[k] = task()
-            seconds[k].append(time.perf_counter() - began)
+        for place, task in enumerate(tasks):
+            results[place] = None  # frees the last round's memory before the clock starts
+            began_s = time.perf_counter()
+            results[place] = task()
+            seconds[place].append(time.perf_counter() - began_s)
     return [statistics.median(times) for times in seconds], results
 
 
 # A child inherits its parent's peak, so a small process in between does the measuring.
 _PEAK = """
 import os, subprocess, sys
-_, status, usage = os.wait4(subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL).pid, 0)
+child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+_, status, usage = os.wait4(child.pid, 0)
 print(usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024))
 sys.exit(status != 0)
 """
@@ -91,26 +95,38 @@ def command(source, *flags):
     )
 
 
+class Event(NamedTuple):
+    norad_1: int
+    norad_2: int
+    offset_s: float  # from DATE
+    miss_km: float
+    speed_km_s: float
+
+    @property
+    def pair(self):
+        return frozenset((self.norad_1, self.norad_2))
+
+    def matches(self, other):
+        same_time = abs(self.offset_s - other.offset_s) < 1.5
+        return same_time and abs(self.miss_km - other.miss_km) < 1e-3
+
+
+def _offset_s(times):
+    return (times - np.datetime64(DATE)) / np.timedelta64(1, "s")
+
+
 def as_rows(events):
-    offsets_s = (events.tca - np.datetime64(DATE)) / np.timedelta64(1, "s")
-    return list(
-        zip(
-            events.norad_1,
-            events.norad_2,
-            offsets_s,
-            events.miss_km,
-            events.rel_speed_km_s,
-            strict=True,
-        )
-    )
+    offsets_s = _offset_s(events.tca)
+    columns = (events.norad_1, events.norad_2, offsets_s, events.miss_km, events.rel_speed_km_s)
+    return list(map(Event, *columns))
 
 
 def csv_rows(lines):
     return [
-        (
+        Event(
             int(row["norad_1"]),
             int(row["norad_2"]),
-            (np.datetime64(row["tca"].rstrip("Z")) - np.datetime64(DATE)) / np.timedelta64(1, "s"),
+            _offset_s(np.datetime64(row["tca"].rstrip("Z"))),
             float(row["miss_km"]),
             float(row["rel_speed_km_s"]),
         )
@@ -127,22 +143,26 @@ def truth():
         return csv_rows(file)
 
 
+SLOWEST_JUDGED_KM_S = 0.01  # slower pairs have no sharp TCA to match by
+WIDEST_JUDGED_KM = 4.999  # a metre inside the threshold
+
+
+def _count_unmatched(events, others):
+    others_of_pair = defaultdict(list)
+    for other in others:
+        others_of_pair[other.pair].append(other)
+    count = 0
+    for event in events:
+        is_judged = event.speed_km_s > SLOWEST_JUDGED_KM_S and event.miss_km < WIDEST_JUDGED_KM
+        if is_judged and not any(map(event.matches, others_of_pair[event.pair])):
+            count += 1
+    return count
+
+
 def faults(found, wanted=None):
-    """Among events over 10 m/s and 1 m inside the threshold: slower pairs have no sharp TCA to match by."""
-
-    def alone(these, those):
-        twins = defaultdict(list)
-        for first, second, *twin in those:
-            twins[frozenset((first, second))].append(twin)
-        return sum(
-            not any(
-                abs(time_s - t) < 1.5 and abs(miss_km - km) < 1e-3
-                for t, km, _ in twins[frozenset((first, second))]
-            )
-            for first, second, time_s, miss_km, speed in these
-            if speed > 0.01 and miss_km < 4.999
-        )
-
+    """Such as "0 missed, 0 extra": against `wanted`, or else against the truth in its hours."""
+    found = [Event(*row) for row in found]
     if wanted is None:
-        wanted, found = truth(), [row for row in found if row[2] < 3600 * JUDGED_HOURS]
-    return f"{alone(wanted, found)} missed, {alone(found, wanted)} extra"
+        wanted = truth()
+        found = [event for event in found if event.offset_s < 3600 * JUDGED_HOURS]
+    return f"{_count_unmatched(wanted, found)} missed, {_count_unmatched(found, wanted)} extra"

@@ -13,11 +13,10 @@ began = time.perf_counter()
 start = datetime.fromisoformat(date).replace(tzinfo=UTC)
 events = astroz.screen(constellation, 1440, threshold=5.0, step=float(step_min), start_time=start)
 seconds = time.perf_counter() - began
-norad = np.array(
-    [int(one.satnum) for one in constellation._satrecs]
-)  # it numbers objects in an order of its own
-np.savez(
-    out,
-    seconds=seconds,
-    rows=np.column_stack([norad[events.i], norad[events.j], events.time * 60, *events[3:]]),
-)
+
+# astroz numbers the objects in an order of its own, and has no public way to tell it.
+norad = np.array([int(one.satnum) for one in constellation._satrecs])
+offsets_s = events.time * 60
+miss_km, speed_km_s = events[3:]
+rows = np.column_stack([norad[events.i], norad[events.j], offsets_s, miss_km, speed_km_s])
+np.savez(out, seconds=seconds, rows=rows)

@@ -7,10 +7,10 @@ import os
 import sys
 import threading
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from dataclasses import dataclass
 from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
-from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
@@ -45,7 +45,10 @@ def has_gpu():
 
 
 def lacking(reason):
-    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+    """Skip a test that lacks something; in CI, nothing may be lacking."""
+    if os.environ.get("CI"):
+        pytest.fail(reason)
+    pytest.skip(reason)
 
 
 def shared(name):
@@ -62,7 +65,9 @@ def real_catalog(date):
 
 
 def rows(path):
-    with (gzip.open if str(path).endswith(".gz") else open)(path, "rt", newline="") as file:
+    """A CSV file's rows, as dictionaries of text."""
+    opener = gzip.open if str(path).endswith(".gz") else open
+    with opener(path, "rt", newline="") as file:
         return list(csv.DictReader(file))
 
 
@@ -74,9 +79,23 @@ def seconds(difference):
     return difference / np.timedelta64(1, "s")
 
 
+@dataclass(frozen=True)
+class Finished:
+    """A command's exit status, standard output and standard error."""
+
+    status: int
+    out: str
+    err: str
+
+    @property
+    def rows(self):
+        return list(csv.DictReader(io.StringIO(self.out)))
+
+
 def cli(*arguments):
     """Runs the command in this process."""
-    out, err = io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True), io.StringIO()
+    out = io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True)
+    err = io.StringIO()
     with (
         mock.patch.object(sys, "argv", ["screener", *map(str, arguments)]),
         mock.patch("signal.signal"),
@@ -85,31 +104,34 @@ def cli(*arguments):
         pytest.raises(SystemExit) as stop,
     ):
         run()
-    text = out.buffer.getvalue().decode()
-    return SimpleNamespace(
-        status=stop.value.code,
-        out=text,
-        err=err.getvalue(),
-        rows=[*csv.DictReader(io.StringIO(text))],
-    )
+    return Finished(stop.value.code, out.buffer.getvalue().decode(), err.getvalue())
+
+
+def _count_twins(event, others):
+    """Events of the same pair within 1 m in miss, and within 2 ms or 10 m of travel in TCA."""
+    pair = [event["norad_1"], event["norad_2"]]
+    of_pair = others.take(np.isin(others.norad_1, pair) & np.isin(others.norad_2, pair))
+    tolerance_s = max(0.002, 0.01 / event["rel_speed_km_s"])
+    same_time = np.abs(seconds(of_pair.tca - event["tca"])) <= tolerance_s
+    same_miss = np.abs(of_pair.miss_km - event["miss_km"]) < 1e-3
+    return np.count_nonzero(same_time & same_miss)
+
+
+def _without_one_twin(events, others, threshold_km):
+    # Within a centimetre of the threshold, rounding decides whether an event is one.
+    clearly_inside = events.take(events.miss_km < threshold_km - 1e-5)
+    return [
+        (one["norad_1"], one["norad_2"], str(one["tca"]), one["miss_km"], one["rel_speed_km_s"])
+        for one in clearly_inside
+        if _count_twins(one, others) != 1
+    ]
 
 
 def differences(found, wanted, threshold_km=np.inf):
-    """Missed and extra events, by 1 m in miss and by 2 ms or 10 m of travel in TCA."""
-
-    def alone(these, those):
-        lonely = []
-        for event in these.take(these.miss_km < threshold_km - 1e-5):
-            pair = [event["norad_1"], event["norad_2"]]
-            twins = those.take(np.isin(those.norad_1, pair) & np.isin(those.norad_2, pair))
-            soon = np.abs(seconds(twins.tca - event["tca"])) <= max(
-                0.002, 0.01 / event["rel_speed_km_s"]
-            )
-            if (soon & (np.abs(twins.miss_km - event["miss_km"]) < 1e-3)).sum() != 1:
-                lonely.append((*pair, str(event["tca"]), event["miss_km"], event["rel_speed_km_s"]))
-        return lonely
-
-    return alone(wanted, found), alone(found, wanted)
+    """The lists of missed and of extra events."""
+    missed = _without_one_twin(wanted, found, threshold_km)
+    extra = _without_one_twin(found, wanted, threshold_km)
+    return missed, extra
 
 
 @contextmanager
