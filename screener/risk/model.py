@@ -1,4 +1,4 @@
-"""The risk columns of screened events."""
+"""The risk columns of screened events. RTN is radial, in-track and cross-track."""
 
 from collections.abc import Mapping
 
@@ -13,13 +13,55 @@ from screener.risk import tle_errors
 from screener.risk.maximum import maximum_probability, worst_probability
 from screener.risk.plane import disc_probability, ellipse_of, is_diluted, plane_axes
 
-DEFAULT_RADIUS_M, STARLINK_RADIUS_M = 1.0, 10.0  # as SOCRATES' figures imply
-_SOCRATES_SHAPE = np.array([1.0, 9.0, 1.0])
-_SOURCES = texts(["tle-model", "mixed", "supplied"])
+# The radii that SOCRATES' figures imply.
+DEFAULT_RADIUS_M = 1.0
+STARLINK_RADIUS_M = 10.0
+# `pc_max` gives every object the shape that SOCRATES does: RTN sigmas as 1 to 3 to 1.
+_SOCRATES_VARIANCES = np.array([1.0, 9.0, 1.0])
+_SOURCE_BY_COUNT_SUPPLIED = texts(["tle-model", "mixed", "supplied"])
+
+
+def _is_starlink_craft(name: str) -> bool:
+    return name.upper().startswith("STARLINK") and "DEB" not in name
+
+
+def _radii_m(
+    catalog: Catalog, combined_m: float | None, by_norad_m: Mapping[int, float] | None
+) -> Array:
+    """Each row's radius: its own if listed, else half the combined radius, else a default."""
+    if combined_m is None:
+        is_starlink = [_is_starlink_craft(name) for name in catalog.name]
+        radii_m = np.where(is_starlink, STARLINK_RADIUS_M, DEFAULT_RADIUS_M)
+    else:
+        radii_m = np.full(len(catalog), combined_m / 2)
+    if by_norad_m:
+        for row, norad in enumerate(catalog.norad.tolist()):
+            if norad in by_norad_m:
+                radii_m[row] = by_norad_m[norad]
+    return radii_m
+
+
+def _has_covariance(ephemeris: Ephemeris) -> bool:
+    return any(len(segment.covariance_us) for segment in ephemeris.segments)
+
+
+def _rtn_to_plane(states: Array, rtn_axes: Array) -> Array:
+    """Matrices (n, 2, 2, 3) that project each object's RTN frame on its pair's encounter plane."""
+    relative = states[:, 1] - states[:, 0]
+    return np.asarray(plane_axes(relative)[:, None] @ rtn_axes.mT)
+
+
+def _combined_in_plane(to_plane: Array, covariance_rtn: Array) -> Array:
+    """The sum (n, 2, 2) of both objects' covariances (n, 2, 3, 3): their errors are independent."""
+    return np.asarray(frames.carry(to_plane, covariance_rtn).sum(axis=1))
 
 
 class RiskModel:
-    """Radii and covariances for the rows of a catalog."""
+    """Radii and covariances for the rows of a catalog.
+
+    `ephemerides` is by row. `radius_m` is a pair's combined radius, and `radii_m` holds single
+    objects' radii by catalog number. In the methods, `rows` (n, 2) names each event's two objects.
+    """
 
     def __init__(
         self,
@@ -29,59 +71,48 @@ class RiskModel:
         radii_m: Mapping[int, float] | None = None,
     ) -> None:
         self._sigma_km = tle_errors.sigma_at_epoch_km(catalog)
-        self._supplied = {
-            row: one
-            for row, one in ephemerides.items()
-            if any(len(part.covariance_us) for part in one.segments)
+        self._radius_m = _radii_m(catalog, radius_m, radii_m)
+        self._with_covariance = {
+            row: ephemeris for row, ephemeris in ephemerides.items() if _has_covariance(ephemeris)
         }
-        if radius_m is None:
-            starlink = np.array(
-                [name[:8].upper() == "STARLINK" and "DEB" not in name for name in catalog.name],
-                bool,
-            )
-            self._radius_m = np.where(starlink, STARLINK_RADIUS_M, DEFAULT_RADIUS_M)
-        else:
-            self._radius_m = np.full(len(catalog), radius_m / 2)
-        if radii_m:
-            self._radius_m[:] = list(
-                map(radii_m.get, catalog.norad.tolist(), self._radius_m.tolist())
-            )
 
-    def _covariance_rtn(self, rows: Array, tca: Array, age_days: Array) -> tuple[Array, Array]:
-        """Position covariances (n, 2, 3, 3), and which of them were supplied."""
-        covariance = tle_errors.variance_km2(self._sigma_km[rows], age_days)[..., None] * np.eye(3)
-        supplied = np.zeros(rows.shape, bool)
-        for row in self._supplied.keys() & set(rows.ravel().tolist()) if self._supplied else ():
+    def _position_covariances(self, events: Table, rows: Array) -> tuple[Array, Array]:
+        """RTN covariances (n, 2, 3, 3) at TCA, and which (n, 2) came from an ephemeris."""
+        ages_days = np.stack([events.age_1_days, events.age_2_days], axis=1)
+        variance_km2 = tle_errors.variance_km2(self._sigma_km[rows], ages_days)
+        covariance = variance_km2[..., None] * np.eye(3)
+        is_supplied = np.zeros(rows.shape, bool)
+
+        rows_with_covariance = rows[np.isin(rows, list(self._with_covariance))]
+        for row in set(rows_with_covariance.tolist()):
             event, side = np.nonzero(rows == row)
-            given = self._supplied[row].covariance_rtn_at(tca[event])[:, :3, :3]
-            known = ~np.isnan(given[:, 0, 0])
-            covariance[event[known], side[known]], supplied[event[known], side[known]] = (
-                given[known],
-                True,
-            )
-        return covariance, supplied
+            supplied = self._with_covariance[row].covariance_rtn_at(events.tca[event])[:, :3, :3]
+            is_known = ~np.isnan(supplied[:, 0, 0])
+            covariance[event[is_known], side[is_known]] = supplied[is_known]
+            is_supplied[event, side] = is_known
+        return covariance, is_supplied
 
     def columns(
         self, events: Table, rows: Array, states: Array, rtn_axes: Array
     ) -> dict[str, Array]:
-        """`states` is (n, 2, 6), and `rtn_axes` (n, 2, 3, 3) belongs to them."""
-        ages = np.stack([events.age_1_days, events.age_2_days], axis=1)
-        covariance, supplied = self._covariance_rtn(rows, events.tca, ages)
-        relative, radius_m = states[:, 1] - states[:, 0], self._radius_m[rows].sum(axis=1)
-        to_plane = plane_axes(relative)[:, None] @ rtn_axes.mT
-        miss_km, radius_km = length(relative[:, :3]), radius_m / 1e3
-        in_plane = (to_plane @ covariance @ to_plane.mT).sum(axis=1)
-        ellipse = ellipse_of(in_plane, miss_km)
-        shape = ellipse_of((to_plane * _SOCRATES_SHAPE @ to_plane.mT).sum(axis=1), miss_km)
+        """The risk columns, by name. `states` is (n, 2, 6), and `rtn_axes` (n, 2, 3, 3) theirs."""
+        miss_km = length(states[:, 1, :3] - states[:, 0, :3])
+        radius_m = self._radius_m[rows].sum(axis=1)
+        radius_km = radius_m / 1e3
+        to_plane = _rtn_to_plane(states, rtn_axes)
+
+        covariance, is_supplied = self._position_covariances(events, rows)
+        ellipse = ellipse_of(_combined_in_plane(to_plane, covariance), miss_km)
         pc = disc_probability(ellipse, radius_km)
-        pc_max, dilution_km = maximum_probability(
-            miss_km, radius_km, shape.major_km / shape.minor_km
-        )
+
+        socrates_in_plane = ((to_plane * _SOCRATES_VARIANCES) @ to_plane.mT).sum(axis=1)
+        socrates_aspect = ellipse_of(socrates_in_plane, miss_km).aspect
+        maximum = maximum_probability(miss_km, radius_km, socrates_aspect)
         return {
             "pc": pc,
-            "pc_source": _SOURCES[supplied.sum(axis=1)],
-            "pc_max": pc_max,
-            "dilution_km": dilution_km,
+            "pc_source": _SOURCE_BY_COUNT_SUPPLIED[np.count_nonzero(is_supplied, axis=1)],
+            "pc_max": maximum.probability,
+            "dilution_km": maximum.minor_sigma_km,
             "pc_worst": worst_probability(miss_km, radius_km),
             "diluted": is_diluted(ellipse, radius_km, pc),
             "radius_m": radius_m,
@@ -90,21 +121,17 @@ class RiskModel:
     def plane_covariance_km2(self, events: Table, rows: Array) -> Array:
         """Each pair's combined covariance (n, 2, 2) in its encounter plane."""
         states = np.concatenate([events.position_teme_km, events.velocity_teme_km_s], axis=2)
-        ages = np.stack([events.age_1_days, events.age_2_days], axis=1)
-        covariance, _ = self._covariance_rtn(rows, events.tca, ages)
-        to_plane = plane_axes(states[:, 1] - states[:, 0])[:, None] @ frames.rtn_axes(states).mT
-        return np.asarray((to_plane @ covariance @ to_plane.mT).sum(axis=1))
+        covariance, _ = self._position_covariances(events, rows)
+        return _combined_in_plane(_rtn_to_plane(states, frames.rtn_axes(states)), covariance)
 
     def covariance_rtn(
         self, row: int, tca: np.datetime64, age_days: float, state: Array
     ) -> tuple[Array, bool]:
-        """One object's 6 x 6 covariance, and whether it was supplied."""
-        if (
-            row in self._supplied
-            and not np.isnan(given := self._supplied[row].covariance_rtn_at(tca)[0]).any()
-        ):
-            return given, True
-        variance = tle_errors.variance_km2(self._sigma_km[row], np.asarray(age_days))
-        return tle_errors.full_covariance(
-            np.diag(variance), float(length(state[3:]) / length(state[:3]))
-        ), False
+        """One object's covariance (6, 6) at TCA, and whether it came from an ephemeris."""
+        if row in self._with_covariance:
+            supplied = self._with_covariance[row].covariance_rtn_at(tca)[0]
+            if not np.isnan(supplied).any():
+                return supplied, True
+        variance_km2 = tle_errors.variance_km2(self._sigma_km[row], np.asarray(age_days))
+        rate_rad_s = float(length(state[3:]) / length(state[:3]))
+        return tle_errors.full_covariance(np.diag(variance_km2), rate_rad_s), False

@@ -1,7 +1,11 @@
-"""The encounter plane, and the two-dimensional probability of collision in it. All vectorised over events."""
+"""The encounter plane, and the two-dimensional probability of collision in it.
+
+The plane is normal to the relative velocity. In it the other object's place is a Gaussian, and a
+collision is a disc about the origin. Arrays hold one value for each of n events.
+"""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -9,23 +13,27 @@ import numpy as np
 from screener.basics.frames import length, unit
 from screener.basics.table import Array
 
+STRIPS = 48
+_DIRECT_HIT_KM = 1e-12
+_LEAST_VARIANCE_KM2 = 1e-18
+# The density is smooth over a disc that is this small, if its logarithm changes this little.
+_SMOOTH_RADIUS_SIGMAS = 0.5
+_SMOOTH_LOG_CHANGE = 2
+_RINGS = 3
+_SPOKES = 16
+_UNDERFLOW_SIGMAS = 38
+_NEGLIGIBLE_SIGMAS2 = 60  # the density falls by exp(-30)
+# Dilution is tried by shrinking the sigmas. A disc that is further away can only lose by it.
+_DILUTION_REACH_SIGMAS = 2
+_SHRINK = 0.99
+_LEAST_GAIN = 1e-6
+
 _erfc = np.frompyfunc(math.erfc, 1, 1)  # SciPy's is faster, but takes longer to import than to save
-_legendre = cache(np.polynomial.legendre.leggauss)
+_gauss_legendre = cache(np.polynomial.legendre.leggauss)
 
 
 def erfc(x: Array) -> Array:
     return np.asarray(_erfc(x), float)
-
-
-def _disc_rule() -> tuple[Array, Array]:
-    """Quadratic and linear monomials at 48 points of the unit disc, and weights that sum to one."""
-    squares, weights = np.polynomial.legendre.leggauss(3)
-    radius, angle = np.sqrt((squares + 1) / 2)[:, None], (np.arange(16) + 0.5) * np.pi / 8
-    x, y = (radius * np.cos(angle)).ravel(), (radius * np.sin(angle)).ravel()
-    return np.stack([x, y, -x * x / 2, -y * y / 2]), (weights / 32).repeat(16)
-
-
-_MONOMIALS, _DISC_WEIGHTS = _disc_rule()
 
 
 @dataclass(frozen=True)
@@ -37,76 +45,151 @@ class Ellipse:
     along_minor_km: Array
     along_major_km: Array
 
+    @property
+    def aspect(self) -> Array:
+        return np.asarray(self.major_km / self.minor_km)
+
+    @property
+    def miss_sigmas(self) -> Array:
+        """The Mahalanobis distance between the objects."""
+        minor_sigmas = self.along_minor_km / self.minor_km
+        major_sigmas = self.along_major_km / self.major_km
+        return np.asarray(np.hypot(minor_sigmas, major_sigmas))
+
+    def take(self, chosen: Array) -> "Ellipse":
+        return Ellipse(
+            self.minor_km[chosen],
+            self.major_km[chosen],
+            self.along_minor_km[chosen],
+            self.along_major_km[chosen],
+        )
+
 
 def plane_axes(relative: Array) -> Array:
-    """For relative states (n, 6): the direction of the miss, and the third axis, both normal to the velocity."""
+    """Unit vectors (n, 2, 3) that span the planes of relative states (n, 6).
+
+    The first points along the miss. With no speed or no miss, any direction serves.
+    """
     velocity = relative[:, 3:]
-    ahead = unit(np.where(length(velocity)[:, None] > 0, velocity, [1.0, 0, 0]))
-    side = np.cross(ahead, relative[:, :3])
-    if (hit := length(side) < 1e-12).any():
-        side[hit] = np.cross(ahead[hit], np.eye(3)[np.abs(ahead[hit]).argmin(axis=1)])
-    side = unit(side)
-    return np.stack([np.cross(side, ahead), side], axis=1)
+    is_moving = length(velocity) > 0
+    ahead = unit(np.where(is_moving[:, None], velocity, [1.0, 0, 0]))
+    aside = np.cross(ahead, relative[:, :3])
+    is_hit = length(aside) < _DIRECT_HIT_KM
+    if is_hit.any():
+        least_parallel_axis = np.eye(3)[np.abs(ahead[is_hit]).argmin(axis=1)]
+        aside[is_hit] = np.cross(ahead[is_hit], least_parallel_axis)
+    aside = unit(aside)
+    along_miss = np.cross(aside, ahead)
+    return np.stack([along_miss, aside], axis=1)
 
 
 def ellipse_of(covariance_km2: Array, miss_km: Array) -> Ellipse:
-    """From (n, 2, 2) covariances in `plane_axes`."""
-    a, b, c = covariance_km2[:, 0, 0], covariance_km2[:, 0, 1], covariance_km2[:, 1, 1]
-    major2 = np.maximum((a + c) / 2 + np.hypot((a - c) / 2, b), 1e-18)
-    minor2, tilt = np.maximum((a * c - b * b) / major2, 1e-18), np.arctan2(2 * b, a - c) / 2
+    """The principal axes of covariances (n, 2, 2) that are given in `plane_axes`."""
+    along_km2 = covariance_km2[:, 0, 0]
+    aside_km2 = covariance_km2[:, 1, 1]
+    mixed_km2 = covariance_km2[:, 0, 1]
+    # The eigenvalues lie either side of their mean, and their product is the determinant.
+    mean_km2 = (along_km2 + aside_km2) / 2
+    half_gap_km2 = np.hypot((along_km2 - aside_km2) / 2, mixed_km2)
+    determinant_km4 = along_km2 * aside_km2 - mixed_km2 * mixed_km2
+    major_km2 = np.maximum(mean_km2 + half_gap_km2, _LEAST_VARIANCE_KM2)
+    minor_km2 = np.maximum(determinant_km4 / major_km2, _LEAST_VARIANCE_KM2)
+    tilt_rad = np.arctan2(2 * mixed_km2, along_km2 - aside_km2) / 2  # from miss to major axis
     return Ellipse(
-        np.sqrt(minor2), np.sqrt(major2), -miss_km * np.sin(tilt), miss_km * np.cos(tilt)
+        minor_km=np.sqrt(minor_km2),
+        major_km=np.sqrt(major_km2),
+        along_minor_km=-miss_km * np.sin(tilt_rad),
+        along_major_km=miss_km * np.cos(tilt_rad),
     )
 
 
-def _by_strips(sx: Array, sy: Array, x: Array, y: Array, r: Array, nodes: int) -> Array:
-    """Exact along the major axis; Gauss-Legendre along the minor, over the part of the disc that counts."""
-    half_width = np.sqrt(np.maximum(x - r, 0) ** 2 + 60 * sx**2)
-    first, last = (np.arcsin(np.clip((x + k * half_width) / r, -1, 1)) for k in (-1, 1))
-    places, weights = _legendre(nodes)
-    angle = (first + last) / 2 + (last - first) / 2 * places[:, None]
-    height = r * np.cos(angle)
-    strip = (
-        erfc((y - height) / (sy * math.sqrt(2))) - erfc((y + height) / (sy * math.sqrt(2)))
-    ) / 2
-    density = np.exp(-0.5 * ((r * np.sin(angle) - x) / sx) ** 2) / (sx * math.sqrt(2 * math.pi))
-    return np.asarray(weights @ (density * strip * height) * (last - first) / 2)
+@cache
+def _disc_rule() -> tuple[Array, Array]:
+    """A rule for the mean over the unit disc, with points (x, y) on rings and spokes.
+
+    Gives the terms x, y, -x²/2 and -y²/2 at each point (4, points), and weights that sum to one.
+    """
+    nodes, ring_weights = _gauss_legendre(_RINGS)
+    radius = np.sqrt((nodes + 1) / 2)[:, None]  # area is uniform in the square of the radius
+    angle_rad = (np.arange(_SPOKES) + 0.5) * 2 * np.pi / _SPOKES
+    x = (radius * np.cos(angle_rad)).ravel()
+    y = (radius * np.sin(angle_rad)).ravel()
+    weights = (ring_weights / (2 * _SPOKES)).repeat(_SPOKES)
+    return np.stack([x, y, -x * x / 2, -y * y / 2]), weights
 
 
-def disc_probability(e: Ellipse, radius_km: Array, nodes: int = 48) -> Array:
+def _by_points(ellipse: Ellipse, radius_km: Array) -> Array:
+    """The probability where the density is smooth: its mean over the disc, times the area.
+
+    In sigmas along the minor and major axes, the miss is (u, v) and the disc's half-axes (a, b).
+    At the point (x, y) of the unit disc, the density is that at the centre times
+    exp(u a x + v b y - a² x²/2 - b² y²/2).
+    """
+    u = np.abs(ellipse.along_minor_km) / ellipse.minor_km
+    v = np.abs(ellipse.along_major_km) / ellipse.major_km
+    a = radius_km / ellipse.minor_km
+    b = radius_km / ellipse.major_km
+    terms, weights = _disc_rule()
+    coefficients = np.stack([u * a, v * b, a * a, b * b], axis=1)
+    relative_density = np.exp(np.einsum("ij,jk->ik", coefficients, terms))
+    area_times_central_density = a * b / 2 * np.exp(-0.5 * (u * u + v * v))
+    return np.asarray(area_times_central_density * (relative_density * weights).sum(axis=1))
+
+
+def _by_strips(ellipse: Ellipse, radius_km: Array, strips: int) -> Array:
+    """The probability where the density is steep: a sum over strips parallel to the major axis.
+
+    Each strip's integral is exact. A strip at `angle` lies at radius * sin(angle) on the minor
+    axis, and the angles are Gauss-Legendre nodes over the part of the disc that counts.
+    """
+    along_minor_km = np.abs(ellipse.along_minor_km)
+    along_major_km = np.abs(ellipse.along_major_km)
+    gap_km = np.maximum(along_minor_km - radius_km, 0)
+    reach_km = np.sqrt(gap_km**2 + _NEGLIGIBLE_SIGMAS2 * ellipse.minor_km**2)
+    first_rad = np.arcsin(np.clip((along_minor_km - reach_km) / radius_km, -1, 1))
+    last_rad = np.arcsin(np.clip((along_minor_km + reach_km) / radius_km, -1, 1))
+    half_span_rad = (last_rad - first_rad) / 2
+    nodes, weights = _gauss_legendre(strips)
+    angle_rad = (first_rad + last_rad) / 2 + half_span_rad * nodes[:, None]  # (strips, n)
+
+    half_length_km = radius_km * np.cos(angle_rad)
+    erfc_unit_km = ellipse.major_km * math.sqrt(2)
+    beyond_near_end = erfc((along_major_km - half_length_km) / erfc_unit_km)
+    beyond_far_end = erfc((along_major_km + half_length_km) / erfc_unit_km)
+    share_between_ends = (beyond_near_end - beyond_far_end) / 2
+
+    offset_sigmas = (radius_km * np.sin(angle_rad) - along_minor_km) / ellipse.minor_km
+    density_per_km = np.exp(-0.5 * offset_sigmas**2) / (ellipse.minor_km * math.sqrt(2 * math.pi))
+    width_km_per_rad = half_length_km  # the derivative of radius * sin(angle)
+    per_rad = density_per_km * share_between_ends * width_km_per_rad
+    return np.asarray(weights @ per_rad * (last_rad - first_rad) / 2)
+
+
+def disc_probability(ellipse: Ellipse, radius_km: Array, strips: int = STRIPS) -> Array:
     """The Gaussian's integral over the hard-body disc (Vallado, Eq. 11-54)."""
-    sx, sy, x, y, r = (
-        e.minor_km,
-        e.major_km,
-        np.abs(e.along_minor_km),
-        np.abs(e.along_major_km),
-        radius_km,
-    )
-    u, v, ru, rv = x / sx, y / sy, r / sx, r / sy
-    smooth = (ru <= 0.5) & (np.hypot(u * ru, v * rv) <= 2)
-    probability = np.zeros(len(r))
-    terms = np.stack([u * ru, v * rv, ru * ru, rv * rv], axis=1)[smooth]
-    centre = (ru * rv / 2 * np.exp(-0.5 * (u * u + v * v)))[smooth]
-    probability[smooth] = centre * (
-        np.exp(np.einsum("ij,jk->ik", terms, _MONOMIALS)) * _DISC_WEIGHTS
-    ).sum(axis=1)
-    steep = ~smooth & (np.hypot(u, v) - ru < 38)  # beyond that it underflows
-    if steep.any():
-        probability[steep] = _by_strips(sx[steep], sy[steep], x[steep], y[steep], r[steep], nodes)
+    radius_sigmas = radius_km / ellipse.minor_km
+    # How much the logarithm of the density changes from the disc's centre to its rim.
+    minor_change = ellipse.along_minor_km / ellipse.minor_km * radius_sigmas
+    major_change = ellipse.along_major_km / ellipse.major_km * (radius_km / ellipse.major_km)
+    log_change = np.hypot(minor_change, major_change)
+    is_smooth = (radius_sigmas <= _SMOOTH_RADIUS_SIGMAS) & (log_change <= _SMOOTH_LOG_CHANGE)
+    is_steep = ~is_smooth & (ellipse.miss_sigmas - radius_sigmas < _UNDERFLOW_SIGMAS)
+
+    probability = np.zeros(len(radius_km))
+    probability[is_smooth] = _by_points(ellipse.take(is_smooth), radius_km[is_smooth])
+    if is_steep.any():
+        probability[is_steep] = _by_strips(ellipse.take(is_steep), radius_km[is_steep], strips)
     return np.minimum(probability, 1)
 
 
-def is_diluted(e: Ellipse, radius_km: Array, probability: Array, nodes: int = 48) -> Array:
-    """Whether a smaller covariance of the same shape would give a higher probability."""
-    near = (
-        np.hypot(e.along_minor_km / e.minor_km, e.along_major_km / e.major_km)
-        < 2 + radius_km / e.minor_km
-    )
-    smaller = Ellipse(
-        e.minor_km[near] * 0.99,
-        e.major_km[near] * 0.99,
-        e.along_minor_km[near],
-        e.along_major_km[near],
-    )
-    near[near] = disc_probability(smaller, radius_km[near], nodes) > probability[near] * (1 + 1e-6)
-    return np.asarray(near)
+def is_diluted(
+    ellipse: Ellipse, radius_km: Array, probability: Array, strips: int = STRIPS
+) -> Array:
+    """Whether a smaller covariance of the same shape would give more than its own `probability`."""
+    is_near = ellipse.miss_sigmas < _DILUTION_REACH_SIGMAS + radius_km / ellipse.minor_km
+    near = ellipse.take(is_near)
+    smaller = replace(near, minor_km=near.minor_km * _SHRINK, major_km=near.major_km * _SHRINK)
+    if_smaller = disc_probability(smaller, radius_km[is_near], strips)
+    diluted = np.zeros(len(radius_km), bool)
+    diluted[is_near] = if_smaller > probability[is_near] * (1 + _LEAST_GAIN)
+    return diluted
