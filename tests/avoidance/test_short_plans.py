@@ -18,7 +18,10 @@ def plan(who=24946, **options):
 def test_the_table_describes_the_chosen_path(caplog):
     found = plan(target_miss_km=2, other=22675)
     best = found.candidates[0]
-    assert list(best)[7:] == [
+    assert list(best)[4:] == [
+        "in_track_m_s",
+        "cross_track_m_s",
+        "miss_km",
         "clear",
         "new_threats",
         "closest_other_km",
@@ -47,6 +50,8 @@ def test_the_table_describes_the_chosen_path(caplog):
 
 def test_a_target_pc_is_just_met():
     found = plan(target_pc=1e-7, radius_m=20)
+    screened = screener.screen(COLLISION, "2009-02-10T16:50", hours=0.2, radius_m=20).events
+    assert found.events.radius_m[0] == found.encounter["radius_m"] == screened.radius_m[0]
     assert 0.8e-7 < found.events.pc[0] <= 1e-7
 
 
@@ -95,3 +100,35 @@ def test_an_option_out_of_range_is_refused_with_its_range(name, span):
 def test_a_plan_that_cannot_be_made_says_why(options, message):
     with pytest.raises(screener.InputError, match=message):
         plan(**options)
+
+
+@pytest.mark.parametrize("target", [{"target_miss_km": 1}, {"target_pc": 1e-7}])
+def test_a_limit_too_small_for_either_target_is_reported(target):
+    with pytest.raises(screener.ScreenerError, match="no burn within the limits"):
+        plan(max_dv_m_s=1e-4, **target)
+
+
+def test_paths_are_screened_as_far_out_as_a_small_pc_needs():
+    found = plan(target_pc=1e-30, max_dv_m_s=50)
+    assert found.candidates.miss_km.max() > 5
+    assert found.candidates.pc_total[0] > 0
+
+
+def test_paths_are_screened_as_far_out_as_a_wide_target():
+    """The two orbits cross again every half revolution, tens of kilometres apart."""
+    found = plan(target_miss_km=200, max_dv_m_s=50, max_lead_hours=3, days=0.1)
+    closest_km = found.candidates.closest_other_km
+    assert np.nanmin(closest_km) > 25
+    assert np.nanmax(closest_km) <= 200
+
+
+def test_the_user_is_warned_when_no_burn_is_clear(caplog):
+    found = plan(target_miss_km=30, target_pc=1e-9, max_lead_hours=24, days=0.3)
+    assert not found.candidates.clear.any()
+    (warning,) = caplog.records
+    assert warning.name == "screener"
+    assert warning.message.startswith("every burn leads into another event")
+
+
+def test_events_beyond_the_reach_of_the_targets_are_left_out():
+    assert not len(plan(target_miss_km=10).events)

@@ -7,10 +7,10 @@ from scipy.integrate import solve_ivp
 
 from screener import InputError, ScreenerError, Table
 from screener.avoidance import candidates, ranking
-from screener.avoidance.avoid import event_meant
+from screener.avoidance.avoid import _reach_km, event_meant
 from screener.avoidance.burns import Burns, deviations
 from screener.avoidance.encounter import Encounter
-from screener.avoidance.paths import UnburnedPath
+from screener.avoidance.paths import UnburnedPath, _node_step_us
 from screener.avoidance.targets import Limits, Targets, aim_points_km
 from screener.basics.frames import rtn_axes
 
@@ -32,26 +32,34 @@ def fly(state, times_s):
 
 TIMES_S = np.arange(41) * STEP_S
 STATES = fly([7000.0, 0, 0, 0, 4.5, 6.05], TIMES_S)
-PATH = UnburnedPath(
-    norad=1,
-    name="",
-    times_us=TIMES_S * 10**6,
-    states_teme=STATES,
-    tca_node=40,
-    covariance_rtn=None,
-)
-AXES = rtn_axes(STATES[-1])
-# The other object passes 300 m above, at right angles.
-ENCOUNTER = Encounter(
-    tca_us=0,
-    other_norad=2,
-    own_state_teme=STATES[-1],
-    other_state_teme=STATES[-1] + np.append(0.3 * AXES[0], 7.5 * (AXES[2] - AXES[1])),
-    miss_km=0.3,
-    pc=1e-4,
-    radius_km=0.01,
-    plane_covariance_km2=np.array([[1.0, 0.6], [0.6, 4.0]]),
-)
+
+
+@pytest.fixture
+def path():
+    return UnburnedPath(
+        norad=1,
+        name="",
+        times_us=TIMES_S * 10**6,
+        states_teme=STATES,
+        tca_node=40,
+        covariance_rtn=None,
+    )
+
+
+@pytest.fixture
+def encounter():
+    """The other object passes 300 m above, at right angles."""
+    axes = rtn_axes(STATES[-1])
+    return Encounter(
+        tca_us=0,
+        other_norad=2,
+        own_state_teme=STATES[-1],
+        other_state_teme=STATES[-1] + np.append(0.3 * axes[0], 7.5 * (axes[2] - axes[1])),
+        miss_km=0.3,
+        pc=1e-4,
+        radius_km=0.01,
+        plane_covariance_km2=np.array([[1.0, 0.6], [0.6, 4.0]]),
+    )
 
 
 def burned(node, rtn_km_s):
@@ -69,19 +77,19 @@ def test_deviations_are_those_of_an_independent_integrator():
         assert change[node:, 3:] == approx(wanted[:, 3:], abs=1e-7)
 
 
-def test_aim_points_ring_the_target_miss_with_a_margin():
+def test_aim_points_ring_the_target_miss_with_a_margin(encounter):
     angle = np.radians(np.arange(360))
     circle = np.stack([np.cos(angle), np.sin(angle)], axis=1)
-    assert aim_points_km(ENCOUNTER, Targets(2)) == approx(2.008 * circle)
+    assert aim_points_km(encounter, Targets(2)) == approx(2.008 * circle)
 
 
-def test_aim_points_for_a_pc_lie_on_the_gaussians_contour_or_beyond_the_miss():
-    directions = aim_points_km(ENCOUNTER, Targets(2)) / 2.008
-    covariance = ENCOUNTER.plane_covariance_km2
+def test_aim_points_for_a_pc_lie_on_the_gaussians_contour_or_beyond_the_miss(encounter):
+    directions = aim_points_km(encounter, Targets(2)) / 2.008
+    covariance = encounter.plane_covariance_km2
     peak_pc = 0.01**2 / (2 * np.sqrt(np.linalg.det(covariance)))
     sigmas_per_km = np.sqrt((directions @ np.linalg.inv(covariance) * directions).sum(axis=1))
     contour_km = np.sqrt(2 * np.log(peak_pc / 2e-5)) / sigmas_per_km
-    found_km = norm(aim_points_km(ENCOUNTER, Targets(0.9, 2e-5)), axis=1)
+    found_km = norm(aim_points_km(encounter, Targets(0.9, 2e-5)), axis=1)
     assert found_km == approx(np.maximum(contour_km, 0.9) * 1.003 + 0.002, rel=2e-4)
 
 
@@ -93,14 +101,14 @@ def test_an_event_exactly_on_a_target_is_safe():
     assert Targets().miss_km == 0
 
 
-def test_no_burn_is_in_the_past_unless_the_encounter_is():
+def test_no_burn_is_in_the_past_unless_the_encounter_is(path):
     limits = Limits(1, 6, 5)
     tca_us = 10 * HOUR_US
     for now_hours, earliest_hours in [(0, 4), (7, 7), (10, 4), (11, 4)]:
         assert limits.earliest_burn_us(tca_us, now_hours * HOUR_US) == earliest_hours * HOUR_US
     assert limits.latest_burn_us(tca_us) == 9 * HOUR_US
-    assert PATH.nodes_for_burns(120_000_000, 240_000_000).tolist() == [2, 3, 4]
-    assert PATH.nodes_for_burns(0, HOUR_US).tolist() == list(range(1, 40))
+    assert path.nodes_for_burns(120_000_000, 240_000_000).tolist() == [2, 3, 4]
+    assert path.nodes_for_burns(0, HOUR_US).tolist() == list(range(1, 40))
 
 
 def test_the_smallest_burn_goes_to_the_cheapest_point_that_it_can_reach():
@@ -113,21 +121,23 @@ def test_the_smallest_burn_goes_to_the_cheapest_point_that_it_can_reach():
     assert aimed.rtn_km_s[1] == approx(np.array([[0, -1, 0.15], [0, -1, -2.25]]))
 
 
-def test_each_stretch_offers_its_earliest_time_within_half_an_orbit():
-    aims_km = aim_points_km(ENCOUNTER, Targets(2))
+def test_each_stretch_offers_its_earliest_time_within_half_an_orbit(encounter, path):
+    aims_km = aim_points_km(encounter, Targets(2))
     nodes = np.arange(30, 0, -1)
-    assert candidates.cheapest_nodes(ENCOUNTER, PATH, nodes, aims_km, 13).tolist() == [21, 11, 1]
+    assert candidates.cheapest_nodes(encounter, path, nodes, aims_km, 13).tolist() == [21, 11, 1]
 
 
 @pytest.mark.parametrize("miss_km", [2, 150])
-def test_candidates_pass_either_side_by_the_target_when_integrated_independently(miss_km):
-    aims_km = aim_points_km(ENCOUNTER, Targets(miss_km))
-    found = candidates.candidates_at(ENCOUNTER, PATH, np.array([1, 5]), aims_km)
+def test_candidates_pass_either_side_by_the_target_when_integrated_independently(
+    encounter, path, miss_km
+):
+    aims_km = aim_points_km(encounter, Targets(miss_km))
+    found = candidates.candidates_at(encounter, path, np.array([1, 5]), aims_km)
     assert found.burns.nodes.tolist() == [1, 1, 5, 5] * 2
     assert found.burns.rtn_km_s[4:] == approx(1.5 * found.burns.rtn_km_s[:4])
     misses_km = []
     for node, burn in zip(found.burns.nodes[:4], found.burns.rtn_km_s[:4], strict=True):
-        relative = ENCOUNTER.other_state_teme - burned(node, burn)[-1]
+        relative = encounter.other_state_teme - burned(node, burn)[-1]
         misses_km.append(norm(np.cross(relative[:3], relative[3:])) / norm(relative[3:]))
     # Planning may err by a tenth of its margin.
     assert misses_km == approx([miss_km * 1.003 + 0.002] * 4, rel=3e-4)
@@ -135,17 +145,17 @@ def test_candidates_pass_either_side_by_the_target_when_integrated_independently
     assert found.burns.rtn_km_s[0, 1] * found.burns.rtn_km_s[1, 1] < 0
 
 
-def test_the_shortlist_is_no_burn_and_then_those_within_the_limits():
+def test_the_shortlist_is_no_burn_and_then_those_within_the_limits(encounter):
     burns = Burns(np.array([4, 5, 6]), np.diag([2e-3, 2.001e-3, 1e-3]))
     tried = candidates.Candidates(burns, np.array([2, 9, 1.9]))
-    kept = candidates.shortlist(tried, ENCOUNTER, Targets(2), Limits(0, 1, 2), 3)
+    kept = candidates.shortlist(tried, encounter, Targets(2), Limits(0, 1, 2), 3)
     assert kept.burns.nodes.tolist() == [3, 4]
     assert kept.burns.size_km_s.tolist() == [0, 2e-3]
     assert kept.miss_km.tolist() == [0.3, 2]
     tight = Limits(0, 1, 0.1)
-    assert len(candidates.shortlist(tried, ENCOUNTER, Targets(0.2), tight, 3).burns) == 1
+    assert len(candidates.shortlist(tried, encounter, Targets(0.2), tight, 3).burns) == 1
     with pytest.raises(ScreenerError, match=r"^no burn .* target \(the least is 1.000 m/s.*time$"):
-        candidates.shortlist(tried, ENCOUNTER, Targets(0, 1e-5), tight, 3)
+        candidates.shortlist(tried, encounter, Targets(0, 1e-5), tight, 3)
 
 
 def events_of(rows, path_count):
@@ -160,7 +170,8 @@ def events_of(rows, path_count):
     ("event", "threats"),
     [
         ((7, 9299, 0.995, 1.05e-6), 0),  # there anyway, and hardly changed
-        ((7, 9000, 0.98, 1e-6), 1),
+        ((7, 9000, 0.99, 1e-6), 1),
+        ((7, 9000, 1.0, 1.1 * 1e-6), 0),
         ((7, 9000, 1.5, 1.2e-6), 1),
         ((7, 9300, 1.0, 1e-6), 1),  # another pass
         ((8, 9000, 1.0, 1e-6), 1),
@@ -168,12 +179,12 @@ def events_of(rows, path_count):
         ((8, 9000, 2.1, 0), 0),
     ],
 )
-def test_a_burn_is_blamed_only_for_what_it_makes_or_worsens(event, threats):
+def test_a_burn_is_blamed_only_for_what_it_makes_or_worsens(encounter, event, threats):
     events = events_of([(0, 2, 0, 0.3, 1e-4), (0, 7, 9000, 1.0, 1e-6), (1, *event)], 2)
-    assert ranking.weigh(events, ENCOUNTER, Targets(2)).threat_count.tolist() == [1, threats]
+    assert ranking.weigh(events, encounter, Targets(2)).threat_count.tolist() == [1, threats]
 
 
-def test_unclear_paths_rank_last_by_the_risk_that_is_targeted():
+def test_unclear_paths_rank_last_by_the_risk_that_is_targeted(encounter):
     rows = [
         (0, 2, 0, 0.3, 1e-4),
         (1, 7, 900, 1.0, 1e-8),
@@ -181,14 +192,14 @@ def test_unclear_paths_rank_last_by_the_risk_that_is_targeted():
         (2, 2, 6000, 1.5, 1e-6),
         (3, 9, 900, 4.0, 1e-5),
     ]
-    risks = ranking.weigh(events_of(rows, 5), ENCOUNTER, Targets(2))
+    risks = ranking.weigh(events_of(rows, 5), encounter, Targets(2))
     assert risks.closest_other_km == approx([np.nan, 1, 1.5, 4, np.nan], nan_ok=True)
     assert risks.closest_other_norad.tolist() == [0, 7, 2, 9, 0]
     assert risks.pc_total == approx([1e-4, 3e-8, 1e-6, 1e-5, 0])
     dv_m_s = np.array([0, 1, 2, 4, 3])
     assert ranking.rank(dv_m_s, risks, Targets(2)).tolist() == [4, 3, 2, 1]
     assert ranking.rank(dv_m_s, risks, Targets(2, 1e-4)).tolist() == [4, 3, 1, 2]
-    alone = ranking.weigh(events_of(rows[:1], 1), ENCOUNTER, Targets(2))
+    alone = ranking.weigh(events_of(rows[:1], 1), encounter, Targets(2))
     assert ranking.rank(dv_m_s[:1], alone, Targets(2)).tolist() == [0]
 
 
@@ -200,3 +211,26 @@ def test_a_rough_time_means_the_closest_event_of_those_near_it():
 def test_the_longest_lead_may_not_be_under_the_shortest():
     with pytest.raises(InputError, match=r"^max_lead_hours is 1; give a value from 2 to 336$"):
         Limits(2, 1, 5)
+
+
+def test_nodes_are_a_tenth_of_a_radian_apart_at_perigee():
+    axis_km = 26600
+    perigee_km = axis_km * 0.3
+    speed_km_s = np.sqrt(398600.4418 * (2 / perigee_km - 1 / axis_km))
+    molniya = Table({"axis_km": np.array([axis_km]), "eccentricity": np.array([0.7])})
+    assert _node_step_us(molniya) == round(0.1 * perigee_km / speed_km_s) * 10**6
+
+
+def test_the_circular_response_is_near_the_integrated_one(encounter):
+    burn_km_s = np.array([1e-4, 2e-4, -1e-4])
+    own_move_km = (burned(10, burn_km_s)[-1] - STATES[-1])[:3]
+    response = candidates._circular_responses(encounter, np.array([30.0 * STEP_S]))[0]
+    assert response @ burn_km_s == approx(-encounter.plane @ own_move_km, rel=0.02)
+
+
+def test_the_whole_path_is_screened_as_widely_as_the_targets_need(path):
+    assert (path.window.start_us, path.window.end_us) == (0, 2400 * 10**6)
+    aims_km = np.array([[3.0, 0], [6, 8]])
+    assert _reach_km(Targets(0, 1e-6), aims_km) == 10
+    assert _reach_km(Targets(0, 1e-6), aims_km / 10) == 5
+    assert _reach_km(Targets(7), aims_km) == 7
