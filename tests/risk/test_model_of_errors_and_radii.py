@@ -166,3 +166,19 @@ def test_one_objects_covariance_is_the_supplied_one_only_while_that_lasts():
     outside, is_supplied = model.covariance_rtn(0, at(3600), 0.0, STATES[0])
     assert is_supplied is False
     assert outside.diagonal()[:3] == pytest.approx(LOW_POLAR_KM2)
+
+
+def test_head_on_the_in_track_errors_do_not_count():
+    events = crossings([0], ages_days=(5, 5))
+    events.velocity_teme_km_s[0, 1] = [0, -SPEED_KM_S, 0]
+    found = RiskModel(catalog_of(["A", "B"]), {}).plane_covariance_km2(events, np.array([[0, 1]]))
+    radial, _, cross_track = LOW_POLAR_KM2
+    assert found[0] == pytest.approx(np.diag([2 * radial, 2 * cross_track]))
+
+
+def test_an_rtn_covariance_is_the_same_all_round_the_orbit():
+    model = RiskModel(catalog_of(["A"]), {})
+    quarter_turn_later = np.array([0, RADIUS_KM, 0, -SPEED_KM_S, 0, 0])
+    before, _ = model.covariance_rtn(0, START, 1.0, STATES[0])
+    after, _ = model.covariance_rtn(0, START, 1.0, quarter_turn_later)
+    assert after == pytest.approx(before, rel=1e-12, abs=1e-20)

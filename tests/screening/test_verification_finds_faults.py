@@ -108,3 +108,18 @@ def test_a_life_that_is_hours_too_short_is_named(run, end, hours, is_named):
         run.lives[end][1] = window.end_us - hours * HOUR_US
     found = verify(replace(run, job=job, window=window), "cpu", 1).differences
     assert found == ([f"retired at another time: {run.norad[1]}"] if is_named else [])
+
+
+def test_a_wrong_event_does_not_condemn_a_right_one(run):
+    events = np.concatenate([run.events, moved(run, SECOND_US).events])
+    events["state"][1] = events["state"][0]
+    wrong = [
+        line for line in verify(replace(run, events=events), True, 1).differences if "wrong" in line
+    ]
+    assert wrong == ["wrong: 22675 and 24946 at 2009-02-10T16:56:00.795Z, 0.698 km"]
+
+
+@pytest.mark.parametrize(("end", "wanted"), [("begin_us", ["missed"]), ("end_us", [])])
+def test_a_life_holds_its_beginning_but_not_its_end(run, end, wanted):
+    run.lives[end][1] = run.events["tca_us"][0]
+    assert faults(replace(run, events=run.events[:0])) == wanted

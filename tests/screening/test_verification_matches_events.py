@@ -40,7 +40,7 @@ def test_the_miss_is_between_positions():
     ],
 )
 def test_the_tolerance_of_tca_follows_the_flatness_of_the_minimum(options, wanted_s):
-    assert tca_tolerance_us(event(**options)) == pytest.approx([wanted_s * 1e6], rel=2e-3)
+    assert tca_tolerance_us(event(**options)) == pytest.approx([wanted_s * 1e6], rel=1e-3)
 
 
 @pytest.mark.parametrize(("towards", "tides"), [(UP, 2), (LEVEL, -1)])
@@ -86,3 +86,10 @@ def test_each_pass_of_a_pair_needs_a_twin_of_its_own():
 )
 def test_only_events_on_an_edge_may_be_lacking(options, counts):
     assert len(alone(event(**options), event()[:0])) == (1 if counts else 0)
+
+
+def test_each_event_has_a_tolerance_of_its_own():
+    above = event(miss_km=100, speed_km_s=0.3, towards=UP)
+    beside = event(miss_km=100, speed_km_s=0.3, towards=LEVEL)
+    wanted_us = [tca_tolerance_us(above)[0], tca_tolerance_us(beside)[0]]
+    assert tca_tolerance_us(np.concatenate([above, beside])) == pytest.approx(wanted_us)

@@ -160,3 +160,10 @@ def test_a_named_back_end_repeats_the_whole_run_with_every_margin(check):
     assert judge.spans == [run.window]
     assert judge.job.margins_off == 0
     assert judge.threads == 3
+
+
+def test_the_samples_reach_every_part_of_the_catalog(check):
+    _, judges = check(run_of(30_000, 1))
+    for judge in judges:
+        per_tenth = np.bincount(judge.tracks // 3000, minlength=10)
+        assert per_tenth.min() > len(judge.tracks) / 20
