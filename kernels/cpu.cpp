@@ -1,8 +1,10 @@
 // The CPU back end's entry points, built once for each level of vector instructions.
-// Records cross as bytes; screener.backends.protocol holds their layouts. Every call releases the
-// GIL.
+// Records cross as bytes; screener.backends.protocol holds their layouts. Every long call releases
+// the GIL.
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
+
+#include <cstdint>
 
 #include "cpu_search.h"
 
@@ -20,90 +22,194 @@ const T* records(const Bytes& bytes) {
   return reinterpret_cast<const T*>(bytes.data());
 }
 
-struct Objects {
-  Bytes tracks, pieces, samples;
-  Array<uint8_t> model_bytes, life_bytes;
+// An array whose last axis has length 3.
+Vec3<double>* vectors(const Array<double>& array) {
+  return reinterpret_cast<Vec3<double>*>(array.data());
+}
 
-  Model* models() const { return reinterpret_cast<Model*>(model_bytes.data()); }
-  Life* lives() const { return reinterpret_cast<Life*>(life_bytes.data()); }
-  Paths paths() const { return {models(), records<Piece>(pieces), records<Sample>(samples)}; }
+template <class T>
+T attribute(nb::handle object, const char* name) {
+  return nb::cast<T>(object.attr(name));
+}
 
+nb::dict by_name(const Tally& tally) {
+  nb::dict named;
+  named["knots_s"] = tally.knots_s;
+  named["sweeps_s"] = tally.sweeps_s;
+  named["bins_s"] = tally.bins_s;
+  named["pairs_s"] = tally.pairs_s;
+  named["refine_s"] = tally.refine_s;
+  named["knots"] = tally.knots;
+  named["entries"] = tally.entries;
+  named["tests"] = tally.tests;
+  named["candidates"] = tally.candidates;
+  named["cells"] = tally.cells;
+  return named;
+}
+
+constexpr int kLanes = Lanes<Doubles>::count;
+
+// Writes the first `count` lanes of a pack of vectors.
+INLINE void store_lanes(const Vec3<Doubles>& pack, int count, Vec3<double>* to) {
+  double x[kLanes];
+  double y[kLanes];
+  double z[kLanes];
+  Lanes<Doubles>::store(x, pack.x);
+  Lanes<Doubles>::store(y, pack.y);
+  Lanes<Doubles>::store(z, pack.z);
+  for (int lane = 0; lane < count; ++lane) to[lane] = {x[lane], y[lane], z[lane]};
+}
+
+INLINE void store_lanes(const Doubles& pack, int count, uint8_t* to) {
+  double values[kLanes];
+  Lanes<Doubles>::store(values, pack);
+  for (int lane = 0; lane < count; ++lane) to[lane] = uint8_t(values[lane]);
+}
+
+// The tracks of one job. Python owns the memory, and reads the lives from it.
+class Objects {
+ public:
+  Objects(Bytes tracks, Bytes pieces, Bytes samples, Array<uint8_t> models, Array<uint8_t> lives)
+      : tracks_(tracks), pieces_(pieces), samples_(samples), models_(models), lives_(lives) {}
+
+  // Fills the models and lives of tracks [first, last), for use between two times.
   void prepare_range(Index first, Index last, double begin_us, double end_us) const {
-    for (Index i = first; i < last; ++i)
-      lives()[i] = prepare(paths(), records<Track>(tracks)[i], begin_us, end_us, models()[i]);
+    for (Index i = first; i < last; ++i) {
+      lives()[i] = prepare(paths(), records<Track>(tracks_)[i], begin_us, end_us, models()[i]);
+    }
   }
 
+  // Fills rows [first, last) of position and velocity (tracks, times, 3) and status (tracks,
+  // times).
   void propagate(Index first, Index last, Array<const double> times_us, Array<double> position_km,
                  Array<double> velocity_km_s, Array<uint8_t> status) const {
-    using L = Lanes<Doubles>;
-    const Index count = times_us.size();
-    for (Index object = first; object < last; ++object) {
-      Model model = models()[object];
-      for (Index k = 0; k < count; k += L::count) {
-        const int used = int(std::min<Index>(L::count, count - k));
-        double v[7][L::count];
-        for (int i = 0; i < L::count; ++i) v[0][i] = times_us.data()[k + std::min(i, used - 1)];
-        set_checkpoint(model, v[0][0], v[0][0]);
-        const State<Doubles> s = living_states(paths(), model, lives()[object], L::load(v[0]));
-        L::store(v[0], s.position_km.x), L::store(v[1], s.position_km.y),
-            L::store(v[2], s.position_km.z);
-        L::store(v[3], s.velocity_km_s.x), L::store(v[4], s.velocity_km_s.y),
-            L::store(v[5], s.velocity_km_s.z);
-        L::store(v[6], s.status);
-        const Index at = object * count + k;
-        double *p = position_km.data() + 3 * at, *w = velocity_km_s.data() + 3 * at;
-        for (int i = 0; i < used; ++i)
-          for (int axis = 0; axis < 3; ++axis)
-            p[3 * i + axis] = v[axis][i], w[3 * i + axis] = v[3 + axis][i];
-        for (int i = 0; i < used; ++i) status.data()[at + i] = uint8_t(v[6][i]);
+    const Index times = times_us.size();
+    for (Index track = first; track < last; ++track) {
+      Model model = models()[track];  // a copy, because its checkpoint moves
+      for (Index time = 0; time < times; time += kLanes) {
+        const int used = int(std::min<Index>(kLanes, times - time));
+        double pack_us[kLanes];  // spare lanes repeat the last time
+        for (int lane = 0; lane < kLanes; ++lane) {
+          pack_us[lane] = times_us.data()[time + std::min(lane, used - 1)];
+        }
+        set_checkpoint(model, pack_us[0], pack_us[0]);
+        const State<Doubles> state =
+            living_states(paths(), model, lives()[track], Lanes<Doubles>::load(pack_us));
+        const Index at = track * times + time;
+        store_lanes(state.position_km, used, vectors(position_km) + at);
+        store_lanes(state.velocity_km_s, used, vectors(velocity_km_s) + at);
+        store_lanes(state.status, used, status.data() + at);
       }
     }
   }
 
-  void states_at(Array<const int> track, Array<const double> times_us, Array<double> out) const {
-    Vec3<double>* to = reinterpret_cast<Vec3<double>*>(out.data());
-    for (size_t i = 0; i < track.size(); ++i) {
-      const int k = track.data()[i];
-      const State<double> s = living_states(paths(), models()[k], lives()[k], times_us.data()[i]);
-      to[2 * i] = s.position_km, to[2 * i + 1] = s.velocity_km_s;
+  // Fills `states` (n, 6) with the position and velocity of tracks[i] at times_us[i].
+  void states_at(Array<const int> tracks, Array<const double> times_us,
+                 Array<double> states) const {
+    for (size_t i = 0; i < tracks.size(); ++i) {
+      const int track = tracks.data()[i];
+      const State<double> state =
+          living_states(paths(), models()[track], lives()[track], times_us.data()[i]);
+      vectors(states)[2 * i] = state.position_km;
+      vectors(states)[2 * i + 1] = state.velocity_km_s;
     }
   }
 
-  nb::bytes search(Array<const int> track_of_slot, int primaries, Array<const int> band_of_level,
-                   int rows, int columns, int bins, double threshold_km, double begin_us,
-                   int step_s, int steps, int margins_off, Bytes stop, Array<double> tally) const {
-    std::vector<Event> events;
+  // Takes a Plan and a Slab of screener.backends.grid. Gives the bytes of the slab's events, and
+  // the tally by name.
+  nb::tuple search(nb::handle python_plan, nb::handle python_slab) const {
+    // These two keep alive the memory that the plan points to.
+    const auto track_of_slot = attribute<Array<const int>>(python_plan, "track_of_slot");
+    const auto band_of_level = attribute<Array<const int>>(python_plan, "band_of_level");
+    Plan plan;
+    plan.paths = paths();
+    plan.lives = lives();
+    plan.track_of_slot = track_of_slot.data();
+    plan.slots = int(track_of_slot.size());
+    plan.primaries = attribute<int>(python_plan, "primaries");
+    plan.grid.band_of_level = band_of_level.data();
+    plan.grid.rows = attribute<int>(python_plan, "rows");
+    plan.grid.columns = attribute<int>(python_plan, "columns");
+    plan.bins = attribute<int>(python_plan, "bins");
+    plan.step_s = attribute<int>(python_plan, "step_s");
+    plan.threshold_km = attribute<double>(python_plan, "threshold_km");
+    plan.margins_off = attribute<int>(python_plan, "margins_off");
+    plan.stop = &stop_;
+    const Slab slab{attribute<double>(python_slab, "begin_us"),
+                    attribute<int>(python_slab, "steps")};
+
+    Findings findings;
     {
-      nb::gil_scoped_release release;
+      nb::gil_scoped_release unlocked;
       thread_local SlabSearch slab_search;
-      events = slab_search.run({paths(),
-                                lives(),
-                                track_of_slot.data(),
-                                int(track_of_slot.size()),
-                                primaries,
-                                {band_of_level.data(), rows, columns},
-                                bins,
-                                {float(threshold_km), float(step_s), margins_off},
-                                threshold_km,
-                                begin_us,
-                                steps,
-                                stop.data()},
-                               tally.data());
+      findings = slab_search.run(plan, slab);
     }
-    return nb::bytes(events.data(), events.size() * sizeof(Event));
+    const nb::bytes events(findings.events.data(), findings.events.size() * sizeof(Event));
+    return nb::make_tuple(events, by_name(findings.tally));
   }
+
+  // Makes every search, running or to come, return soon with only some of its events.
+  void stop() { stop_ = true; }
+  bool stopped() const { return stop_; }
+
+ private:
+  Bytes tracks_;
+  Bytes pieces_;
+  Bytes samples_;
+  Array<uint8_t> models_;
+  Array<uint8_t> lives_;
+  std::atomic<bool> stop_{false};
+
+  Model* models() const { return reinterpret_cast<Model*>(models_.data()); }
+  Life* lives() const { return reinterpret_cast<Life*>(lives_.data()); }
+  Paths paths() const { return {models(), records<Piece>(pieces_), records<Sample>(samples_)}; }
 };
 
 // The widest level that this processor and its operating system can run.
 const char* best_level() {
 #if defined(SCREENER_X86_LEVELS)
   const bool avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
-  if (avx2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
-      __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw"))
-    return "avx512";
+  const bool avx512 = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
+                      __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw");
+  if (avx2 && avx512) return "avx512";
   if (avx2) return "avx2";
 #endif
   return "portable";
+}
+
+// What Python needs to plan a search, and to size the GPU's buffers.
+void export_constants(nb::module_& module) {
+  module.attr("CELL_S") = kCellS;
+  module.attr("STENCIL") = kStencil;
+  module.attr("EXTRA_KNOTS") = kExtraKnots;
+  module.attr("SLOTS_PER_BLOCK") = kBlock;
+  module.attr("LEVELS") = kLevels;
+  module.attr("LEVEL_ZERO_KM") = kLevelZeroKm;
+  module.attr("HALVES") = kHalves;
+  module.attr("SWEEP_FIELDS") = int(kSweepFields);
+  module.attr("CHORD_FIELDS") = kChordFields;
+  module.attr("MODEL_BYTES") = sizeof(Model);
+  module.attr("CANDIDATE_BYTES") = sizeof(Candidate);
+  module.attr("SUSPECT_BYTES") = sizeof(Suspect);
+  module.attr("RECORD_BYTES") =
+      nb::make_tuple(sizeof(Track), sizeof(Piece), sizeof(Sample), sizeof(Life), sizeof(Event));
+
+  nb::dict margins;
+  margins["slack"] = int(kSlack);
+  margins["tide"] = int(kTide);
+  margins["bulge"] = int(kBulge);
+  margins["sag"] = int(kSag);
+  module.attr("MARGINS") = margins;
+
+  nb::dict statuses;
+  statuses["OK"] = int(kOk);
+  statuses["ECCENTRICITY_OUT_OF_RANGE"] = int(kEccentricity);
+  statuses["PERTURBED_ECCENTRICITY_OUT_OF_RANGE"] = int(kPerturbedEccentricity);
+  statuses["SEMI_LATUS_RECTUM_NEGATIVE"] = int(kSemiLatusRectum);
+  statuses["DECAYED"] = int(kDecayed);
+  statuses["UNPHYSICAL"] = int(kUnphysical);
+  statuses["NO_EPHEMERIS"] = int(kNoEphemeris);
+  module.attr("STATUSES") = statuses;
 }
 
 }  // namespace
@@ -117,9 +223,9 @@ DEFINE_MODULE(SCREENER_MODULE, module) {
       .def("prepare", &Objects::prepare_range, unlocked)
       .def("propagate", &Objects::propagate, unlocked)
       .def("states_at", &Objects::states_at, unlocked)
-      .def("search", &Objects::search);
+      .def("search", &Objects::search)
+      .def("stop", &Objects::stop)
+      .def("stopped", &Objects::stopped);
   module.def("best_level", best_level);
-  module.attr("MODEL_BYTES") = sizeof(Model);
-  module.attr("RECORD_BYTES") =
-      nb::make_tuple(sizeof(Track), sizeof(Piece), sizeof(Sample), sizeof(Life), sizeof(Event));
+  export_constants(module);
 }

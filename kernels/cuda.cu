@@ -1,162 +1,196 @@
 // The GPU's entry points, compiled at run time by CuPy. One launch covers all the steps of a slab.
-// A "sweep" index is step * slots + slot. Counters keep counting past a full buffer, so the host
-// can grow it.
+// Kernels take only pointers and numbers; screener.backends.gpu groups them in the same order.
+// Sweeps lie as an array [field][step][slot], and bins as [step][bin].
 #include "grid.h"
+#include "pairs.h"
 #include "refine.h"
 
 using namespace screener;
 
+// Counts the items offered to a buffer. It keeps counting past a full one, so the host can grow it.
 using Counter = unsigned long long;
 
-struct Candidate {
-  int step, first, second;  // two slots
-};
-
-struct Cell {
-  int cell, first, second;  // cells from the slab's start; two tracks
-};
+// The slack of a sweep outside its object's life. Such a sweep has no entries.
+constexpr float kNotAlive = -1;
 
 #define KERNEL extern "C" __global__ void
+
+// The threads of a launch share the indices from 0 to `count`.
 #define FOR_EACH(i, count)                                                  \
   for (Index i = Index(blockIdx.x) * blockDim.x + threadIdx.x; i < (count); \
        i += Index(gridDim.x) * blockDim.x)
 
 template <class T>
-INLINE void append(T* buffer, Counter* counter, Index capacity, const T& item) {
-  const Index at = Index(atomicAdd(counter, Counter(1)));
+INLINE void append(T* buffer, Counter* offered, Index capacity, const T& item) {
+  const Index at = Index(atomicAdd(offered, Counter(1)));
   if (at < capacity) buffer[at] = item;
 }
 
-INLINE Index stored(const Counter* counter, Index capacity) {
-  return Index(*counter) < capacity ? Index(*counter) : capacity;
+// How many of the items offered to a buffer are in it.
+INLINE Index stored(const Counter* offered, Index capacity) {
+  return Index(*offered) < capacity ? Index(*offered) : capacity;
 }
 
+// Fills the model and the life of each track, for use between two times.
 KERNEL prepare_tracks(Model* models, const Piece* pieces, const Sample* samples, Life* lives,
                       const Track* tracks, Index count, double begin_us, double end_us) {
-  FOR_EACH(i, count)
-  lives[i] = prepare({models, pieces, samples}, tracks[i], begin_us, end_us, models[i]);
+  const Paths paths{models, pieces, samples};
+  FOR_EACH(i, count) { lives[i] = prepare(paths, tracks[i], begin_us, end_us, models[i]); }
 }
 
+// Brings the integrator of each resonant orbit near a span of time.
 KERNEL move_checkpoints(Model* models, Index count, double begin_us, double end_us) {
-  FOR_EACH(i, count) set_checkpoint(models[i], begin_us, end_us);
+  FOR_EACH(i, count) { set_checkpoint(models[i], begin_us, end_us); }
 }
 
+// Fills three arrays [track][time] of `count` states in all.
 // A warp works on the times of one object, so it reads one model and takes one branch.
 KERNEL propagate_states(const Model* models, const Piece* pieces, const Sample* samples,
                         const Life* lives, const double* times_us, Index times, Index count,
                         Vec3<double>* position_km, Vec3<double>* velocity_km_s,
                         unsigned char* status) {
+  const Paths paths{models, pieces, samples};
   FOR_EACH(i, count) {
-    const State<double> s = living_states({models, pieces, samples}, models[i / times],
-                                          lives[i / times], times_us[i % times]);
-    position_km[i] = s.position_km, velocity_km_s[i] = s.velocity_km_s,
-    status[i] = (unsigned char)s.status;
+    const Index track = i / times;
+    const State<double> state =
+        living_states(paths, models[track], lives[track], times_us[i % times]);
+    position_km[i] = state.position_km;
+    velocity_km_s[i] = state.velocity_km_s;
+    status[i] = (unsigned char)state.status;
   }
 }
 
+// Fills `picked` [count][2] with the position and velocity of tracks[i] at times_us[i].
 KERNEL pick_states(const Model* models, const Piece* pieces, const Sample* samples,
-                   const Life* lives, const int* track, const double* times_us, Index count,
-                   Vec3<double>* out) {
+                   const Life* lives, const int* tracks, const double* times_us, Index count,
+                   Vec3<double>* picked) {
+  const Paths paths{models, pieces, samples};
   FOR_EACH(i, count) {
-    const State<double> s =
-        living_states({models, pieces, samples}, models[track[i]], lives[track[i]], times_us[i]);
-    out[2 * i] = s.position_km, out[2 * i + 1] = s.velocity_km_s;
+    const int track = tracks[i];
+    const State<double> state = living_states(paths, models[track], lives[track], times_us[i]);
+    picked[2 * i] = state.position_km;
+    picked[2 * i + 1] = state.velocity_km_s;
   }
 }
 
+// Fills the knots of a slab, one to a thread.
 KERNEL propagate_knots(const Model* models, const Piece* pieces, const Sample* samples,
                        const int* track_of_slot, int slots, int steps, double begin_us,
                        double step_us, float* knots) {
-  const int each = steps + kExtraKnots;
-  FOR_EACH(i, Index(slots) * each) {
-    const int slot = int(i / each), k = int(i % each);
-    const Vec3<double> p =
-        states({models, pieces, samples}, models[track_of_slot[slot]], begin_us + (k - 1) * step_us)
-            .position_km;
-    float* to = knots + knot_index(slot, k, each);
-    to[0] = float(p.x), to[kBlock] = float(p.y), to[2 * kBlock] = float(p.z);
+  const Paths paths{models, pieces, samples};
+  const int knots_each = steps + kExtraKnots;
+  FOR_EACH(i, Index(slots) * knots_each) {
+    const int slot = int(i / knots_each);
+    const int knot = int(i % knots_each);
+    const double time_us = begin_us + (knot - 1) * step_us;
+    const State<double> state = states(paths, models[track_of_slot[slot]], time_us);
+    store_knot(knots + knot_index(slot, knot, knots_each), state.position_km);
   }
 }
 
-// A sweep outside its object's life gets a negative slack, and no entries.
+// Fills `sweeps` from the knots, and adds each entry that they will make to its `bin_size`.
 KERNEL sweep_and_count(const float* knots, const Life* lives, const int* track_of_slot, int slots,
                        int steps, double begin_us, double step_us, float threshold_km,
                        int margins_off, const int* band_of_level, int rows, int columns, int bins,
                        float* sweeps, int* bin_size) {
   const Search search{threshold_km, float(step_us * 1e-6), margins_off};
-  const Index count = Index(steps) * slots;
-  FOR_EACH(i, count) {
-    const int step = int(i / slots), slot = int(i % slots);
-    Sweep<float> sweep =
-        sweep_of<float>(search, knots + knot_index(slot, step, steps + kExtraKnots));
-    if (is_alive(lives[track_of_slot[slot]], begin_us + step * step_us,
-                 begin_us + (step + 1) * step_us))
-      for_each_entry({band_of_level, rows, columns}, sweep, slot, false, [&](const Entry& entry) {
+  const Grid grid{band_of_level, rows, columns};
+  const Index sweep_count = Index(steps) * slots;
+  FOR_EACH(i, sweep_count) {
+    const int step = int(i / slots);
+    const int slot = int(i % slots);
+    const float* own_knots = knots + knot_index(slot, step, steps + kExtraKnots);
+    Sweep<float> sweep = sweep_of<float>(search, own_knots);
+    const Life& life = lives[track_of_slot[slot]];
+    if (is_alive(life, begin_us + step * step_us, begin_us + (step + 1) * step_us)) {
+      const bool primary = false;  // it changes only the tags, which are not kept here
+      for_each_entry(grid, sweep, slot, primary, [&](const Entry& entry) {
         atomicAdd(bin_size + Index(step) * bins + entry.bin, 1);
       });
-    else
-      sweep.slack_km = -1;
-    store_sweep(sweeps + i, count, sweep);
+    } else {
+      sweep.slack_km = kNotAlive;
+    }
+    store_sweep(sweeps + i, sweep_count, sweep);
   }
 }
 
+// Writes the entries in the order of their bins: each one's chord (as [field][entry]), tag and
+// step, and the place of the first entry beyond its reach.
 // `bin_end` is the running sum of `bin_size`, which this counts back down to zero.
 KERNEL fill_bins(const float* sweeps, int slots, int primaries, int steps, const int* band_of_level,
                  int rows, int columns, int bins, const Index* bin_end, int* bin_size,
                  Index entries, float* chords, int* tags, int* step_of, Index* meets_until) {
-  const Index count = Index(steps) * slots;
-  FOR_EACH(i, count) {
-    const Sweep<float> sweep = load_sweep(sweeps + i, count);
-    if (sweep.slack_km < 0) continue;
-    const int step = int(i / slots), slot = int(i % slots);
-    const Index first = Index(step) * bins;
-    for_each_entry(
-        {band_of_level, rows, columns}, sweep, slot, slot < primaries, [&](const Entry& entry) {
-          const Index at = bin_end[first + entry.bin] - atomicAdd(bin_size + first + entry.bin, -1);
-          for (int k = 0; k < kChordFields; ++k) chords[k * entries + at] = sweeps[k * count + i];
-          tags[at] = entry.tag, step_of[at] = step,
-          meets_until[at] = bin_end[first + entry.last_bin];
-        });
+  const Grid grid{band_of_level, rows, columns};
+  const Index sweep_count = Index(steps) * slots;
+  FOR_EACH(i, sweep_count) {
+    const Sweep<float> sweep = load_sweep(sweeps + i, sweep_count);
+    if (sweep.slack_km == kNotAlive) continue;
+    const int step = int(i / slots);
+    const int slot = int(i % slots);
+    const Index first_bin = Index(step) * bins;
+    for_each_entry(grid, sweep, slot, slot < primaries, [&](const Entry& entry) {
+      const Index bin = first_bin + entry.bin;
+      const int places_left = atomicAdd(bin_size + bin, -1);
+      const Index place = bin_end[bin] - places_left;
+      for (int field = 0; field < kChordFields; ++field) {
+        chords[field * entries + place] = sweeps[field * sweep_count + i];
+      }
+      tags[place] = entry.tag;
+      step_of[place] = step;
+      meets_until[place] = bin_end[first_bin + entry.last_bin];
+    });
   }
 }
 
+// Tests each entry against the later ones within its reach, and appends the pairs that pass.
 // Neighbouring threads hold neighbouring entries and advance together, so their reads coalesce.
-KERNEL test_pairs(const float* __restrict__ chords, const int* __restrict__ tags,
-                  const int* step_of, const Index* meets_until, Index entries,
-                  Candidate* candidates, Counter* counters, Index capacity) {
+KERNEL test_pairs(Index entries, const float* __restrict__ chords, const int* __restrict__ tags,
+                  const int* step_of, const Index* meets_until, Candidate* candidates,
+                  Counter* candidate_count, Index candidate_capacity) {
   FOR_EACH(i, entries) {
-    const Chord<float> mine = load_chord<float>(chords + i, entries);
+    const Chord<float> chord = load_chord<float>(chords + i, entries);
     const int tag = tags[i];
-    for (Index j = i + 1, end = meets_until[i]; j < end; ++j)
-      if (pair_belongs_here(tag, tags[j]) &&
-          chords_may_meet(mine, load_chord<float>(chords + j, entries)))
-        append(candidates, counters, capacity,
-               Candidate{step_of[i], tag >> kFlagBits, tags[j] >> kFlagBits});
+    const Index end = meets_until[i];
+    for (Index other = i + 1; other < end; ++other) {
+      if (!pair_belongs_here(tag, tags[other])) continue;
+      if (!chords_may_meet(chord, load_chord<float>(chords + other, entries))) continue;
+      const Candidate candidate{step_of[i], slot_of(tag), slot_of(tags[other])};
+      append(candidates, candidate_count, candidate_capacity, candidate);
+    }
   }
 }
 
+// Appends a suspect for each cell in which a candidate may come within the threshold.
 KERNEL narrow_pairs(const Model* models, const float* knots, const float* sweeps,
-                    const int* track_of_slot, int slots, int steps, int step_s, float threshold_km,
-                    int margins_off, const Candidate* candidates, Index candidate_capacity,
-                    Cell* cells, Counter* counters, Index capacity) {
-  const Search search{threshold_km, float(step_s), margins_off};
-  FOR_EACH(i, stored(counters, candidate_capacity)) {
-    const Candidate c = candidates[i];
-    const int first = track_of_slot[c.first], second = track_of_slot[c.second];
-    if (models[first].track.group == models[second].track.group) continue;
-    const float* slack_km = sweeps + (Index(kSlackField) * steps + c.step) * slots;
-    narrow(search, knots, steps, c.step, c.first, c.second, slack_km[c.first] + slack_km[c.second],
-           [&](int cell) { append(cells, counters + 1, capacity, Cell{cell, first, second}); });
+                    const int* track_of_slot, int slots, int steps, double begin_us, double step_us,
+                    float threshold_km, int margins_off, const Candidate* candidates,
+                    const Counter* candidate_count, Index candidate_capacity, Suspect* suspects,
+                    Counter* suspect_count, Index suspect_capacity) {
+  const Search search{threshold_km, float(step_us * 1e-6), margins_off};
+  FOR_EACH(i, stored(candidate_count, candidate_capacity)) {
+    const Candidate candidate = candidates[i];
+    const int first_track = track_of_slot[candidate.first_slot];
+    const int second_track = track_of_slot[candidate.second_slot];
+    if (models[first_track].track.group == models[second_track].track.group) continue;
+    const float* slack_of_slot = sweeps + (Index(kSlackField) * steps + candidate.step) * slots;
+    const float slack_km =
+        slack_of_slot[candidate.first_slot] + slack_of_slot[candidate.second_slot];
+    for_each_near_cell(search, knots, steps, candidate, slack_km, [&](int cell) {
+      const Suspect suspect{first_track, second_track, begin_us + cell * kCellUs};
+      append(suspects, suspect_count, suspect_capacity, suspect);
+    });
   }
 }
 
+// Appends the events of each suspect.
 KERNEL refine_cells(const Model* models, const Piece* pieces, const Sample* samples,
-                    const Life* lives, double begin_us, double threshold_km, const Cell* cells,
-                    Index cell_capacity, Event* events, Counter* counters, Index capacity) {
-  FOR_EACH(i, stored(counters + 1, cell_capacity)) {
-    const Cell c = cells[i];
-    refine<double>({models, pieces, samples}, lives, c.first, c.second, begin_us + c.cell * kCellUs,
-                   threshold_km,
-                   [&](const Event& event) { append(events, counters + 2, capacity, event); });
+                    const Life* lives, double threshold_km, const Suspect* suspects,
+                    const Counter* suspect_count, Index suspect_capacity, Event* events,
+                    Counter* event_count, Index event_capacity) {
+  const Paths paths{models, pieces, samples};
+  const auto keep = [&](const Event& event) { append(events, event_count, event_capacity, event); };
+  FOR_EACH(i, stored(suspect_count, suspect_capacity)) {
+    const Suspect suspect = suspects[i];
+    refine<double>(paths, lives, suspect, threshold_km, keep);
   }
 }

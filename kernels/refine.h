@@ -1,15 +1,17 @@
 // From a pair and a cell of time to its events, on the propagator in double precision.
 // Cells are fixed in absolute time, so the result cannot depend on window, step, slab or thread.
+// A pair's "opening" is half the rate of its squared distance: negative while the two close in.
 #pragma once
 
+#include "knots.h"
 #include "life.h"
-#include "sweep.h"
 
 namespace screener {
 
 constexpr double kCellUs = kCellS * 1e6;
-constexpr int kStencil = 8;  // samples one cell apart; the cell lies between the middle two
-constexpr int kLooks = 10;   // places in a cell where the distance is examined
+constexpr int kStencil = 8;        // samples, one cell apart
+constexpr int kSamplesBefore = 3;  // the cell lies between the middle two
+constexpr int kLooks = 10;         // places in a cell where the distance is examined
 
 struct Event {
   double tca_us;
@@ -17,111 +19,217 @@ struct Event {
   int track[2];
 };
 
-// Half the rate of the squared distance at sample d[0]. The cells on both sides of it get the same
-// bits from this one copy of the code, so a minimum at their seam goes to exactly one of them.
-OUTLINE double opening_at_sample(const Vec3<double>* d) {
-  return dot(d[0], (d[1] - d[-1]) * 45.0 - (d[2] - d[-2]) * 9.0 + (d[3] - d[-3])) / 60;
+// Two tracks, and a cell in which they may come within the threshold.
+struct Suspect {
+  int first_track;
+  int second_track;
+  double cell_us;  // when the cell begins
+};
+
+// The opening at the sample apart_km[0], by the central difference over three samples each side.
+// The cells on both sides of it get the same bits from this one copy of the code, so a minimum at
+// their seam goes to exactly one of them.
+OUTLINE double opening_at_sample(const Vec3<double>* apart_km) {
+  return dot(apart_km[0], (apart_km[1] - apart_km[-1]) * 45.0 - (apart_km[2] - apart_km[-2]) * 9.0 +
+                              (apart_km[3] - apart_km[-3])) /
+         60;
 }
 
-// The same anywhere in the cell (s from 0 to 1), from Newton's forward differences.
-INLINE double opening_in_cell(const Vec3<double>* table, double s) {
-  Vec3<double> value = table[kStencil - 1], rate{0, 0, 0};
-  UNROLL for (int k = kStencil - 2; k >= 0; --k) {
-    rate = value + rate * (s + (3 - k));
-    value = table[k] + value * (s + (3 - k));
-  }
-  return dot(value, rate);
-}
-
-// False position with the Illinois rule, between a closing and an opening point.
-INLINE double turning_point(const Vec3<double>* table, double a, double at_a, double b,
-                            double at_b) {
-  for (int i = 0; i < 60 && at_b != 0; ++i) {
-    const double s = b - at_b * (b - a) / (at_b - at_a);
-    if (fabs(s - b) < 1e-10) return s;
-    const double at_s = opening_in_cell(table, s);
-    if ((at_s < 0) == (at_b < 0))
-      at_a *= 0.5;
-    else
-      a = b, at_a = at_b;
-    b = s, at_b = at_s;
-  }
-  return b;
-}
-
-// Across a burn or a jump no polynomial fits, so this path compares distances only. It may report a
-// minimum that the next cell reports too; the driver merges those.
-template <class Found>
-INLINE void rough_minima(const Paths& paths, const Model& a, const Model& b, double cell_us,
-                         Found found) {
-  const auto distance2 = [&](double time_us) {
-    return length2(state_at(paths, b, time_us).position_km -
-                   state_at(paths, a, time_us).position_km);
-  };
-  const double look_us = kCellUs / kLooks;
-  double before = distance2(cell_us - look_us), here = distance2(cell_us);
-  for (int k = 0; k <= kLooks; ++k) {
-    double best_us = cell_us + k * look_us, best = here, low_us = best_us - look_us,
-           high_us = best_us + look_us;
-    const double after = distance2(high_us);
-    if (here < before && !(after < here)) {
-      while (high_us - low_us > 2) {  // golden section, in whole microseconds
-        const bool right = high_us - best_us > best_us - low_us;
-        const double trial_us = best_us + (right ? ceil(0.382 * (high_us - best_us))
-                                                 : -ceil(0.382 * (best_us - low_us)));
-        const double trial = distance2(trial_us);
-        if (trial < best)
-          (right ? low_us : high_us) = best_us, best_us = trial_us, best = trial;
-        else
-          (right ? high_us : low_us) = trial_us;
-      }
-      found(best_us);
+// Turns kStencil evenly spaced samples, in place, into the coefficients of Newton's polynomial:
+// the k-th is the k-th forward difference over k factorial.
+INLINE void to_newton_coefficients(Vec3<double>* table) {
+  UNROLL
+  for (int order = 1; order < kStencil; ++order) {
+    UNROLL
+    for (int k = kStencil - 1; k >= order; --k) {
+      table[k] = (table[k] - table[k - 1]) * (1.0 / order);
     }
-    before = here, here = after;
   }
+}
+
+// The opening at `share` of the way through the cell, from Newton's polynomial by Horner's rule.
+INLINE double opening_in_cell(const Vec3<double>* coefficients, double share) {
+  Vec3<double> apart_km = coefficients[kStencil - 1];
+  Vec3<double> rate{0, 0, 0};
+  UNROLL
+  for (int k = kStencil - 2; k >= 0; --k) {
+    const double cells_from_sample = share + (kSamplesBefore - k);
+    rate = apart_km + rate * cells_from_sample;
+    apart_km = coefficients[k] + apart_km * cells_from_sample;
+  }
+  return dot(apart_km, rate);
+}
+
+// The opening at some share of the way through a cell.
+struct Look {
+  double share;
+  double opening;
+};
+
+// The share at which the opening is zero, between two looks of opposite sign.
+// False position with the Illinois rule: an end that stays has its weight halved.
+INLINE double turning_point(const Vec3<double>* coefficients, Look kept, Look latest) {
+  constexpr int kMostRounds = 60;
+  constexpr double kShareTolerance = 1e-10;
+  for (int round = 0; round < kMostRounds && latest.opening != 0; ++round) {
+    const double share = latest.share - latest.opening * (latest.share - kept.share) /
+                                            (latest.opening - kept.opening);
+    if (fabs(share - latest.share) < kShareTolerance) return share;
+    const Look next{share, opening_in_cell(coefficients, share)};
+    if ((next.opening < 0) == (latest.opening < 0)) {
+      kept.opening *= 0.5;
+    } else {
+      kept = latest;
+    }
+    latest = next;
+  }
+  return latest.share;
+}
+
+// Calls found(tca_us) wherever the polynomial turns from closing to opening in the cell.
+// The openings at the cell's two ends are given, so that neighbouring cells agree on them.
+template <class Found>
+INLINE void smooth_minima(const Vec3<double>* coefficients, double opening_at_begin,
+                          double opening_at_end, double cell_us, Found found) {
+  double before = opening_at_begin;
+  for (int look = 1; look <= kLooks; ++look) {
+    const double share = double(look) / kLooks;
+    const double here = look == kLooks ? opening_at_end : opening_in_cell(coefficients, share);
+    if (before < 0 && here >= 0) {
+      const Look closing{share - 1.0 / kLooks, before};
+      const double turn = turning_point(coefficients, closing, Look{share, here});
+      found(cell_us + nearest_whole(kCellUs * turn));
+    }
+    before = here;
+  }
+}
+
+// The whole microsecond at which distance_km2(time_us) is least, by golden section. It lies within
+// `radius_us` of `best_us`, where the value is `best_km2` and no greater than at either end.
+template <class Distance>
+INLINE double least_distance_us(Distance distance_km2, double best_us, double best_km2,
+                                double radius_us) {
+  constexpr double kGoldenShare = 0.382;
+  double low_us = best_us - radius_us;
+  double high_us = best_us + radius_us;
+  while (high_us - low_us > 2) {  // until only best_us lies between them
+    const double room_after_us = high_us - best_us;
+    const double room_before_us = best_us - low_us;
+    const double trial_us = room_after_us > room_before_us
+                                ? best_us + ceil(kGoldenShare * room_after_us)
+                                : best_us - ceil(kGoldenShare * room_before_us);
+    const double trial_km2 = distance_km2(trial_us);
+
+    // The worse of the two points becomes the end on its side of the better.
+    double worse_us = trial_us;
+    if (trial_km2 < best_km2) {
+      worse_us = best_us;
+      best_us = trial_us;
+      best_km2 = trial_km2;
+    }
+    if (worse_us < best_us) {
+      low_us = worse_us;
+    } else {
+      high_us = worse_us;
+    }
+  }
+  return best_us;
+}
+
+// Calls found(tca_us) for each minimum in the cell, by comparing distances only: across a burn or
+// a jump no polynomial fits. The next cell may report the same minimum; the driver merges those.
+template <class Found>
+INLINE void rough_minima(const Paths& paths, const Model& first, const Model& second,
+                         double cell_us, Found found) {
+  constexpr double kLookUs = kCellUs / kLooks;
+  const auto distance_km2 = [&](double time_us) {
+    return length2(state_at(paths, second, time_us).position_km -
+                   state_at(paths, first, time_us).position_km);
+  };
+  double before_km2 = distance_km2(cell_us - kLookUs);
+  double here_km2 = distance_km2(cell_us);
+  for (int look = 0; look <= kLooks; ++look) {
+    const double here_us = cell_us + look * kLookUs;
+    const double after_km2 = distance_km2(here_us + kLookUs);
+    const bool still_closing = after_km2 < here_km2;  // false for not-a-number
+    if (here_km2 < before_km2 && !still_closing) {
+      found(least_distance_us(distance_km2, here_us, here_km2, kLookUs));
+    }
+    before_km2 = here_km2;
+    here_km2 = after_km2;
+  }
+}
+
+// One object's positions at the samples around a cell.
+struct Stencil {
+  double x_km[kStencil];
+  double y_km[kStencil];
+  double z_km[kStencil];
+
+  INLINE Vec3<double> position_km(int k) const { return {x_km[k], y_km[k], z_km[k]}; }
+};
+
+// Fills apart_km[kStencil] with the second object's positions less the first's, around a cell.
+template <class Real>
+INLINE void sample_apart(const Paths& paths, const Model& first, const Model& second,
+                         double cell_us, Vec3<double>* apart_km) {
+  Stencil of_first;
+  Stencil of_second;
+  for (int k = 0; k < kStencil; k += Lanes<Real>::count) {
+    const double time_us = cell_us + (k - kSamplesBefore) * kCellUs;
+    sample_positions<Real>(paths, first, time_us, kCellUs, of_first.x_km + k, of_first.y_km + k,
+                           of_first.z_km + k);
+    sample_positions<Real>(paths, second, time_us, kCellUs, of_second.x_km + k, of_second.y_km + k,
+                           of_second.z_km + k);
+  }
+  for (int k = 0; k < kStencil; ++k) {
+    apart_km[k] = of_second.position_km(k) - of_first.position_km(k);
+  }
+}
+
+// Whether a polynomial can be trusted: a burn or a jump shows in its seventh difference.
+// `travel_km` is the relative motion from the first sample to the last.
+INLINE bool is_smooth(const Vec3<double>* coefficients, double travel_km) {
+  constexpr double kSevenFactorial = 5040;
+  constexpr double kNoiseKm = 1e-6;
+  constexpr double kShareOfTravel = 1e-7;
+  const double limit_km = kNoiseKm + kShareOfTravel * travel_km;
+  const double seventh_difference_km = kSevenFactorial * sqrt(length2(coefficients[kStencil - 1]));
+  return seventh_difference_km < limit_km;
 }
 
 // Calls emit(event) for each local minimum in the cell that is within the threshold and both lives.
 template <class Real, class Emit>
-INLINE void refine(const Paths& paths, const Life* lives, int first, int second, double cell_us,
+INLINE void refine(const Paths& paths, const Life* lives, const Suspect& suspect,
                    double threshold_km, Emit emit) {
-  const Model &a = paths.models[first], &b = paths.models[second];
-  const auto found = [&](double tca_us) {
-    if (tca_us < greater(lives[first].begin_us, lives[second].begin_us)) return;
-    if (tca_us >= lesser(lives[first].end_us, lives[second].end_us)) return;
-    const State<double> p = state_at(paths, a, tca_us), q = state_at(paths, b, tca_us);
-    if (sqrt(length2(q.position_km - p.position_km)) <= threshold_km)
+  const Model& first = paths.models[suspect.first_track];
+  const Model& second = paths.models[suspect.second_track];
+  const auto emit_if_event = [&](double tca_us) {
+    const Life& first_life = lives[suspect.first_track];
+    const Life& second_life = lives[suspect.second_track];
+    if (tca_us < greater(first_life.begin_us, second_life.begin_us)) return;
+    if (tca_us >= lesser(first_life.end_us, second_life.end_us)) return;
+    const State<double> of_first = state_at(paths, first, tca_us);
+    const State<double> of_second = state_at(paths, second, tca_us);
+    const double miss_km = sqrt(length2(of_second.position_km - of_first.position_km));
+    if (miss_km <= threshold_km) {
       emit(Event{tca_us,
-                 {{p.position_km, p.velocity_km_s}, {q.position_km, q.velocity_km_s}},
-                 {first, second}});
+                 {{of_first.position_km, of_first.velocity_km_s},
+                  {of_second.position_km, of_second.velocity_km_s}},
+                 {suspect.first_track, suspect.second_track}});
+    }
   };
 
-  double p[3][kStencil], q[3][kStencil];
-  for (int k = 0; k < kStencil; k += Lanes<Real>::count) {
-    sample_positions<Real>(paths, a, cell_us + (k - 3) * kCellUs, kCellUs, p[0] + k, p[1] + k,
-                           p[2] + k);
-    sample_positions<Real>(paths, b, cell_us + (k - 3) * kCellUs, kCellUs, q[0] + k, q[1] + k,
-                           q[2] + k);
-  }
-  Vec3<double> table[kStencil];
-  for (int k = 0; k < kStencil; ++k)
-    table[k] = {q[0][k] - p[0][k], q[1][k] - p[1][k], q[2][k] - p[2][k]};
-  const double at_begin = opening_at_sample(table + 3), at_end = opening_at_sample(table + 4);
-  const double smooth_km = 1e-6 + 1e-7 * sqrt(length2(table[kStencil - 1] - table[0]));
-  UNROLL for (int order = 1; order < kStencil; ++order) {
-    UNROLL for (int k = kStencil - 1; k >= order; --k) table[k] =
-        (table[k] - table[k - 1]) * (1.0 / order);
-  }
-  const double seventh_difference_km = 5040 * sqrt(length2(table[kStencil - 1]));
-  if (!(seventh_difference_km < smooth_km)) return rough_minima(paths, a, b, cell_us, found);
-
-  double before = at_begin;
-  for (int k = 1; k <= kLooks; ++k) {
-    const double s = double(k) / kLooks, here = k == kLooks ? at_end : opening_in_cell(table, s);
-    if (before < 0 && here >= 0)
-      found(cell_us +
-            nearest_whole(kCellUs * turning_point(table, s - 1.0 / kLooks, before, s, here)));
-    before = here;
+  Vec3<double> table[kStencil];  // relative positions, and then their polynomial
+  sample_apart<Real>(paths, first, second, suspect.cell_us, table);
+  const double opening_at_begin = opening_at_sample(table + kSamplesBefore);
+  const double opening_at_end = opening_at_sample(table + kSamplesBefore + 1);
+  const double travel_km = sqrt(length2(table[kStencil - 1] - table[0]));
+  to_newton_coefficients(table);
+  if (is_smooth(table, travel_km)) {
+    smooth_minima(table, opening_at_begin, opening_at_end, suspect.cell_us, emit_if_event);
+  } else {
+    rough_minima(paths, first, second, suspect.cell_us, emit_if_event);
   }
 }
 

@@ -1,188 +1,199 @@
-// From knots to the region that an object sweeps in one step, and the tests between two such
-// regions. All in single precision. docs/search.md derives every margin.
+// From four knots to the region that an object sweeps in the step between the middle two.
+// All in single precision. docs/search.md derives every margin.
 #pragma once
 
-#include "model.h"
+#include "knots.h"
 
 namespace screener {
-
-// Refinement works on cells of this length, fixed in absolute time. A step is a whole number of
-// cells.
-constexpr int kCellS = 30;
-
-// Knots lie in blocks of objects, so that both "all times of one object" and "all objects at one
-// time" stream.
-constexpr int kBlock = 16;
-constexpr int kExtraKnots = 3;  // a slab of n steps has n + 1 knots, and one more at each end
-
-INLINE Index knot_index(int slot, int knot, int knots) {
-  return (Index(slot / kBlock) * knots + knot) * 3 * kBlock + slot % kBlock;
-}
-
-template <class Real>
-INLINE Vec3<Real> load_knot(const float* at) {
-  return {Lanes<Real>::load(at), Lanes<Real>::load(at + kBlock),
-          Lanes<Real>::load(at + 2 * kBlock)};
-}
 
 // Tests switch one margin off at a time, to show that each is needed.
 enum Margin { kSlack = 1, kTide = 2, kBulge = 4, kSag = 8 };
 
 struct Search {
-  float threshold_km, step_s;
-  int margins_off;
+  float threshold_km;
+  float step_s;
+  int margins_off;  // a sum of Margins
 };
 
+// `km`, or zero if that margin is switched off.
 template <class Real>
 INLINE Real margin(const Search& search, Margin which, const Real& km) {
-  return search.margins_off & which ? Real(0.0f) : km;
+  return (search.margins_off & which) ? Real(0.0f) : km;
 }
 
-// A knot, and gravity there times the step squared.
-template <class Real>
-struct Knot {
-  Vec3<Real> position_km, fall_km;
-  Real radius_km, fall_per_km;
-};
-
-template <class Real>
-INLINE Knot<Real> knot_at(const Search& search, const float* at) {
-  const Vec3<Real> p = load_knot<Real>(at);
-  const Real r2 = length2(p), r = root(r2),
-             k = float(kMuKm3S2) * search.step_s * search.step_s / (r2 * r);
-  return {p, p * -k, r, k};
-}
-
+// The straight line between a step's two knots: from middle - half to middle + half.
 template <class Real>
 struct Chord {
-  Vec3<Real> middle_km, half_km;
+  Vec3<Real> middle_km;
+  Vec3<Real> half_km;
   Real reach_km;  // two objects within the threshold have chords within the sum of their reaches
+};
+
+// Geocentric radii. Two objects within the threshold have shells that overlap.
+template <class Real>
+struct Shell {
+  Real low_km;
+  Real high_km;
 };
 
 template <class Real>
 struct Sweep {
   Chord<Real> chord;
   Real slack_km;  // how far the path may be from the cubic that gravity gives between the knots
-  Real low_km, high_km;  // geocentric radius, widened by half the threshold
+  Shell<Real> shell;
 };
 
-// `at` is the knot before the step's first.
+// How a path departs from central gravity at one knot, as squared lengths.
 template <class Real>
-INLINE Sweep<Real> sweep_of(const Search& search, const float* at) {
-  const Knot<Real> before = knot_at<Real>(search, at), a = knot_at<Real>(search, at + 3 * kBlock);
-  const Knot<Real> b = knot_at<Real>(search, at + 6 * kBlock),
-                   after = knot_at<Real>(search, at + 9 * kBlock);
-  const Vec3<Real> travel = b.position_km - a.position_km,
-                   middle = (a.position_km + b.position_km) * 0.5f;
+struct Departure {
+  Real residual_km2;  // what Numerov's formula leaves over: J2, drag, burns and jumps
+  Real bend_km2;      // the second difference of the fall, which bounds the cubic's own error
+};
 
-  // Numerov's formula holds under central gravity alone. What is left over measures J2, drag, burns
-  // and jumps.
-  const Vec3<Real> bend_a = before.fall_km + b.fall_km - a.fall_km * 2.0f;
-  const Vec3<Real> bend_b = a.fall_km + after.fall_km - b.fall_km * 2.0f;
-  const Vec3<Real> rest_a =
-      travel - (a.position_km - before.position_km) - a.fall_km - bend_a * (1.0f / 12);
-  const Vec3<Real> rest_b =
-      (after.position_km - b.position_km) - travel - b.fall_km - bend_b * (1.0f / 12);
-  const Real inner = lesser(a.radius_km, b.radius_km), outer = greater(a.radius_km, b.radius_km);
-  const Real fall_km = greater(a.fall_per_km, b.fall_per_km) * inner;
-  const Real slack =
-      margin(search, kSlack,
-             root(greater(length2(rest_a), length2(rest_b))) + 0.001f * fall_km +
-                 0.02f * root(greater(length2(bend_a), length2(bend_b))) + 2e-6f * outer);
-
-  const Real bulge =
-      root(length2(middle - (a.fall_km + b.fall_km) * 0.0625f)) - 0.5f * (inner + outer);
-  const Real skew = 0.01f * (outer - inner + 4.0f * magnitude(bulge)),
-             spread = slack + 0.5f * search.threshold_km;
-  const Real high = outer + spread + margin(search, kBulge, greater(bulge, Real(0.0f)) + skew);
-  const Real low =
-      greater(inner - spread - margin(search, kBulge, greater(-bulge, Real(0.0f)) + skew),
-              lesser(inner, Real(6000.0f)));
-
-  // Objects at one radius fall alike, which only stretches their relative chord. This is the rest.
-  const Real low3 = low * low * low, high3 = high * high * high;
-  const Real tide =
-      (float(kMuKm3S2 / 8) * search.step_s * search.step_s) * outer * (1.0f / low3 - 1.0f / high3);
-  const Real reach = spread + margin(search, kTide, tide);
-
-  // Where the arithmetic broke down, the object may be anywhere.
-  const Real limit = 1e7f, none = 0.0f, check = reach + 0.0f * (length2(rest_a) + length2(rest_b));
-  const auto sane = [&](const Real& value, const Real& otherwise) {
-    return if_less(check, limit, value, otherwise);
-  };
-  const auto sane3 = [&](const Vec3<Real>& v) {
-    return Vec3<Real>{sane(v.x, none), sane(v.y, none), sane(v.z, none)};
-  };
-  return {{sane3(middle), sane3(travel * 0.5f), sane(reach, limit)},
-          sane(slack, limit),
-          sane(low, none),
-          sane(high, limit)};
+template <class Real>
+INLINE Departure<Real> departure_at(const Knot<Real>& before, const Knot<Real>& here,
+                                    const Knot<Real>& after) {
+  const Vec3<Real> travel_in_km = here.position_km - before.position_km;
+  const Vec3<Real> travel_out_km = after.position_km - here.position_km;
+  const Vec3<Real> bend_km = before.fall_km + after.fall_km - here.fall_km * 2.0f;
+  const Vec3<Real> residual_km =
+      travel_out_km - travel_in_km - here.fall_km - bend_km * (1.0f / 12);
+  return {length2(residual_km), length2(bend_km)};
 }
 
-// Chords lie field by field, `stride` apart.
-constexpr int kChordFields = 7, kSlackField = 7, kSweepFields = 10;
+// A bound on the distance of the true path from the cubic between two knots.
+template <class Real>
+INLINE Real slack_between(const Knot<Real>& begin, const Knot<Real>& end,
+                          const Departure<Real>& at_begin, const Departure<Real>& at_end) {
+  constexpr float kShareOfFall = 0.001f;   // perturbations that cancel at the knots
+  constexpr float kShareOfBend = 0.02f;    // the cubic's own error
+  constexpr float kShareOfRadius = 2e-6f;  // rounding in single precision
+  const Real inner_km = lesser(begin.radius_km, end.radius_km);
+  const Real outer_km = greater(begin.radius_km, end.radius_km);
+  const Real fall_km = greater(begin.fall_per_km, end.fall_per_km) * inner_km;
+  const Real residual_km = root(greater(at_begin.residual_km2, at_end.residual_km2));
+  const Real bend_km = root(greater(at_begin.bend_km2, at_end.bend_km2));
+  return residual_km + kShareOfFall * fall_km + kShareOfBend * bend_km + kShareOfRadius * outer_km;
+}
+
+// The radii that the cubic between two knots passes through, widened by `spread_km` both ways.
+template <class Real>
+INLINE Shell<Real> shell_between(const Search& search, const Knot<Real>& begin,
+                                 const Knot<Real>& end, const Real& spread_km) {
+  constexpr float kSkewShare = 0.01f;     // the extreme radius need not come at mid-step
+  constexpr float kUndergroundKm = 6000;  // margins need not reach deeper: nothing lives there
+  const Real zero = 0.0f;
+  const Real inner_km = lesser(begin.radius_km, end.radius_km);
+  const Real outer_km = greater(begin.radius_km, end.radius_km);
+
+  // The bulge is how far the cubic's radius at mid-step exceeds the mean of its ends.
+  const Vec3<Real> chord_middle_km = (begin.position_km + end.position_km) * 0.5f;
+  const Vec3<Real> cubic_middle_km = chord_middle_km - (begin.fall_km + end.fall_km) * (1.0f / 16);
+  const Real bulge_km = root(length2(cubic_middle_km)) - 0.5f * (inner_km + outer_km);
+  const Real skew_km = kSkewShare * (outer_km - inner_km + 4.0f * magnitude(bulge_km));
+  const Real above_km = margin(search, kBulge, greater(bulge_km, zero) + skew_km);
+  const Real below_km = margin(search, kBulge, greater(-bulge_km, zero) + skew_km);
+
+  const Real floor_km = lesser(inner_km, Real(kUndergroundKm));
+  return {greater(inner_km - spread_km - below_km, floor_km), outer_km + spread_km + above_km};
+}
+
+// Objects at one radius fall alike, which only stretches their relative chord. The tide is the
+// rest: how far the change of gravity across its shell can move an object at `radius_km`.
+template <class Real>
+INLINE Real tide_across(const Shell<Real>& shell, const Real& radius_km, float step_s) {
+  const Real low_km3 = shell.low_km * shell.low_km * shell.low_km;
+  const Real high_km3 = shell.high_km * shell.high_km * shell.high_km;
+  return (float(kMuKm3S2 / 8) * step_s * step_s) * radius_km * (1.0f / low_km3 - 1.0f / high_km3);
+}
+
+// Where the arithmetic broke down, the object may be anywhere. Lanes whose `check_km` is huge or
+// not a number get a sweep that covers all space; the others keep theirs.
+template <class Real>
+INLINE Sweep<Real> everywhere_if_broken(const Sweep<Real>& sweep, const Real& check_km) {
+  const Real all_space_km = 1e7f;
+  const Real zero = 0.0f;
+  const auto if_sound = [&](const Real& value, const Real& otherwise) {
+    return if_less(check_km, all_space_km, value, otherwise);
+  };
+  const auto zero_if_broken = [&](const Vec3<Real>& km) {
+    return Vec3<Real>{if_sound(km.x, zero), if_sound(km.y, zero), if_sound(km.z, zero)};
+  };
+  const Chord<Real> chord{zero_if_broken(sweep.chord.middle_km),
+                          zero_if_broken(sweep.chord.half_km),
+                          if_sound(sweep.chord.reach_km, all_space_km)};
+  const Shell<Real> shell{if_sound(sweep.shell.low_km, zero),
+                          if_sound(sweep.shell.high_km, all_space_km)};
+  return {chord, if_sound(sweep.slack_km, all_space_km), shell};
+}
+
+// The sweep of one step. `knots` points at the knot before the step's first.
+template <class Real>
+INLINE Sweep<Real> sweep_of(const Search& search, const float* knots) {
+  const Knot<Real> before = load_knot<Real>(knots, search.step_s);
+  const Knot<Real> begin = load_knot<Real>(knots + kKnotStride, search.step_s);
+  const Knot<Real> end = load_knot<Real>(knots + 2 * kKnotStride, search.step_s);
+  const Knot<Real> after = load_knot<Real>(knots + 3 * kKnotStride, search.step_s);
+
+  const Departure<Real> at_begin = departure_at(before, begin, end);
+  const Departure<Real> at_end = departure_at(begin, end, after);
+  const Real slack_km = margin(search, kSlack, slack_between(begin, end, at_begin, at_end));
+  const Real spread_km = slack_km + 0.5f * search.threshold_km;
+  const Shell<Real> shell = shell_between(search, begin, end, spread_km);
+  const Real tide_km = tide_across(shell, greater(begin.radius_km, end.radius_km), search.step_s);
+  const Chord<Real> chord{(begin.position_km + end.position_km) * 0.5f,
+                          (end.position_km - begin.position_km) * 0.5f,
+                          spread_km + margin(search, kTide, tide_km)};
+
+  // `greater` can drop a not-a-number. Zero times the residuals brings it back.
+  const Real check_km = chord.reach_km + 0.0f * (at_begin.residual_km2 + at_end.residual_km2);
+  return everywhere_if_broken(Sweep<Real>{chord, slack_km, shell}, check_km);
+}
+
+// Sweeps are stored field by field, as an array [field][stride]. The chord's fields come first.
+enum SweepField {
+  kMiddleX,
+  kMiddleY,
+  kMiddleZ,
+  kHalfX,
+  kHalfY,
+  kHalfZ,
+  kReachField,
+  kSlackField,
+  kLowField,
+  kHighField,
+  kSweepFields
+};
+constexpr int kChordFields = kReachField + 1;
 
 template <class Real>
 INLINE Chord<Real> load_chord(const float* at, Index stride) {
-  const auto field = [&](int k) { return Lanes<Real>::load(at + k * stride); };
-  return {{field(0), field(1), field(2)}, {field(3), field(4), field(5)}, field(6)};
+  const auto field = [&](SweepField which) { return Lanes<Real>::load(at + which * stride); };
+  return {{field(kMiddleX), field(kMiddleY), field(kMiddleZ)},
+          {field(kHalfX), field(kHalfY), field(kHalfZ)},
+          field(kReachField)};
 }
 
 INLINE Sweep<float> load_sweep(const float* at, Index stride) {
-  return {load_chord<float>(at, stride), at[kSlackField * stride], at[8 * stride], at[9 * stride]};
+  const Shell<float> shell{at[kLowField * stride], at[kHighField * stride]};
+  return {load_chord<float>(at, stride), at[kSlackField * stride], shell};
 }
 
 template <class Real>
-INLINE void store_sweep(float* at, Index stride, const Sweep<Real>& s) {
-  const Chord<Real>& c = s.chord;
-  const Real fields[kSweepFields] = {c.middle_km.x, c.middle_km.y, c.middle_km.z, c.half_km.x,
-                                     c.half_km.y,   c.half_km.z,   c.reach_km,    s.slack_km,
-                                     s.low_km,      s.high_km};
-  UNROLL for (int k = 0; k < kSweepFields; ++k) Lanes<Real>::store(at + k * stride, fields[k]);
-}
-
-// The pair test: one bit per wanted lane whose relative chord may come within reach. No division
-// and no root.
-template <class Real>
-INLINE unsigned chords_may_meet(const Chord<Real>& a, const Chord<Real>& b, unsigned wanted = 1) {
-  const Vec3<Real> middle = b.middle_km - a.middle_km, half = b.half_km - a.half_km;
-  const Real apart2 = length2(middle), half2 = length2(half),
-             reach2 = square(a.reach_km + b.reach_km);
-  // The line passes within reach (the constants allow for rounding, and for no relative motion at
-  // all)...
-  const unsigned line = wanted & lanes_less((apart2 * 0.999998f - reach2) * half2,
-                                            square(dot(middle, half)) + 1e-20f);
-  // ...and not far beyond the chord's ends: (h + r)^2 <= 1.0625 h^2 + 17 r^2.
-  return line ? line & lanes_less(apart2, 1.07f * half2 + 17.0f * reach2) : 0;
-}
-
-// Calls visit(cell) for each cell of the step in which the two cubics may come within the
-// threshold. Cells count from the slab's start; `slack_km` is that of both slots together.
-template <class Visit>
-INLINE void narrow(const Search& search, const float* knots, int steps, int step, int first_slot,
-                   int second_slot, float slack_km, Visit visit) {
-  const float* first = knots + knot_index(first_slot, step + 1, steps + kExtraKnots);
-  const float* second = knots + knot_index(second_slot, step + 1, steps + kExtraKnots);
-  const Knot<float> a0 = knot_at<float>(search, first),
-                    a1 = knot_at<float>(search, first + 3 * kBlock);
-  const Knot<float> b0 = knot_at<float>(search, second),
-                    b1 = knot_at<float>(search, second + 3 * kBlock);
-  const Vec3<float> d0 = b0.position_km - a0.position_km, d1 = b1.position_km - a1.position_km;
-  const Vec3<float> fall0 = b0.fall_km - a0.fall_km, fall1 = b1.fall_km - a1.fall_km;
-  const int cells = int(search.step_s) / kCellS;
-  const float width = 1.0f / cells,
-              sag_km = root(greater(length2(fall0), length2(fall1))) * width * width / 8;
-  const float limit2 = square(search.threshold_km + slack_km + margin(search, kSag, sag_km));
-  Vec3<float> from = d0;
-  for (int cell = 0; cell < cells; ++cell) {
-    const float s = (cell + 1) * width;
-    const Vec3<float> to =
-        d0 * (1 - s) + d1 * s - (fall0 * (2 - s) + fall1 * (1 + s)) * (s * (1 - s) / 6);
-    const Vec3<float> travel = to - from;
-    const float nearest = clamp(-dot(from, travel) / length2(travel), 0.0f, 1.0f);
-    if (!(length2(from + travel * nearest) > limit2)) visit(step * cells + cell);
-    from = to;
-  }
+INLINE void store_sweep(float* at, Index stride, const Sweep<Real>& sweep) {
+  const auto store = [&](SweepField which, const Real& value) {
+    Lanes<Real>::store(at + which * stride, value);
+  };
+  store(kMiddleX, sweep.chord.middle_km.x);
+  store(kMiddleY, sweep.chord.middle_km.y);
+  store(kMiddleZ, sweep.chord.middle_km.z);
+  store(kHalfX, sweep.chord.half_km.x);
+  store(kHalfY, sweep.chord.half_km.y);
+  store(kHalfZ, sweep.chord.half_km.z);
+  store(kReachField, sweep.chord.reach_km);
+  store(kSlackField, sweep.slack_km);
+  store(kLowField, sweep.shell.low_km);
+  store(kHighField, sweep.shell.high_km);
 }
 
 }  // namespace screener

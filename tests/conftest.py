@@ -6,7 +6,7 @@ import standin
 from hypothesis import Phase, settings
 from support import has_gpu
 
-from screener.backends import cpu, cuda
+from screener.backends import cpu, gpu
 
 settings.register_profile(
     "seeded",
@@ -37,11 +37,18 @@ def fake_gpu(monkeypatch):
     """The host stand-in, in CuPy's place. Small buffers keep its launches quick."""
     cupy = standin.make_cupy()
     monkeypatch.setitem(sys.modules, "cupy", cupy)
-    monkeypatch.setattr(cuda, "FIRST_CAPACITIES", (1 << 15, 1 << 13, 1 << 12))
+    monkeypatch.setattr(gpu, "FIRST_CAPACITIES", gpu.Counts(1 << 15, 1 << 13, 1 << 12))
     return cupy
 
 
-@pytest.fixture(params=[*cpu.runnable_levels(), "stand-in", *["gpu"] * has_gpu()])
+def fast_backends():
+    names = [*cpu.runnable_levels(), "stand-in"]
+    if has_gpu():
+        names.append("gpu")
+    return names
+
+
+@pytest.fixture(params=fast_backends())
 def backend(request, monkeypatch):
     """Each fast back end that this machine can run."""
     if request.param in cpu.LEVELS:
@@ -49,7 +56,6 @@ def backend(request, monkeypatch):
         return "cpu"
     if request.param == "stand-in":
         request.getfixturevalue("fake_gpu")
-        monkeypatch.setattr(
-            "screener.backends.selfcheck.check_device", lambda *_: None
-        )  # it has tests of its own
+        # The self-check has tests of its own.
+        monkeypatch.setattr("screener.backends.selfcheck.check_device", lambda *_: None)
     return "cuda"

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 import screener
-from screener.backends.grid import LEVEL_ZERO_KM, LEVELS
+from screener.backends.compiled import core
 from screener.basics.frames import MU_KM3_S2, rtn_axes, unit
 from screener.basics.kepler import elements_of
 from screener.basics.table import concatenate
@@ -69,7 +69,7 @@ def pairs(first, second, offsets_s, bstar=0.0):
 def on_the_seams(random, threshold_km):
     """At knots and seams in time, on band edges in radius, and just inside the threshold."""
     offsets_s = 15 * random.integers(1, 230, 60) + random.choice([0, 1e-6, -1e-6, 0.01], 60)
-    edges_km = LEVELS * LEVEL_ZERO_KM / (LEVELS - random.integers(300, 700, 60))
+    edges_km = core().LEVELS * core().LEVEL_ZERO_KM / (core().LEVELS - random.integers(300, 700, 60))
     first = circling(random, edges_km)
     return pairs(
         first,

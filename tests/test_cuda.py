@@ -12,7 +12,7 @@ from standin import DeviceArray, compilers
 from support import COLLISION, COMMAND, ROOT, cli, differences, has_gpu, real_catalog
 
 import screener
-from screener.backends import cuda, selfcheck
+from screener.backends import cuda, gpu, selfcheck
 from screener.backends.jobs import element_job
 from screener.basics.time import HOUR_US, to_us
 from screener.screening.slabs import cells_around, search
@@ -20,9 +20,9 @@ from screener.screening.window import Window
 
 ARCHITECTURES = (75, 80, 86, 89, 90, 120)
 FAULTS = {
-    "pairs": lambda code: code.replace("j < end; ++j", "j < end; j += 2"),
+    "pairs": lambda code: code.replace("other < end; ++other", "other < end; other += 2"),
     "times": lambda code: code.replace(
-        "begin_us + (k - 1) * step_us", "begin_us + (k - 1.3) * step_us"
+        "begin_us + (knot - 1) * step_us", "begin_us + (knot - 1.3) * step_us"
     ),
 }
 
@@ -121,7 +121,7 @@ def run_cuda(hours=6, threshold_km=30.0):
 
 def test_full_buffers_and_full_memory_are_survived(fake_gpu, monkeypatch):
     wanted, _ = run_cuda()
-    monkeypatch.setattr(cuda, "FIRST_CAPACITIES", (7, 3, 1))
+    monkeypatch.setattr(gpu, "FIRST_CAPACITIES", gpu.Counts(7, 3, 1))
     found, backend = run_cuda()
     assert backend.gpus[0].traffic["buffers_grown"] >= 3
     assert np.array_equal(found, wanted)

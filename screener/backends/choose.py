@@ -3,13 +3,20 @@
 import ctypes
 import logging
 import sys
+from typing import NamedTuple
 
 from screener.backends.protocol import Job, Propagator
 from screener.basics.errors import InputError, ScreenerError, check_range
 
 BACKENDS = ("auto", "cuda", "cpu", "reference")
+_MOST_THREADS = 4096
 
 log = logging.getLogger("screener")
+
+
+class Choice(NamedTuple):
+    name: str  # never "auto"
+    reason: str = ""  # empty if the user named it
 
 
 def _has_driver() -> bool:
@@ -21,42 +28,50 @@ def _has_driver() -> bool:
     return True
 
 
-def _trust_gpu() -> None:
+def _check_gpus() -> None:
+    """Raises InputError if there is no GPU to use, and ScreenerError if one answers wrongly."""
     from screener.backends import cuda, selfcheck
 
     selfcheck.check_devices(cuda.find_cupy())
 
 
-def resolve(backend: str) -> tuple[str, str]:
-    """A concrete back end's name, and the reason if it was chosen. An explicit one never falls back."""
+def _best_available() -> Choice:
+    if "cupy" not in sys.modules and not _has_driver():
+        return Choice("cpu", "no NVIDIA driver found")
+    try:
+        _check_gpus()
+    except InputError as error:
+        return Choice("cpu", str(error))
+    except ScreenerError as error:
+        log.warning(f"{error}; using the CPU. Please report it with the output of screener doctor")
+        return Choice("cpu", str(error))
+    return Choice("cuda", "the GPU passed its self-check")
+
+
+def resolve(backend: str) -> Choice:
+    """The back end that one of BACKENDS stands for. An explicit one never falls back."""
     if backend not in BACKENDS:
         raise InputError(f"there is no back end {backend!r}; choose one of {', '.join(BACKENDS)}")
-    if backend == "auto" and "cupy" not in sys.modules and not _has_driver():
-        return "cpu", "no NVIDIA driver found"
-    try:
-        if backend in ("auto", "cuda"):
-            _trust_gpu()
-    except ScreenerError as error:
-        if backend == "cuda":
+    if backend == "auto":
+        return _best_available()
+    if backend == "cuda":
+        try:
+            _check_gpus()
+        except ScreenerError as error:
             raise InputError(f"cannot use the cuda back end: {error}") from None
-        if not isinstance(error, InputError):
-            log.warning(
-                f"{error}; using the CPU. Please report it with the output of screener doctor"
-            )
-        return "cpu", str(error)
-    return ("cuda", "the GPU passed its self-check") if backend == "auto" else (backend, "")
+    return Choice(backend)
 
 
 def open_backend(backend: str, job: Job, threads: int | None = None) -> Propagator:
     if threads is not None:
-        check_range("threads", threads, 1, 4096)
-    name, reason = resolve(backend)
+        check_range("threads", threads, 1, _MOST_THREADS)
+    choice = resolve(backend)
     opened: Propagator
-    if name == "cuda":
+    if choice.name == "cuda":
         from screener.backends.cuda import Cuda
 
         opened = Cuda(job)
-    elif name == "cpu":
+    elif choice.name == "cpu":
         from screener.backends.cpu import Cpu
 
         opened = Cpu(job, threads)
@@ -64,5 +79,6 @@ def open_backend(backend: str, job: Job, threads: int | None = None) -> Propagat
         from screener.backends.reference import Reference
 
         opened = Reference(job)
-    opened.detail += f"; {reason}" * bool(reason)
+    if choice.reason:
+        opened.detail += f"; {choice.reason}"
     return opened

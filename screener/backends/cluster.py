@@ -2,6 +2,7 @@
 
 import threading
 import uuid
+from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
 
@@ -12,27 +13,65 @@ from screener.basics.errors import InputError, ScreenerError, require
 from screener.basics.table import Array
 
 CONNECT_S = 10
-WORKERLESS_S = 120
+WORKERLESS_S = 120  # how long a search waits for a worker to come back
+_POLL_S = 0.5
+_SLABS_PER_THREAD = 2  # one at work and one waiting, so that no thread idles
+_JOBS_KEPT_OPEN = 2
 
-# On a worker: the latest jobs, prepared once and shared by its threads.
+# On a worker: the latest jobs by token, oldest first, prepared once and shared by its threads.
 _opened: dict[str, Propagator] = {}
 _opening = threading.Lock()
 
 
-def _screen_on_worker(
-    job: Job, token: str, expected: str, backend: str, begin_us: int, end_us: int
-) -> Array:
+@dataclass(frozen=True)
+class _Order:
+    """What a worker needs to know beside the job."""
+
+    token: str  # unique to the job
+    version: str  # of screener, where the job was made
+    backend: str
+
+
+def _version_error(worker: str, theirs: str, ours: str) -> InputError:
+    return InputError(
+        f"{worker} has screener {theirs}, not {ours}; install the same version everywhere"
+    )
+
+
+def _open_on_worker(job: Job, order: _Order) -> Propagator:
     with _opening:
-        if token not in _opened:
-            if (own := version("conjunction-screener")) != expected:
-                raise InputError(
-                    f"a worker has screener {own}, not {expected}; install the same version everywhere"
-                )
-            for old in list(_opened)[:-1]:
-                del _opened[old]
-            _opened[token] = open_backend(backend, job, 1)
-        opened = _opened[token]
-    return opened.screen(begin_us, end_us)
+        if order.token not in _opened:
+            installed = version("conjunction-screener")
+            if installed != order.version:  # it may have joined since all were checked
+                raise _version_error("a worker", installed, order.version)
+            while len(_opened) >= _JOBS_KEPT_OPEN:
+                oldest = next(iter(_opened))
+                del _opened[oldest]
+            _opened[order.token] = open_backend(order.backend, job, threads=1)
+        return _opened[order.token]
+
+
+def _screen_on_worker(job: Job, order: _Order, begin_us: int, end_us: int) -> Array:
+    return _open_on_worker(job, order).screen(begin_us, end_us)
+
+
+def _unchanged(job: Job) -> Job:
+    return job
+
+
+def _connect(scheduler: Any) -> Any:
+    """A Dask client with at least one worker, from an address or from a client."""
+    distributed = require("distributed", "cluster")
+    try:
+        client = scheduler
+        if isinstance(scheduler, str):
+            client = distributed.Client(scheduler, timeout=CONNECT_S, set_as_default=False)
+        client.wait_for_workers(1, timeout=CONNECT_S)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"no Dask scheduler with a worker at {scheduler} ({error}); start one"
+        ) from None
+    return client
 
 
 def _check_versions(client: Any) -> None:
@@ -44,12 +83,10 @@ def _check_versions(client: Any) -> None:
         except metadata.PackageNotFoundError:
             return "not installed"
 
-    own = version("conjunction-screener")
+    ours = version("conjunction-screener")
     for worker, theirs in client.run(installed, on_error="ignore").items():
-        if theirs != own:
-            raise InputError(
-                f"worker {worker} has screener {theirs}, not {own}; install the same version everywhere"
-            )
+        if theirs != ours:
+            raise _version_error(f"worker {worker}", theirs, ours)
 
 
 class Cluster:
@@ -58,63 +95,58 @@ class Cluster:
     name = "cluster"
 
     def __init__(self, job: Job, backend: str, scheduler: Any) -> None:
-        self._dask, self._owned, self._stopped = (
-            require("distributed", "cluster"),
-            isinstance(scheduler, str),
-            False,
-        )
-        try:
-            self._client = scheduler
-            if self._owned:
-                self._client = self._dask.Client(scheduler, timeout=CONNECT_S, set_as_default=False)
-            self._client.wait_for_workers(1, timeout=CONNECT_S)
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"no Dask scheduler with a worker at {scheduler} ({error}); start one"
-            ) from None
+        self._client = _connect(scheduler)
+        self._owns_client = isinstance(scheduler, str)
+        self._stopped = False
         _check_versions(self._client)
-        threads = self._client.nthreads()
-        self.workers, self.detail = (
-            2 * sum(threads.values()),
-            f"{backend} on {len(threads)} Dask workers",
-        )
-        local = Cpu(job)
-        local.workers = self.workers
-        self.lives, self.slab_us, self.states_at = local.lives, local.slab_us, local.states_at
+        threads_by_worker = self._client.nthreads()
+        self.workers = _SLABS_PER_THREAD * sum(threads_by_worker.values())
+        self.detail = f"{backend} on {len(threads_by_worker)} Dask workers"
+
+        self._local = Cpu(job)
+        self._local.workers = self.workers  # so that it cuts the slabs for the whole cluster
+        self.lives = self._local.lives
+        self.slab_us = self._local.slab_us
+
+        self._order = _Order(uuid.uuid4().hex, version("conjunction-screener"), backend)
         # Unlike scattered data, the result of a task can be made again if its only holder dies.
-        token = uuid.uuid4().hex
-        held = self._client.submit(_unchanged, job, key=f"screener-job-{token}")
-        self._arguments = held, token, version("conjunction-screener"), backend
+        key = f"screener-job-{self._order.token}"
+        self._held_job = self._client.submit(_unchanged, job, key=key)
 
     def screen(self, begin_us: int, end_us: int) -> Array:
         future = self._client.submit(
-            _screen_on_worker, *self._arguments, begin_us, end_us, pure=False
+            _screen_on_worker, self._held_job, self._order, begin_us, end_us, pure=False
         )
-        alone_s = 0.0
         try:
-            while not self._stopped and alone_s < WORKERLESS_S:
-                try:
-                    events: Array = future.result(timeout=0.5)
-                    return events
-                except TimeoutError:
-                    alone_s = 0 if self._client.nthreads() else alone_s + 0.5
+            return self._wait_for(future)
         except ScreenerError:
             raise
         except Exception as error:  # a lost scheduler, a cancelled future, a killed worker
             raise ScreenerError(
                 f"the cluster failed ({type(error).__name__}: {error}); check its logs"
             ) from error
-        raise ScreenerError(
-            "the search was stopped"
-            if self._stopped
-            else "the cluster has no workers left; start some"
-        )
+
+    def _wait_for(self, future: Any) -> Array:
+        """A slab's events. Dask alone would wait for ever on a cluster with no workers."""
+        workerless_s = 0.0
+        while not self._stopped:
+            if workerless_s >= WORKERLESS_S:
+                raise ScreenerError("the cluster has no workers left; start some")
+            try:
+                events: Array = future.result(timeout=_POLL_S)
+                return events
+            except TimeoutError:
+                if self._client.nthreads():
+                    workerless_s = 0.0
+                else:
+                    workerless_s += _POLL_S
+        raise ScreenerError("the search was stopped")
+
+    def states_at(self, tracks: Array, times_us: Array) -> Array:
+        return self._local.states_at(tracks, times_us)
 
     def close(self) -> None:
-        self._stopped, self._arguments = True, (None, "", "", "")
-        if self._owned:
+        self._stopped = True
+        self._held_job = None  # lets the workers forget it
+        if self._owns_client:
             self._client.close()
-
-
-def _unchanged(job: Job) -> Job:
-    return job

@@ -1,90 +1,93 @@
 """The compiled core, on the widest vector instructions that the processor has."""
 
-import importlib
 import os
 import threading
+from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from screener.backends import grid
-from screener.backends.protocol import EVENT, LIFE, RECORD_BYTES, Job, as_bytes
+from screener.backends.compiled import core
+from screener.backends.protocol import EVENT, LIFE, Job, as_bytes
 from screener.basics.errors import InputError, ScreenerError
-from screener.basics.installed import installed_folder
 from screener.basics.table import Array
+from screener.basics.words import counted
 
 LEVELS = ("portable", "avx2", "avx512")
-TALLY = (
-    "knots_s",
-    "sweeps_s",
-    "bins_s",
-    "pairs_s",
-    "refine_s",
-    "knots",
-    "entries",
-    "tests",
-    "candidates",
-    "cells",
-)
+
+_KNOT_BYTES = 3 * np.dtype(np.float32).itemsize
 _KNOT_BYTES_PER_THREAD = 128 << 20
-_STATES_PER_CALL = 500_000  # few enough that Ctrl-C is prompt
-
-
-def core(level: str) -> Any:
-    installed_folder("kernels")
-    module = importlib.import_module(f"screener._cpu_{level}")
-    if module.RECORD_BYTES != RECORD_BYTES:
-        raise ScreenerError("screener's compiled core is out of date; install the package again")
-    return module
+_TIMES_PER_PACK = 16  # an object is propagated to about this many times at once
+_MOST_KNOTS_PER_SLOT = 64
+# Calls into the core are short enough that Ctrl-C is prompt.
+_TRACKS_PER_CALL = 1024
+_STATES_PER_CALL = 500_000
 
 
 def runnable_levels() -> tuple[str, ...]:
-    return LEVELS[: LEVELS.index(core("portable").best_level()) + 1]
+    best = LEVELS.index(core().best_level())
+    return LEVELS[: best + 1]
 
 
 def chosen_level() -> str:
     levels = runnable_levels()
-    if (level := os.environ.get("SCREENER_CPU_LEVEL") or levels[-1]) not in levels:
+    level = os.environ.get("SCREENER_CPU_LEVEL") or levels[-1]
+    if level not in levels:
         raise InputError(f"SCREENER_CPU_LEVEL is {level}; this processor runs {', '.join(levels)}")
     return level
 
 
 def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 class Cpu:
     name = "cpu"
 
     def __init__(self, job: Job, threads: int | None = None) -> None:
-        self.job, self.workers, level = job, threads or core_count(), chosen_level()
-        self.detail = f"{level}, {self.workers} thread{'s' * (self.workers > 1)}"
-        self.tally = np.zeros(len(TALLY))
-        self._stop, self._lock, module = np.zeros(1, np.uint8), threading.Lock(), core(level)
+        level = chosen_level()
+        self.job = job
+        self.workers = threads or core_count()
+        self.detail = f"{level}, {counted(self.workers, 'thread')}"
+        self.tally: Counter[str] = Counter()  # the Tally of kernels/cpu_slab.h, over all slabs
+        self._tally_lock = threading.Lock()
+
         self.lives = np.empty(len(job.tracks), LIFE)
-        models = np.empty(len(job.tracks) * module.MODEL_BYTES, np.uint8)
-        self._core = module.Objects(
-            *map(as_bytes, (job.tracks, job.pieces, job.samples)), models, as_bytes(self.lives)
-        )
-        self._over_tracks(
-            1024, lambda first, last: self._core.prepare(first, last, job.begin_us, job.end_us)
+        models = np.empty(len(job.tracks) * core(level).MODEL_BYTES, np.uint8)
+        self._objects = core(level).Objects(
+            as_bytes(job.tracks),
+            as_bytes(job.pieces),
+            as_bytes(job.samples),
+            models,
+            as_bytes(self.lives),
         )
 
-    def _over_tracks(self, size: int, work: Callable[[int, int], None]) -> None:
+        def prepare(first: int, last: int) -> None:
+            self._objects.prepare(first, last, job.begin_us, job.end_us)
+
+        self._share_tracks(prepare, _TRACKS_PER_CALL)
+
+    def _share_tracks(self, work: Callable[[int, int], None], tracks_per_call: int) -> None:
+        """Calls work(first, last) on the threads, for ranges that together hold every track."""
         count = len(self.job.tracks)
-        if count <= size:
-            return work(0, count)
+        if count <= tracks_per_call:
+            work(0, count)
+            return
         pool = ThreadPoolExecutor(self.workers)
         try:
-            list(
-                pool.map(lambda first: work(first, min(first + size, count)), range(0, count, size))
-            )
+            calls = [
+                pool.submit(work, first, min(first + tracks_per_call, count))
+                for first in range(0, count, tracks_per_call)
+            ]
+            for call in calls:
+                call.result()
         finally:
             pool.shutdown(cancel_futures=True)
-        return None
 
     @cached_property
     def plan(self) -> grid.Plan:
@@ -92,47 +95,39 @@ class Cpu:
 
     @cached_property
     def slab_us(self) -> int:
-        knots = np.clip(
-            _KNOT_BYTES_PER_THREAD // (12 * len(self.plan.track_of_slot) + 1) // 16 * 16, 16, 64
-        )
-        return grid.slab_length_us(self.job, self.plan, int(knots) - grid.EXTRA_KNOTS, self.workers)
+        """As long as a thread's memory allows, in whole packs of knots."""
+        affordable_knots = _KNOT_BYTES_PER_THREAD // (_KNOT_BYTES * max(1, self.plan.slots))
+        packs = max(1, min(affordable_knots, _MOST_KNOTS_PER_SLOT) // _TIMES_PER_PACK)
+        most_steps = packs * _TIMES_PER_PACK - core().EXTRA_KNOTS
+        return grid.slab_length_us(self.job, self.plan, most_steps, self.workers)
 
     def screen(self, begin_us: int, end_us: int) -> Array:
-        plan, tally = self.plan, np.zeros(len(TALLY))
-        found = self._core.search(
-            *(
-                plan.track_of_slot,
-                plan.primaries,
-                plan.band_of_level,
-                plan.rows,
-                plan.columns,
-                plan.bins,
-            ),
-            *(
-                self.job.threshold_km,
-                begin_us,
-                plan.step_s,
-                grid.steps_between(plan, begin_us, end_us),
-            ),
-            *(self.job.margins_off, self._stop, tally),
-        )
-        if self._stop[0]:
+        slab = grid.slab_covering(self.plan, begin_us, end_us)
+        event_bytes, tally = self._objects.search(self.plan, slab)
+        if self._objects.stopped():
             raise ScreenerError("the search was stopped")
-        with self._lock:
-            self.tally += tally
-        return np.frombuffer(found, EVENT)
+        with self._tally_lock:
+            self.tally.update(tally)
+        return np.frombuffer(event_bytes, EVENT)
 
     def propagate(self, times_us: Array) -> tuple[Array, Array, Array]:
-        shape, times = (len(self.job.tracks), len(times_us)), times_us.astype(float)
-        out = np.empty((*shape, 3)), np.empty((*shape, 3)), np.empty(shape, np.uint8)
-        size = max(1, _STATES_PER_CALL // (len(times) + 16))
-        self._over_tracks(size, lambda first, last: self._core.propagate(first, last, times, *out))
-        return out
+        shape = (len(self.job.tracks), len(times_us))
+        float_times_us = times_us.astype(float)
+        position_km = np.empty((*shape, 3))
+        velocity_km_s = np.empty((*shape, 3))
+        status = np.empty(shape, np.uint8)
+
+        def fill(first: int, last: int) -> None:
+            self._objects.propagate(first, last, float_times_us, position_km, velocity_km_s, status)
+
+        states_per_track = len(times_us) + _TIMES_PER_PACK  # a partial pack costs a whole one
+        self._share_tracks(fill, max(1, _STATES_PER_CALL // states_per_track))
+        return position_km, velocity_km_s, status
 
     def states_at(self, tracks: Array, times_us: Array) -> Array:
         states = np.empty((len(tracks), 6))
-        self._core.states_at(tracks.astype(np.int32), times_us.astype(float), states)
+        self._objects.states_at(tracks.astype(np.int32), times_us.astype(float), states)
         return states
 
     def close(self) -> None:
-        self._stop[0] = 1
+        self._objects.stop()

@@ -1,101 +1,191 @@
-"""The step and the bins, chosen from the population. They set the speed; any choice gives the same events."""
+"""The step and the bins, chosen from the population. They set the speed, never the events."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from screener.backends.compiled import core
 from screener.backends.protocol import CELL_S, CELL_US, Job
 from screener.basics.table import Array
 from screener.basics.time import SECOND_US
 
-LEVELS, LEVEL_ZERO_KM = 4096, 6300.0  # mirror kernels/grid.h
-EXTRA_KNOTS = 3
+# Tuned on real and synthetic catalogs of 10,000 to 300,000 objects. Other jobs are scaled from a
+# typical one.
+_TYPICAL_OBJECTS = 27_000
+_TYPICAL_THRESHOLD_KM = 5
+_TYPICAL_SPEED_KM_S = 7
+_TYPICAL_STEP_S = 210
+_TYPICAL_ROWS = 7
+_TYPICAL_COLUMNS = 80
+_TYPICAL_EVENTS_PER_S = 0.3
+_LONGEST_STEP_S = 300
+_OBJECTS_PER_BAND = 400
+_THINNEST_BAND_KM = 64  # at the typical step
+_SPARE_BAND_KM = 2
+_STEP_POWER = 0.14  # of the crowding
+_FINENESS_POWER = 0.33  # of the population
+_OBJECTS_KEPT_PER_PRIMARY = 8
 
-# Tuned on real and synthetic catalogs of 10,000 to 300,000 objects.
-_TYPICAL_OBJECTS, _TYPICAL_STEP_S, _LONGEST_STEP_S = 27_000, 210, 300
-_OBJECTS_PER_BAND, _THINNEST_BAND_KM = 400, 64
-_TYPICAL_ROWS, _TYPICAL_COLUMNS = 7, 80
-_TYPICAL_EVENTS_PER_S, _MOST_EVENTS_PER_SLAB = 0.3, 100_000
+_MOST_EVENTS_PER_SLAB = 100_000
+_FEWEST_STEPS_PER_SLAB = 2
+_UNBOUNDED_KM = 1e6  # a bound on the radius beyond this tells nothing
+_GOLDEN_RATIO = 0.618034
 
 
 @dataclass(frozen=True)
 class Plan:
-    track_of_slot: Array  # primaries first
+    """What is searched and how: the same for every slab of a job. kernels/cpu.cpp reads it."""
+
+    track_of_slot: Array  # the tracks that are searched, primaries first
     primaries: int
+    threshold_km: float
+    margins_off: int
     step_s: int
-    band_of_level: Array
+    band_of_level: Array  # with rows and columns, the grid of kernels/grid.h
     rows: int
     columns: int
     bins: int
-    events_per_step: float  # a guess, to size slabs and buffers
+    events_per_step: float  # a guess, to size slabs
+
+    @property
+    def slots(self) -> int:
+        return len(self.track_of_slot)
+
+    @property
+    def step_us(self) -> int:
+        return self.step_s * SECOND_US
 
 
-def _slots(job: Job, lives: Array) -> tuple[Array, int]:
-    """The living tracks whose radius can come near a primary's, sorted so that neighbours share cache lines."""
-    alive = (lives["begin_us"] < np.minimum(lives["end_us"], job.end_us)) & (
-        lives["end_us"] >= job.begin_us
-    )
-    low_km, high_km = lives["low_km"], lives["high_km"]
-    order = np.argsort(low_km + high_km)
-    primaries, others = (order[(alive & wanted)[order]] for wanted in (job.primary, ~job.primary))
-    by_low = primaries[np.argsort(low_km[primaries])]
-    top_km = np.maximum.accumulate(np.concatenate([[-np.inf], high_km[by_low]]))
-    below = np.searchsorted(low_km[by_low], high_km[others] + job.threshold_km, "right")
-    others = others[top_km[below] >= low_km[others] - job.threshold_km]
-    return np.concatenate([primaries, others]).astype(np.int32), len(primaries)
+@dataclass(frozen=True)
+class Slab:
+    """A stretch of time, from a cell boundary. kernels/cpu.cpp reads it."""
 
-
-def _bands(lives: Array, step_s: int, threshold_km: float) -> Array:
-    """Each level's band. Bands have a least population and a least thickness."""
-    low_km = lives["low_km"].clip(LEVEL_ZERO_KM, 1e6)
-    height_km = np.where(lives["high_km"] < 1e6, lives["high_km"], 0).clip(low_km) - low_km
-    # A place in each orbit, by the golden ratio; Kepler's equation to first order favours the apogee.
-    anomaly = np.arange(len(lives)) * 0.618034 % 1 * np.pi
-    anomaly += height_km / (2 * low_km + height_km) * np.sin(anomaly)
-    radius_km = low_km + height_km * (1 - np.cos(anomaly)) / 2
-    levels = (LEVELS - LEVELS * LEVEL_ZERO_KM / radius_km).astype(int).clip(0, LEVELS - 1)
-    below = np.concatenate([[0], np.cumsum(np.bincount(levels, minlength=LEVELS))])
-    level_km = LEVELS * LEVEL_ZERO_KM / (LEVELS - np.arange(LEVELS))
-    thinnest_km = _THINNEST_BAND_KM * step_s / _TYPICAL_STEP_S + max(threshold_km - 5, 0) + 2
-
-    band_of_level, first = np.zeros(LEVELS, np.int32), 0
-    while first < LEVELS:
-        full = np.searchsorted(below, below[first] + _OBJECTS_PER_BAND)
-        first = int(max(full, np.searchsorted(level_km, level_km[first] + thinnest_km)))
-        band_of_level[first:] += 1
-    return band_of_level
+    begin_us: int
+    steps: int
 
 
 def make_plan(job: Job, lives: Array) -> Plan:
-    track_of_slot, primaries = _slots(job, lives)
-    crowding = (
-        max(len(track_of_slot) * min(len(track_of_slot), 8 * primaries), 1) / _TYPICAL_OBJECTS**2
-    )
-    # Propagation costs N / step, and pair tests grow with N^2 and the step. The power was measured.
-    step_s = job.step_s or CELL_S * round(
-        np.clip(_TYPICAL_STEP_S / crowding**0.14, CELL_S, _LONGEST_STEP_S) / CELL_S
-    )
+    primaries, others = _tracks_to_search(job, lives)
+    track_of_slot = np.concatenate([primaries, others]).astype(np.int32)
+    slots = len(track_of_slot)
+    crowding = _crowding(slots, len(primaries))
+    step_s = job.step_s or _best_step_s(crowding)
     band_of_level = _bands(lives[track_of_slot], step_s, job.threshold_km)
-    # Cells follow the length of a chord, as far as there are objects to fill them.
-    fineness = min(
-        _TYPICAL_STEP_S / (step_s + job.threshold_km / 7),
-        (len(track_of_slot) / _TYPICAL_OBJECTS) ** 0.33,
+    bands = int(band_of_level[-1]) + 1
+    fineness = _fineness(slots, step_s, job.threshold_km)
+    rows = max(1, round(_TYPICAL_ROWS * fineness))
+    columns = max(1, round(_TYPICAL_COLUMNS * fineness))
+    relative_area = (job.threshold_km / _TYPICAL_THRESHOLD_KM) ** 2
+    return Plan(
+        track_of_slot=track_of_slot,
+        primaries=len(primaries),
+        threshold_km=float(job.threshold_km),
+        margins_off=job.margins_off,
+        step_s=step_s,
+        band_of_level=band_of_level,
+        rows=rows,
+        columns=columns,
+        bins=bands * rows * core().HALVES * columns,
+        events_per_step=_TYPICAL_EVENTS_PER_S * step_s * crowding * relative_area,
     )
-    rows, columns = (max(1, round(cells * fineness)) for cells in (_TYPICAL_ROWS, _TYPICAL_COLUMNS))
-    bins = 2 * rows * columns * (int(band_of_level[-1]) + 1)
-    events = _TYPICAL_EVENTS_PER_S * step_s * crowding * (job.threshold_km / 5) ** 2
-    return Plan(track_of_slot, primaries, step_s, band_of_level, rows, columns, bins, events)
+
+
+def slab_covering(plan: Plan, begin_us: int, end_us: int) -> Slab:
+    """The fewest whole steps from `begin_us` that reach `end_us`."""
+    whole_steps, rest_us = divmod(int(end_us - begin_us), plan.step_us)
+    return Slab(int(begin_us), whole_steps + 1 if rest_us else whole_steps)
 
 
 def slab_length_us(job: Job, plan: Plan, most_steps: int, workers: int) -> int:
-    """Slabs of equal length, the same number for each worker. Neighbours overlap by one cell."""
-    step_us = plan.step_s * SECOND_US
-    most_steps = max(2, min(most_steps, int(_MOST_EVENTS_PER_SLAB / (plan.events_per_step + 1e-9))))
+    """A length that cuts the job into equal slabs, the same number for each worker."""
+    if plan.events_per_step * most_steps > _MOST_EVENTS_PER_SLAB:
+        most_steps = int(_MOST_EVENTS_PER_SLAB / plan.events_per_step)
+    most_steps = max(_FEWEST_STEPS_PER_SLAB, most_steps)
+
+    # Neighbours overlap by one cell, so a slab advances by a cell less than its length.
     span_us = job.end_us - job.begin_us - CELL_US
-    count = workers * math.ceil(span_us / (most_steps * step_us - CELL_US) / workers) or 1
-    return max(2, math.ceil((span_us / count + CELL_US) / step_us)) * step_us
+    longest_advance_us = most_steps * plan.step_us - CELL_US
+    slabs_per_worker = math.ceil(span_us / longest_advance_us / workers)
+    slabs = max(1, workers * slabs_per_worker)
+    steps = math.ceil((span_us / slabs + CELL_US) / plan.step_us)
+    return max(_FEWEST_STEPS_PER_SLAB, steps) * plan.step_us
 
 
-def steps_between(plan: Plan, begin_us: int, end_us: int) -> int:
-    return -((begin_us - end_us) // (plan.step_s * SECOND_US))
+def _tracks_to_search(job: Job, lives: Array) -> tuple[Array, Array]:
+    """The living primaries, and the other living tracks whose radius can come near one's.
+
+    Each is sorted by radius, so that neighbours in space share cache lines.
+    """
+    begins_in_time = lives["begin_us"] < np.minimum(lives["end_us"], job.end_us)
+    alive = begins_in_time & (lives["end_us"] >= job.begin_us)
+    by_radius = np.argsort(lives["low_km"] + lives["high_km"])
+    living = by_radius[alive[by_radius]]
+    primaries = living[job.primary[living]]
+    others = living[~job.primary[living]]
+    near = _shells_come_near(lives[others], lives[primaries], job.threshold_km)
+    return primaries, others[near]
+
+
+def _shells_come_near(lives: Array, primary_lives: Array, threshold_km: float) -> Array:
+    """For each life, whether its range of radius comes within the threshold of any primary's."""
+    rising = primary_lives[np.argsort(primary_lives["low_km"])]
+    # top_km[n] is the greatest radius of the n primaries that begin lowest.
+    top_km = np.maximum.accumulate(np.concatenate([[-np.inf], rising["high_km"]]))
+    low_enough = np.searchsorted(rising["low_km"], lives["high_km"] + threshold_km, "right")
+    near: Array = top_km[low_enough] >= lives["low_km"] - threshold_km
+    return near
+
+
+def _crowding(slots: int, primaries: int) -> float:
+    """The number of pairs to consider, relative to the typical job's."""
+    partners = min(slots, _OBJECTS_KEPT_PER_PRIMARY * primaries)
+    return max(slots * partners, 1) / _TYPICAL_OBJECTS**2
+
+
+def _best_step_s(crowding: float) -> int:
+    """A whole number of cells. A longer step needs fewer knots, but more pair tests."""
+    ideal_s: float = _TYPICAL_STEP_S / crowding**_STEP_POWER
+    allowed_s = min(max(ideal_s, CELL_S), _LONGEST_STEP_S)
+    return CELL_S * round(allowed_s / CELL_S)
+
+
+def _fineness(slots: int, step_s: int, threshold_km: float) -> float:
+    """The number of rows and of columns, relative to the typical job's.
+
+    Bins follow the length of a sweep, as far as there are objects to fill them.
+    """
+    sweep_s = step_s + threshold_km / _TYPICAL_SPEED_KM_S
+    by_population: float = (slots / _TYPICAL_OBJECTS) ** _FINENESS_POWER
+    return min(_TYPICAL_STEP_S / sweep_s, by_population)
+
+
+def _sample_radii_km(lives: Array) -> Array:
+    """One radius from each orbit, so that together they look like the sky at one moment."""
+    low_km = lives["low_km"].clip(core().LEVEL_ZERO_KM, _UNBOUNDED_KM)
+    high_km = np.where(lives["high_km"] < _UNBOUNDED_KM, lives["high_km"], 0).clip(low_km)
+    height_km = high_km - low_km
+    eccentricity = height_km / (2 * low_km + height_km)
+    # Multiples of the golden ratio spread evenly; Kepler's equation is solved to first order.
+    mean_anomaly = np.arange(len(lives)) * _GOLDEN_RATIO % 1 * np.pi
+    eccentric_anomaly = mean_anomaly + eccentricity * np.sin(mean_anomaly)
+    radii_km: Array = low_km + height_km * (1 - np.cos(eccentric_anomaly)) / 2
+    return radii_km
+
+
+def _bands(lives: Array, step_s: int, threshold_km: float) -> Array:
+    """The band of each level of radius. Bands have a least population and a least thickness."""
+    levels = core().LEVELS
+    level_km = levels * core().LEVEL_ZERO_KM / (levels - np.arange(levels))  # where each begins
+    objects_below = np.searchsorted(np.sort(_sample_radii_km(lives)), level_km)
+    wider_km = max(threshold_km - _TYPICAL_THRESHOLD_KM, 0)
+    thinnest_km = _THINNEST_BAND_KM * step_s / _TYPICAL_STEP_S + wider_km + _SPARE_BAND_KM
+
+    band_of_level = np.zeros(levels, np.int32)
+    first_level = 0
+    while first_level < levels:
+        full_at = np.searchsorted(objects_below, objects_below[first_level] + _OBJECTS_PER_BAND)
+        thick_at = np.searchsorted(level_km, level_km[first_level] + thinnest_km)
+        first_level = int(max(full_at, thick_at))
+        band_of_level[first_level:] += 1
+    return band_of_level

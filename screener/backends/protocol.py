@@ -1,4 +1,8 @@
-"""What every back end takes and gives. The records mirror the structs in kernels/."""
+"""What every back end takes and gives.
+
+The records and the cell are those of kernels/. They are stated here too, because the reference
+uses them without the compiled core, which is checked against them when it loads.
+"""
 
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -13,11 +17,17 @@ CELL_S = 30  # refinement works on cells of this length, fixed in absolute time
 CELL_US = CELL_S * SECOND_US
 FOREVER_US = 9e18
 
+# A span of time, and bounds on the geocentric radius during it.
 _SPAN = [(name, "f8") for name in ("begin_us", "end_us", "low_km", "high_km")]
 _ELEMENTS = [(name, "f8") for name in ("epoch_us", *ELEMENTS)]
+
+# An element set, or a stretch of an ephemeris if it has pieces. Tracks of one group make no events
+# with each other.
 TRACK = np.dtype([*_ELEMENTS, *_SPAN, ("first_piece", "i4"), ("pieces", "i4"), ("group", "i8")])
+# From `from_us` to the next piece, a track is the polynomial through `size` samples from `first`.
 PIECE = np.dtype([("from_us", "f8"), ("first", "i4"), ("size", "i2"), ("hermite", "i2")])
 SAMPLE = np.dtype([("time_us", "f8"), ("state", "f8", 6)])
+# When a track has states, and the Status that tells why it has none before and after.
 LIFE = np.dtype([*_SPAN, ("begin_status", "i4"), ("end_status", "i4")])
 EVENT = np.dtype([("tca_us", "f8"), ("state", "f8", (2, 6)), ("track", "i4", 2)])
 RECORD_BYTES = tuple(record.itemsize for record in (TRACK, PIECE, SAMPLE, LIFE, EVENT))
@@ -25,12 +35,12 @@ RECORD_BYTES = tuple(record.itemsize for record in (TRACK, PIECE, SAMPLE, LIFE, 
 
 @dataclass(frozen=True)
 class Job:
-    """Tracks (element sets, or stretches of an ephemeris), and the span in which they will be asked for."""
+    """Tracks, and the span of time in which they will be asked for."""
 
-    tracks: Array
-    pieces: Array
-    samples: Array
-    primary: Array
+    tracks: Array  # of TRACK
+    pieces: Array  # of PIECE
+    samples: Array  # of SAMPLE
+    primary: Array  # for each track; a pair is searched if either of the two is a primary
     begin_us: int
     end_us: int
     threshold_km: float = 0.0
@@ -53,7 +63,7 @@ class Backend(Protocol):
         """The length that `screen` likes best: a whole number of cells."""
 
     def screen(self, begin_us: int, end_us: int) -> Array:
-        """Every EVENT between two cell boundaries, in any order. Some may repeat, or lie outside."""
+        """Every EVENT between two cell boundaries, in any order. Some may repeat or lie outside."""
 
     def states_at(self, tracks: Array, times_us: Array) -> Array:
         """TEME states (n, 6) of pairs of track and time; not-a-number outside a life."""
@@ -64,7 +74,10 @@ class Backend(Protocol):
 
 class Propagator(Backend, Protocol):
     def propagate(self, times_us: Array) -> tuple[Any, Any, Any]:
-        """TEME position and velocity (tracks, times, 3), and status, in the back end's own kind of array."""
+        """TEME position and velocity (tracks, times, 3), and status (tracks, times).
+
+        They come in the back end's own kind of array.
+        """
 
 
 def as_bytes(records: Array) -> Array:

@@ -3,6 +3,7 @@
 import hashlib
 from contextlib import suppress
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,43 +18,17 @@ from screener.formats.text.files import write_text
 from screener.sources.cache import cache_folder
 from screener.sources.demo import demo_catalog
 
-
-def check_device(cupy: Any, index: int) -> None:
-    """Every kind of orbit in the demo, with a threshold wide enough for hundreds of events."""
-    span_us = to_us("2026-01-03"), to_us("2026-01-03") + HOUR_US
-    job = element_job(demo_catalog("demo:1000"), *span_us, threshold_km=100.0)
-    gpu, cpu = cuda.Cuda(job, [index]), Cpu(job, 1)
-    times_us = np.array(span_us)
-    with cupy.cuda.Device(index):
-        states = np.hstack([cupy.asnumpy(array) for array in gpu.propagate(times_us)[:2]])
-    if not np.allclose(
-        states, np.hstack(cpu.propagate(times_us)[:2]), rtol=0, atol=1e-5, equal_nan=True
-    ):
-        raise ScreenerError(f"GPU {index} failed the self-check: its states differ from the CPU's")
-    found, wanted = gpu.screen(*span_us), cpu.screen(*span_us)
-    missed, extra = (
-        len(unmatched(a, b, job.threshold_km, *span_us))
-        for a, b in ((wanted, found), (found, wanted))
-    )
-    if missed or extra:
-        raise ScreenerError(
-            f"GPU {index} failed the self-check: {missed} of {len(wanted)} events missed, {extra} extra"
-        )
+# Every kind of orbit in the demo, with a threshold wide enough for hundreds of events.
+_CATALOG = "demo:1000"
+_START = "2026-01-03"
+_THRESHOLD_KM = 100.0
+_STATE_TOLERANCE = 1e-5  # km, and km/s
 
 
 def check_devices(cupy: Any, *, use_cache: bool = True) -> None:
     """Raises ScreenerError. A pass is remembered for each device, driver and version."""
-    versions = (
-        cupy.cuda.runtime.driverGetVersion(),
-        cupy.__version__,
-        version("conjunction-screener"),
-        cuda.source(),
-    )
     for index, name in enumerate(cuda.device_names(cupy)):
-        mark = (
-            cache_folder()
-            / f"self-check-{hashlib.sha256(repr((index, name, versions)).encode()).hexdigest()[:24]}"
-        )
+        mark = _mark_of_a_pass(cupy, index, name)
         if use_cache and mark.exists():
             continue
         with suppress(OSError):
@@ -63,9 +38,48 @@ def check_devices(cupy: Any, *, use_cache: bool = True) -> None:
         except ScreenerError:
             raise
         except Exception as error:  # CuPy's compiler and driver errors share no base
-            raise ScreenerError(
-                f"GPU {index} failed the self-check: {type(error).__name__}: {error}"
-            ) from error
+            raise _failure(index, f"{type(error).__name__}: {error}") from error
         with suppress(OSError):  # without a cache the check only runs again
             mark.parent.mkdir(parents=True, exist_ok=True)
             write_text(mark, [f"{name} passed\n"])
+
+
+def check_device(cupy: Any, index: int) -> None:
+    """Raises ScreenerError unless the device gives the CPU's states and events for one hour."""
+    begin_us = to_us(_START)
+    end_us = begin_us + HOUR_US
+    job = element_job(demo_catalog(_CATALOG), begin_us, end_us, threshold_km=_THRESHOLD_KM)
+    gpu = cuda.Cuda(job, [index])
+    cpu = Cpu(job, threads=1)
+
+    times_us = np.array([begin_us, end_us])
+    with cupy.cuda.Device(index):
+        position_km, velocity_km_s, _ = gpu.propagate(times_us)
+        gpu_states = np.hstack([cupy.asnumpy(position_km), cupy.asnumpy(velocity_km_s)])
+    position_km, velocity_km_s, _ = cpu.propagate(times_us)
+    cpu_states = np.hstack([position_km, velocity_km_s])
+    if not np.allclose(gpu_states, cpu_states, rtol=0, atol=_STATE_TOLERANCE, equal_nan=True):
+        raise _failure(index, "its states differ from the CPU's")
+
+    found = gpu.screen(begin_us, end_us)
+    wanted = cpu.screen(begin_us, end_us)
+    missed = len(unmatched(wanted, found, _THRESHOLD_KM, begin_us, end_us))
+    extra = len(unmatched(found, wanted, _THRESHOLD_KM, begin_us, end_us))
+    if missed or extra:
+        raise _failure(index, f"{missed} of {len(wanted)} events missed, {extra} extra")
+
+
+def _failure(index: int, cause: str) -> ScreenerError:
+    return ScreenerError(f"GPU {index} failed the self-check: {cause}")
+
+
+def _mark_of_a_pass(cupy: Any, index: int, name: str) -> Path:
+    """The file that says that this device passed, named by all that could change the outcome."""
+    versions = (
+        cupy.cuda.runtime.driverGetVersion(),
+        cupy.__version__,
+        version("conjunction-screener"),
+        cuda.source(),
+    )
+    digest = hashlib.sha256(repr((index, name, versions)).encode()).hexdigest()[:24]
+    return cache_folder() / f"self-check-{digest}"

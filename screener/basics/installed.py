@@ -11,6 +11,7 @@ def installed_folder(name: str) -> Path:
     core = find_spec("screener._cpu_portable")
     if core is None or core.origin is None:
         raise ScreenerError(
-            "screener's compiled core is missing; run pip install . in its folder, or leave the folder"
+            "screener's compiled core is missing; "
+            "run pip install . in its folder, or leave the folder"
         )
     return Path(core.origin).parent / name

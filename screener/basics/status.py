@@ -4,7 +4,7 @@ from enum import IntEnum
 
 
 class Status(IntEnum):
-    """SGP4's own error numbers, and ours from 7. Mirrors kernels/model.h."""
+    """SGP4's own error numbers, and ours from 7. A test holds the kernels to the same numbers."""
 
     OK = 0
     ECCENTRICITY_OUT_OF_RANGE = 1
@@ -16,6 +16,12 @@ class Status(IntEnum):
     NO_EPHEMERIS = 8
 
 
-STATUS_NAMES = tuple(
-    {int(s): s.name.lower() for s in Status}.get(code, "") for code in range(max(Status) + 1)
-)
+def _names_by_code() -> tuple[str, ...]:
+    """Each status in lower case, at the index of its number. An unused number has an empty name."""
+    names = [""] * (max(Status) + 1)
+    for status in Status:
+        names[status] = status.name.lower()
+    return tuple(names)
+
+
+STATUS_NAMES = _names_by_code()

@@ -1,0 +1,50 @@
+// What the CPU's stages are given, and what they report of their work.
+#pragma once
+
+#include <atomic>
+
+#include "grid.h"
+#include "life.h"
+
+namespace screener {
+
+// What is searched and how: the same for every slab of a job.
+struct Plan {
+  Paths paths;
+  const Life* lives;         // by track
+  const int* track_of_slot;  // primaries first
+  int slots;
+  int primaries;
+  Grid grid;
+  int bins;
+  int step_s;
+  double threshold_km;
+  int margins_off;
+  const std::atomic<bool>* stop;  // another thread sets it to end the search early
+
+  Search search() const { return {float(threshold_km), float(step_s), margins_off}; }
+  double step_us() const { return step_s * 1e6; }
+  bool stopped() const { return stop->load(std::memory_order_relaxed); }
+};
+
+// A stretch of time, from a cell boundary.
+struct Slab {
+  double begin_us;
+  int steps;
+};
+
+// The seconds that each stage took, and how much it passed on.
+struct Tally {
+  double knots_s = 0;
+  double sweeps_s = 0;
+  double bins_s = 0;
+  double pairs_s = 0;
+  double refine_s = 0;
+  Index knots = 0;
+  Index entries = 0;
+  Index tests = 0;
+  Index candidates = 0;
+  Index cells = 0;
+};
+
+}  // namespace screener
