@@ -147,13 +147,8 @@ def stages():
     """Where one thread's time goes."""
     with mock.patch.object(cpu.Cpu, "close", autospec=True) as close:
         (total_s,), _ = race(lambda: screen(threads=1), rounds=5)
-    tally = dict(
-        zip(
-            cpu.TALLY,
-            np.median([call.args[0].tally for call in close.call_args_list], axis=0),
-            strict=True,
-        )
-    )
+    tallies = [call.args[0].tally for call in close.call_args_list]
+    tally = {name: np.median([one[name] for one in tallies]) for name in tallies[0]}
     units = {
         "knots": "knots",
         "sweeps": "knots",
