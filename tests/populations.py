@@ -69,7 +69,9 @@ def pairs(first, second, offsets_s, bstar=0.0):
 def on_the_seams(random, threshold_km):
     """At knots and seams in time, on band edges in radius, and just inside the threshold."""
     offsets_s = 15 * random.integers(1, 230, 60) + random.choice([0, 1e-6, -1e-6, 0.01], 60)
-    edges_km = core().LEVELS * core().LEVEL_ZERO_KM / (core().LEVELS - random.integers(300, 700, 60))
+    edges_km = (
+        core().LEVELS * core().LEVEL_ZERO_KM / (core().LEVELS - random.integers(300, 700, 60))
+    )
     first = circling(random, edges_km)
     return pairs(
         first,

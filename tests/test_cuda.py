@@ -138,7 +138,7 @@ def test_several_gpus_share_the_slabs(fake_gpu):
     fake_gpu.bench.devices = 3
     found, backend = run_cuda()
     assert np.array_equal(found, wanted)
-    assert all(gpu.traffic["launches"] > 1 for gpu in backend.gpus)
+    assert all(device.traffic["launches"] > 1 for device in backend.gpus)
 
 
 def test_traffic_does_not_grow_with_pairs(fake_gpu):

@@ -11,8 +11,11 @@ from support import CATALOGS, COLLISION, ROOT, differences, real_catalog, rows, 
 
 import screener
 from screener.backends import grid
+from screener.backends.compiled import core
 from screener.formats.tables.writers import write_table
 from screener.screening.objects import Objects
+
+MARGINS = core().MARGINS
 
 
 def tweak_jobs(monkeypatch, **changes):
@@ -53,10 +56,10 @@ def test_agrees_with_the_reference(monkeypatch, backend, case, fine):
 @pytest.mark.parametrize(
     ("margin", "case", "step_s"),
     [
-        (1, "molniya_through_a_shell-20", 240),
-        (2, "stacked-1000", 240),
-        (4, "apsides-2", 240),
-        (8, "stacked-1000", 30),
+        (MARGINS["slack"], "molniya_through_a_shell-20", 240),
+        (MARGINS["tide"], "stacked-1000", 240),
+        (MARGINS["bulge"], "apsides-2", 240),
+        (MARGINS["sag"], "stacked-1000", 30),
     ],
     ids=["slack", "tide", "bulge", "sag"],
 )
