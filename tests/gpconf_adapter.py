@@ -6,7 +6,7 @@ import screener
 from screener.basics.errors import InputError
 from screener.basics.time import full_year
 from screener.formats.elements.omm import OMM_KEY_OF, STAND_IN_NUMBERS, write_messages
-from screener.formats.elements.tle import alpha5, tle_lines
+from screener.formats.elements.tle_writing import alpha5, tle_lines
 from screener.objects.catalog import Catalog, parse_norad
 
 _THEIRS = {name: key.lower() for name, key in OMM_KEY_OF.items()} | {"epoch": "epoch"}

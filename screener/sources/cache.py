@@ -1,26 +1,32 @@
-"""Downloads kept on disk, and the record of requests that keeps a provider's rules across processes."""
+"""Downloads kept on disk, and a ledger of requests that keeps a provider's rules across runs."""
 
 import hashlib
 import json
 import os
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 from screener.basics.errors import InputError, ScreenerError
+from screener.basics.table import Table
 from screener.formats.elements.catalogs import read_catalog
 from screener.formats.text.documents import Document, decode
 from screener.formats.text.files import atomic, write_text
-from screener.objects.catalog import Catalog
+from screener.objects.catalog import Catalog, rejections
 
 FETCH_FAILED = "fetch failed"  # opens the note that a nightly run turns into an alert
-_DAY_S = 86400
+HOUR_S = 3600
+_DAY_S = 24 * HOUR_S
+_ERROR_WINDOW_S = 2 * HOUR_S
+_DIGEST_CHARACTERS = 20
 
 
 class FetchError(ScreenerError):
-    """No usable answer. `hold_s` shortens the wait before the next try, where the provider was not troubled."""
+    """No usable answer.
+
+    `hold_s` shortens the wait before the next try, for failures that did not trouble the provider.
+    """
 
     def __init__(self, cause: str, hold_s: float | None = None) -> None:
         super().__init__(cause)
@@ -35,11 +41,46 @@ class NotUpdatedError(FetchError):
     """The provider says that the last download is still current."""
 
 
+def no_connection(error: Exception) -> FetchError:
+    """The provider was not reached, so it may be tried again at once."""
+    return FetchError(f"no connection ({error}); check the network, or use --offline", hold_s=0)
+
+
+_ERROR_OF_KIND = {
+    error.__name__: error for error in (FetchError, NothingMatchesError, NotUpdatedError)
+}
+
+
 @dataclass(frozen=True)
 class Provider:
+    """A provider's name, and the limits at which we stop asking it."""
+
     name: str
     most_errors: int  # within two hours
     most_bytes: float  # within a day
+
+
+@dataclass(frozen=True)
+class Request:
+    """One thing to fetch from a provider."""
+
+    provider: Provider
+    address: str  # tells its copy from the others in the cache
+    label: str  # its name in messages
+    interval_s: float  # the least time between two downloads
+    download: Callable[[], bytes] = field(repr=False)  # may hold a password; raises FetchError
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    """An entry of the ledger. The names of the fields are the keys in the stored JSON."""
+
+    file: str  # the name of the copy in the cache
+    time: float  # Unix seconds
+    hold_s: float  # for how long after `time` this file may not be asked for again
+    bytes: int
+    kind: str  # the class of the error that is raised again during the hold
+    error: str  # empty after a success
 
 
 def cache_folder() -> Path:
@@ -48,109 +89,141 @@ def cache_folder() -> Path:
     return Path(os.environ.get("SCREENER_CACHE") or user_cache_path("screener"))
 
 
-def _age(seconds: float) -> str:
-    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+def cached(request: Request, *, offline: bool) -> Document:
+    """A provider's answer, asked for at most once in an interval.
 
+    If the download fails, an old copy serves, and the document's notes say so.
+    """
+    from filelock import FileLock
 
-def _check_whole(label: str, data: bytes) -> None:
+    digest = hashlib.sha256(request.address.encode()).hexdigest()[:_DIGEST_CHARACTERS]
+    folder = cache_folder()
+    path = folder / f"{request.provider.name}-{digest}"
     try:
-        document = decode(label, data)
-        part = read_catalog(document)
-    except InputError as error:
-        raise FetchError(f"the answer was no catalog ({error})") from None
-    if not len(part) or (isinstance(part, Catalog) and len(part.rejected) > len(part)):
-        raise FetchError("the answer held no element sets, or mostly bad ones")
-    if not document.text.endswith(("\n", "]")) or (
-        isinstance(part, Catalog)
-        and len(document.text.rstrip().split("\n")) in part.rejected.line[-1:]
-        and "cut" in part.rejected.cause[-1]
-    ):
-        raise FetchError("the download was cut short")
+        folder.mkdir(parents=True, exist_ok=True)
+        with FileLock(folder / f"{request.provider.name}.lock"):
+            note = _provide_copy(request, path, offline=offline)
+            document = decode(request.label, path.read_bytes())
+    except OSError as error:
+        message = f"cannot use the cache {folder} ({error.strerror}); set SCREENER_CACHE"
+        raise ScreenerError(message) from None
+    if note:
+        document.notes.append(note)
+    return document
 
 
-def _refresh(
-    provider: Provider, path: Path, label: str, interval_s: float, download: Callable[[], bytes]
-) -> None:
-    ledger_path, now_s = path.with_name(f"{provider.name}.json"), time.time()
+def _provide_copy(request: Request, path: Path, *, offline: bool) -> str | None:
+    """Sees to it that `path` holds an answer. Returns a note for the user if that is an old one."""
+    label = request.label
+    if not path.exists():
+        if offline:
+            raise InputError(f"{label}: nothing is cached; run once without --offline")
+        try:
+            _refresh(request, path)
+        except FetchError as error:
+            raise type(error)(f"{label}: {error}") from None
+        return None
+
+    age_s = time.time() - path.stat().st_mtime
+    using_old_copy = f"using the copy of {_duration(age_s)} ago"
+    if offline or 0 <= age_s < request.interval_s:
+        return f"{label}: {using_old_copy}"
     try:
-        ledger = [
-            entry for entry in json.loads(ledger_path.read_text()) if entry["time"] > now_s - _DAY_S
-        ]
-    except (OSError, ValueError):
-        ledger = []
-    kinds = {kind.__name__: kind for kind in (FetchError, NothingMatchesError, NotUpdatedError)}
-    for old in ledger:
-        if old["file"] == path.name and (wait_s := old["time"] + old["hold_s"] - now_s) > 0:
-            raise kinds[old["kind"]](
-                f"{old['error'] or 'it was fetched lately'}; the next try is in {_age(wait_s)}"
-            )
-    errors = sum(
-        bool(old["error"]) and old["hold_s"] > 0 and old["time"] > now_s - 7200 for old in ledger
-    )
-    if errors >= provider.most_errors or sum(old["bytes"] for old in ledger) >= provider.most_bytes:
-        raise FetchError(f"{provider.name}'s limit on errors or bytes is near; wait some hours")
+        _refresh(request, path)
+    except NotUpdatedError as error:
+        return f"{label}: {error}; {using_old_copy}"
+    except FetchError as error:
+        return f"{FETCH_FAILED}: {label}: {error}; {using_old_copy}"
+    return None
+
+
+def _refresh(request: Request, path: Path) -> None:
+    """Downloads to `path` if the ledger allows it, and enters the outcome. Raises FetchError."""
+    now_s = time.time()
+    ledger_path = path.with_name(f"{request.provider.name}.json")
+    earlier = _read_ledger(ledger_path, since_s=now_s - _DAY_S)
+    _refuse_during_hold(earlier, path.name, now_s)
+    _refuse_near_limits(earlier, request.provider, now_s)
+
+    def enter(attempt: _Attempt) -> None:
+        entries = [asdict(entry) for entry in (*earlier, attempt)]
+        write_text(ledger_path, [json.dumps(entries)])
 
     # Entered first, so that a process killed midway has still used its turn.
-    entry: dict[str, Any] = {
-        "file": path.name,
-        "time": now_s,
-        "hold_s": interval_s,
-        "bytes": 0,
-        "kind": "FetchError",
-    }
-    write_text(
-        ledger_path, [json.dumps([*ledger, entry | {"error": "the last try was interrupted"}])]
+    attempt = _Attempt(
+        file=path.name,
+        time=now_s,
+        hold_s=request.interval_s,
+        bytes=0,
+        kind=FetchError.__name__,
+        error="the last try was interrupted",
     )
+    enter(attempt)
     try:
-        entry["bytes"] = len(data := download())
-        _check_whole(label, data)
+        data = request.download()
+        attempt = replace(attempt, bytes=len(data))
+        _check_whole(request.label, data)
         with atomic(path) as file:
             file.write(data)
     except FetchError as error:
-        entry |= {"error": str(error), "kind": type(error).__name__}
-        entry["hold_s"] = interval_s if error.hold_s is None else error.hold_s
-        write_text(ledger_path, [json.dumps([*ledger, entry])])
+        hold_s = request.interval_s if error.hold_s is None else error.hold_s
+        enter(replace(attempt, hold_s=hold_s, kind=type(error).__name__, error=str(error)))
         raise
-    write_text(ledger_path, [json.dumps([*ledger, entry | {"error": "", "hold_s": 0}])])
+    enter(replace(attempt, hold_s=0, error=""))
 
 
-def cached(
-    provider: Provider,
-    address: str,
-    label: str,
-    interval_s: float,
-    download: Callable[[], bytes],
-    *,
-    offline: bool,
-) -> Document:
-    """A provider's answer, asked for at most once in an interval. A failure falls back on the old copy, aloud."""
-    from filelock import FileLock
-
-    path, notes = (
-        cache_folder() / f"{provider.name}-{hashlib.sha256(address.encode()).hexdigest()[:20]}",
-        [],
-    )
+def _read_ledger(path: Path, since_s: float) -> list[_Attempt]:
+    """The attempts after a time. A missing or damaged ledger counts as empty."""
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with FileLock(path.with_name(f"{provider.name}.lock")):
-            age_s = time.time() - path.stat().st_mtime if path.exists() else None
-            using = f"using the copy of {_age(age_s or 0)} ago"
-            if offline and age_s is None:
-                raise InputError(f"{label}: nothing is cached; run once without --offline")
-            if offline or (age_s is not None and 0 <= age_s < interval_s):
-                notes.append(f"{label}: {using}")
-            else:
-                try:
-                    _refresh(provider, path, label, interval_s, download)
-                except FetchError as error:
-                    if age_s is None:
-                        raise type(error)(f"{label}: {error}") from None
-                    opening = "" if isinstance(error, NotUpdatedError) else f"{FETCH_FAILED}: "
-                    notes.append(f"{opening}{label}: {error}; {using}")
-            document = decode(label, path.read_bytes())
-    except OSError as error:
-        raise ScreenerError(
-            f"cannot use the cache {path.parent} ({error.strerror}); set SCREENER_CACHE"
-        ) from None
-    document.notes += notes
-    return document
+        attempts = [_Attempt(**entry) for entry in json.loads(path.read_text())]
+        return [attempt for attempt in attempts if attempt.time > since_s]
+    except (OSError, ValueError, TypeError):
+        return []
+
+
+def _refuse_during_hold(attempts: list[_Attempt], file_name: str, now_s: float) -> None:
+    """Repeats a recent failure's error, without asking the provider again."""
+    for attempt in attempts:
+        wait_s = attempt.time + attempt.hold_s - now_s
+        if attempt.file == file_name and wait_s > 0:
+            cause = attempt.error or "it was fetched lately"
+            raise _ERROR_OF_KIND[attempt.kind](f"{cause}; the next try is in {_duration(wait_s)}")
+
+
+def _refuse_near_limits(attempts: list[_Attempt], provider: Provider, now_s: float) -> None:
+    recent = [attempt for attempt in attempts if attempt.time > now_s - _ERROR_WINDOW_S]
+    # A failure without a hold never reached the provider.
+    errors = [attempt for attempt in recent if attempt.error and attempt.hold_s > 0]
+    fetched_bytes = sum(attempt.bytes for attempt in attempts)
+    if len(errors) >= provider.most_errors or fetched_bytes >= provider.most_bytes:
+        raise FetchError(f"{provider.name}'s limit on errors or bytes is near; wait some hours")
+
+
+def _check_whole(label: str, data: bytes) -> None:
+    """Raises FetchError unless the answer is a whole catalog or SATCAT, fit to replace a copy."""
+    try:
+        document = decode(label, data)
+        content = read_catalog(document)
+    except InputError as error:
+        raise FetchError(f"the answer was no catalog ({error})") from None
+    rejected = content.rejected if isinstance(content, Catalog) else rejections([])
+    if not len(content) or len(rejected) > len(content):
+        raise FetchError("the answer held no element sets, or mostly bad ones")
+    if _is_cut_short(document, rejected):
+        raise FetchError("the download was cut short")
+
+
+def _is_cut_short(document: Document, rejected: Table) -> bool:
+    """Whether the text stops inside a line, or its last line was rejected as cut."""
+    if not document.text.endswith(("\n", "]")):
+        return True
+    if not len(rejected):
+        return False
+    last_line = document.text.rstrip().count("\n") + 1
+    return bool(rejected.line[-1] == last_line and "cut" in rejected.cause[-1])
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 2 * HOUR_S:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / HOUR_S:.1f} h"

@@ -2,14 +2,16 @@
 
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 from screener.basics.errors import InputError
 from screener.basics.table import Table, concatenate
+from screener.basics.words import counted
 from screener.formats.elements.catalogs import read_catalog
 from screener.formats.elements.satcat import Satcat, join_satcat
-from screener.formats.text.documents import Document, clean, documents, unpack
+from screener.formats.text.documents import Document, PathLike, clean, documents, unpack
 from screener.objects.catalog import Catalog
 
 _REJECTIONS_SHOWN = 5
@@ -22,93 +24,121 @@ def is_named_source(source: str) -> bool:
     return source.partition(":")[0] in ("demo", "spacetrack") or source.startswith("celestrak:")
 
 
-def _documents(source: Any, offline: bool) -> Iterator[Document]:
-    if isinstance(source, bytes):
-        return unpack("bytes", source)
-    if isinstance(source, str) and "\n" in source:
-        return iter([clean("text", source)])
-    if isinstance(source, str) and is_named_source(source):
-        from screener.sources import celestrak, spacetrack
+def load(
+    *sources: Any, strict: bool = False, offline: bool = False, ignore_checksums: bool = False
+) -> Catalog:
+    """Read element sets from any mix of sources.
 
-        return (celestrak.fetch if source.startswith("celestrak:") else spacetrack.fetch)(
-            source, offline=offline
-        )
-    return documents(source)
+    A source is a file, a folder, `-`, `demo`, `celestrak:GROUP`, `spacetrack`, text, Satrecs or a
+    data frame. A SATCAT among the sources adds type, owner and status.
+
+    A bad record is logged and listed in `catalog.rejected`; with `strict` it raises InputError.
+    With `offline`, providers are served from the cache alone.
+    """
+    reader = _Reader(strict=strict, offline=offline, ignore_checksums=ignore_checksums)
+    parts = [part for source in sources for part in reader.parts(source)]
+    catalog = _merged(parts)
+    if len(catalog.rejected) and (strict or not len(catalog)):
+        raise _rejection_error(catalog.rejected)
+    for note in catalog.notes:
+        log.warning(note)
+    _log_rejections(catalog.rejected)
+    return catalog
 
 
-def _parts(
-    source: Any, strict: bool, offline: bool, ignore_checksums: bool
-) -> Iterator[Catalog | Satcat]:
-    if isinstance(source, Catalog):
-        yield source
-    elif isinstance(source, str) and source.partition(":")[0] == "demo":
-        from screener.sources.demo import demo_catalog
+def as_catalog(source: Any) -> Catalog:
+    return source if isinstance(source, Catalog) else load(source)
 
-        yield demo_catalog(source)
-    elif isinstance(source, str | bytes | os.PathLike):
-        for document in _documents(source, offline):
-            part = read_catalog(document, strict=strict, ignore_checksums=ignore_checksums)
-            if isinstance(part, Catalog) and not len(part) and not len(part.rejected):
-                raise document.error(
-                    None, "holds no element sets; an empty sky is never assumed, so fetch it again"
-                )
-            yield part
-    elif isinstance(source, list | tuple) and all(
-        isinstance(one, str | os.PathLike | Catalog) for one in source
-    ):
-        for one in source:
-            yield from _parts(one, strict, offline, ignore_checksums)
-    else:
-        from screener.sources.memory import catalog_in_memory
 
-        yield catalog_in_memory(source)
+@dataclass(frozen=True)
+class _Reader:
+    """Reads sources of every kind, under the options of one call to `load`."""
+
+    strict: bool
+    offline: bool
+    ignore_checksums: bool
+
+    def parts(self, source: Any) -> Iterator[Catalog | Satcat]:
+        """What a source holds: one part for each of its files, downloads or members."""
+        if isinstance(source, Catalog):
+            yield source
+        elif isinstance(source, str) and source.partition(":")[0] == "demo":
+            from screener.sources.demo import demo_catalog
+
+            yield demo_catalog(source)
+        elif isinstance(source, str | bytes | os.PathLike):
+            for document in self._documents(source):
+                yield self._read(document)
+        elif _is_list_of_sources(source):
+            for member in source:
+                yield from self.parts(member)
+        else:
+            from screener.sources.memory import catalog_in_memory
+
+            yield catalog_in_memory(source)
+
+    def _documents(self, source: bytes | PathLike) -> Iterable[Document]:
+        """Bytes, and text with a line break, are content. Other text names a provider or a path."""
+        if isinstance(source, bytes):
+            return unpack("bytes", source)
+        if isinstance(source, str) and "\n" in source:
+            return [clean("text", source)]
+        if isinstance(source, str) and is_named_source(source):
+            from screener.sources import celestrak, spacetrack
+
+            fetch = celestrak.fetch if source.startswith("celestrak:") else spacetrack.fetch
+            return fetch(source, offline=self.offline)
+        return documents(source)
+
+    def _read(self, document: Document) -> Catalog | Satcat:
+        part = read_catalog(document, strict=self.strict, ignore_checksums=self.ignore_checksums)
+        if isinstance(part, Catalog) and not len(part) and not len(part.rejected):
+            cause = "holds no element sets; an empty sky is never assumed, so fetch it again"
+            raise document.error(None, cause)
+        return part
+
+
+def _is_list_of_sources(source: Any) -> bool:
+    """As opposed to a list of records or Satrecs, which is one source."""
+    if not isinstance(source, list | tuple):
+        return False
+    return all(isinstance(member, str | os.PathLike | Catalog) for member in source)
+
+
+def _merged(parts: list[Catalog | Satcat]) -> Catalog:
+    """All the element sets in order, with the facts of any SATCAT joined to them."""
+    catalogs = [part for part in parts if isinstance(part, Catalog)]
+    satcats = [part for part in parts if isinstance(part, Satcat)]
+    if not catalogs:
+        remedy = "give a TLE or OMM file, demo, celestrak:active or spacetrack"
+        raise InputError(f"no source holds element sets; {remedy}")
+    catalog = Catalog(
+        concatenate(catalogs).to_dict(),
+        rejected=concatenate([part.rejected for part in catalogs]),
+        notes=[note for part in parts for note in part.notes],
+        sources=[name for part in catalogs for name in part.sources],
+    )
+    for satcat in satcats:
+        catalog = join_satcat(catalog, satcat)
+    return catalog
 
 
 def _describe(rejected: Table, row: int) -> str:
     return "{file}, line {line}: {cause}".format(**rejected[row])
 
 
-def load(
-    *sources: Any, strict: bool = False, offline: bool = False, ignore_checksums: bool = False
-) -> Catalog:
-    """Read element sets from files, folders, `-`, `demo`, `celestrak:GROUP`, `spacetrack`, text, Satrecs or frames.
-
-    A bad record is logged and listed in `catalog.rejected`; with `strict` it raises InputError. A SATCAT among
-    the sources adds type, owner and status. With `offline`, providers are served from the cache alone.
-    """
-    parts = [
-        part for source in sources for part in _parts(source, strict, offline, ignore_checksums)
-    ]
-    catalogs = [part for part in parts if isinstance(part, Catalog)]
-    if not catalogs:
-        raise InputError(
-            "no source holds element sets; give a TLE or OMM file, demo, celestrak:active or spacetrack"
-        )
-    catalog = Catalog(
-        concatenate(catalogs).to_dict(),
-        concatenate([part.rejected for part in catalogs]),
-        [note for part in parts for note in part.notes],
-        [name for part in catalogs for name in part.sources],
-    )
-    for satcat in parts:
-        if not isinstance(satcat, Catalog):
-            catalog = join_satcat(catalog, satcat)
-
-    count = len(catalog.rejected)
-    if count and (strict or not len(catalog)):
-        raise InputError(
-            _describe(catalog.rejected, 0) + f" (and {count - 1:,} more bad records)" * (count > 1)
-        )
-    for note in catalog.notes:
-        log.warning(note)
-    for row in range(min(count, _REJECTIONS_SHOWN)):
-        log.warning(f"rejected {_describe(catalog.rejected, row)}")
-    if count > _REJECTIONS_SHOWN:
-        log.warning(
-            f"{count - _REJECTIONS_SHOWN:,} more records were rejected; screener catalog lists them"
-        )
-    return catalog
+def _rejection_error(rejected: Table) -> InputError:
+    """Names the first bad record, and counts the rest."""
+    message = _describe(rejected, 0)
+    if len(rejected) > 1:
+        message += f" (and {counted(len(rejected) - 1, 'more bad record')})"
+    return InputError(message)
 
 
-def as_catalog(source: Any) -> Catalog:
-    return source if isinstance(source, Catalog) else load(source)
+def _log_rejections(rejected: Table) -> None:
+    shown = min(len(rejected), _REJECTIONS_SHOWN)
+    for row in range(shown):
+        log.warning(f"rejected {_describe(rejected, row)}")
+    if len(rejected) > shown:
+        rest = counted(len(rejected) - shown, "more record was", plural="more records were")
+        log.warning(f"{rest} rejected; screener catalog lists them")

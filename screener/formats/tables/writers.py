@@ -3,14 +3,16 @@
 import json
 import re
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from typing import Any, BinaryIO
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from typing import Any, BinaryIO, TypeAlias
 
 from screener.basics.errors import require
 from screener.basics.table import Array, Table
-from screener.formats.text.cells import cells, side_by_side
+from screener.formats.text.cells import Spelling, cells, side_by_side
 from screener.formats.text.documents import PathLike, printable
 from screener.formats.text.files import atomic, output_kind
+
+WriteBatch: TypeAlias = Callable[[Table], None]
 
 KINDS = ("csv", "json", "parquet")
 _ROWS_AT_ONCE = 4096
@@ -25,8 +27,11 @@ def _csv_cell(text: str) -> str:
     if not _NEEDS_CARE.search(text):
         return text
     text = "\n".join(map(printable, text.split("\n")))
-    text = "'" + text if _FORMULA.match(text) else text
-    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+    if _FORMULA.match(text):
+        text = "'" + text
+    if _NEEDS_QUOTES.search(text):
+        text = '"' + text.replace('"', '""') + '"'
+    return text
 
 
 def unguard(column: list[str]) -> list[str]:
@@ -34,54 +39,97 @@ def unguard(column: list[str]) -> list[str]:
     return [text[1:] if text[:1] == "'" and _FORMULA.match(text, 1) else text for text in column]
 
 
-def _text(table: Table, *, as_json: bool) -> bytes:
-    """Each CSV row ends in a line break; each JSON object begins with a comma and one."""
+_CSV = Spelling(text=_csv_cell, time_quote=b"", missing=b"")
+_JSON = Spelling(text=json.dumps, time_quote=b'"', missing=b"null")
+
+
+def _slices(table: Table) -> Iterator[Table]:
+    """The table in pieces small enough for their text to stay in the processor's cache."""
+    for begin in range(0, len(table), _ROWS_AT_ONCE):
+        yield table.take(slice(begin, begin + _ROWS_AT_ONCE))
+
+
+def _joined(parts: list[Array | bytes], count: int) -> bytes:
+    """The text of `count` rows, each made of its share of every part, without the padding."""
+    return side_by_side(parts, count).tobytes().translate(None, b"\0")
+
+
+def _csv_rows(table: Table) -> bytes:
     parts: list[Array | bytes] = []
-    for k, name in enumerate(table.columns):
-        if as_json:
-            parts += [
-                b'%s"%s": ' % (b", " if k else b",\n{", name.encode()),
-                cells(name, table[name], json.dumps, b'"', b"null"),
-            ]
-        else:
-            parts += [b"," * bool(k), cells(name, table[name], _csv_cell, b"", b"")]
-    return (
-        side_by_side([*parts, b"}" if as_json else b"\n"], len(table))
-        .tobytes()
-        .translate(None, b"\0")
-    )
+    for name in table.columns:
+        if parts:
+            parts.append(b",")
+        parts.append(cells(name, table[name], _CSV))
+    return _joined([*parts, b"\n"], len(table))
+
+
+def _json_objects(table: Table) -> bytes:
+    """One object for each row, and before each a comma and a line break."""
+    parts: list[Array | bytes] = []
+    for name in table.columns:
+        separator = ", " if parts else ",\n{"
+        parts.append(f'{separator}"{name}": '.encode())
+        parts.append(cells(name, table[name], _JSON))
+    return _joined([*parts, b"}"], len(table))
 
 
 @contextmanager
-def stream_writer(file: BinaryIO, kind: str) -> Iterator[Callable[[Table], None]]:
-    """A function that takes batches. Give it at least one, even if empty, for the header."""
+def _csv_writer(file: BinaryIO) -> Iterator[WriteBatch]:
+    has_header = False
+
+    def write(table: Table) -> None:
+        nonlocal has_header
+        if not has_header:
+            file.write((",".join(table.columns) + "\n").encode())
+            has_header = True
+        for rows in _slices(table):
+            file.write(_csv_rows(rows))
+
+    yield write
+
+
+@contextmanager
+def _json_writer(file: BinaryIO) -> Iterator[WriteBatch]:
+    array_is_open = False
+
+    def write(table: Table) -> None:
+        nonlocal array_is_open
+        for rows in _slices(table):
+            text = _json_objects(rows)
+            if not array_is_open:
+                text = b"[" + text.removeprefix(b",")
+                array_is_open = True
+            file.write(text)
+
+    yield write
+    file.write(b"\n]\n" if array_is_open else b"[]\n")
+
+
+@contextmanager
+def _parquet_writer(file: BinaryIO) -> Iterator[WriteBatch]:
+    parquet = require("pyarrow.parquet", "parquet")
+    writer: Any = None  # opened by the first batch, which gives the schema
     with ExitStack() as stack:
-        parquet = require("pyarrow.parquet", "parquet") if kind == "parquet" else None
-        writer: Any = None
-        begun = False
 
         def write(table: Table) -> None:
-            nonlocal writer, begun
-            if parquet:
-                arrow = table.to_arrow()
-                writer = writer or stack.enter_context(parquet.ParquetWriter(file, arrow.schema))
-                writer.write_table(arrow)
-                return
-            if kind == "csv" and not begun:
-                file.write((",".join(table.columns) + "\n").encode())
-                begun = True
-            for at in range(0, len(table), _ROWS_AT_ONCE):
-                text = _text(table.take(slice(at, at + _ROWS_AT_ONCE)), as_json=kind == "json")
-                file.write(text if begun else b"[" + text[1:])
-                begun = True
+            nonlocal writer
+            arrow = table.to_arrow()
+            if writer is None:
+                writer = stack.enter_context(parquet.ParquetWriter(file, arrow.schema))
+            writer.write_table(arrow)
 
         yield write
-        if kind == "json":
-            file.write(b"\n]\n" if begun else b"[]\n")
+
+
+def stream_writer(file: BinaryIO, kind: str) -> AbstractContextManager[WriteBatch]:
+    """Opens a function that takes batches. Give it at least one, even if empty, for the header."""
+    writers = {"csv": _csv_writer, "json": _json_writer, "parquet": _parquet_writer}
+    return writers[kind](file)
 
 
 @contextmanager
-def table_writer(path: PathLike) -> Iterator[Callable[[Table], None]]:
+def table_writer(path: PathLike) -> Iterator[WriteBatch]:
+    """As `stream_writer`, to a file that appears only once it is whole."""
     kind = output_kind(path, KINDS)
     with atomic(path) as file, stream_writer(file, kind) as write:
         yield write

@@ -1,4 +1,4 @@
-"""The two spellings of CCSDS messages, KVN and XML, read as one stream of items and written from one tree."""
+"""CCSDS's two spellings, KVN and XML: read as one stream of items, written from one tree."""
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -8,13 +8,17 @@ from xml.parsers import expat
 
 from screener.basics.errors import InputError
 from screener.formats.text.delimited import parse_number
-from screener.formats.text.documents import MOST_NESTING, Document, printable
+from screener.formats.text.documents import MOST_NESTING, TOO_DEEP, Document, printable
 
 STATE_KEYS = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
 STATE_UNITS = ("km", "km", "km", "km/s", "km/s", "km/s")
 _T = TypeVar("_T")
 
-_UNIT = re.compile(r"([-+.\deED]+|NaN)\s*\[([^\]]*)\]")
+_COMMENT = "COMMENT"
+_MOST_KVN_CHARACTERS = 200  # of a value, so that its line stays within the standard's 254
+_XML_CHUNK_CHARACTERS = 1 << 20
+_XML_START = re.compile(r"<(\?xml|!--|!DOCTYPE|[\w:]*(ndm|omm|oem|cdm|tdm|html)\b)", re.IGNORECASE)
+_NUMBER_WITH_UNIT = re.compile(r"([-+.\deED]+|NaN)\s*\[([^\]]*)\]")
 _MARKERS = {
     "META_START",
     "META_STOP",
@@ -26,7 +30,10 @@ _MARKERS = {
 
 
 class Item(NamedTuple):
-    """`KEY = value [unit]`. A KVN data line has no key; an XML container opens with the key `<name`."""
+    """`KEY = value [unit]`.
+
+    A KVN data line has no key. The opening of an XML container has the key `<name`.
+    """
 
     line: int
     key: str
@@ -35,23 +42,20 @@ class Item(NamedTuple):
 
 
 def is_xml(document: Document) -> bool:
-    return bool(
-        re.match(
-            r"<(\?xml|!--|!DOCTYPE|[\w:]*(ndm|omm|oem|cdm|tdm|html)\b)",
-            document.head,
-            re.IGNORECASE,
-        )
-    )
+    return bool(_XML_START.match(document.head))
 
 
 def is_message(document: Document, kind: str) -> bool:
-    """Whether this is an OMM, OEM, CDM or TDM."""
+    """Whether the document is a message of this kind: "OMM", "OEM", "CDM" or "TDM"."""
     pattern = rf"<(\w+:)?{kind}[\s>]" if is_xml(document) else rf"^\s*CCSDS_{kind}_VERS\s*="
     return bool(re.search(pattern, document.head, re.IGNORECASE | re.MULTILINE))
 
 
 def items(document: Document) -> Iterator[Item]:
-    return _xml_items(document) if is_xml(document) else _kvn_items(document)
+    """The document's keywords in order, whichever its spelling."""
+    if is_xml(document):
+        return _XmlReader(document).items()
+    return _kvn_items(document)
 
 
 def _kvn_items(document: Document) -> Iterator[Item]:
@@ -59,81 +63,94 @@ def _kvn_items(document: Document) -> Iterator[Item]:
         if not text or text[0] == "#":
             continue
         key, equals, value = text.partition("=")
-        if text[:7].upper() == "COMMENT":
-            yield Item(line, "COMMENT", text[7:].strip())
+        if text[: len(_COMMENT)].upper() == _COMMENT:
+            yield Item(line, _COMMENT, text[len(_COMMENT) :].strip())
         elif equals:
+            key = key.strip().upper()
             value = value.strip()
-            unit = _UNIT.fullmatch(value) if value.endswith("]") else None
-            yield Item(line, key.strip().upper(), *(unit.groups() if unit else (value,)))
+            with_unit = value.endswith("]") and _NUMBER_WITH_UNIT.fullmatch(value)
+            if with_unit:
+                yield Item(line, key, value=with_unit[1], unit=with_unit[2])
+            else:
+                yield Item(line, key, value)
+        elif text.upper() in _MARKERS:
+            yield Item(line, key=text.upper(), value="")
         else:
-            yield Item(line, text.upper(), "") if text.upper() in _MARKERS else Item(line, "", text)
+            yield Item(line, key="", value=text)
 
 
-def _xml_items(document: Document) -> Iterator[Item]:
-    parser = expat.ParserCreate("utf-8")
-    parser.buffer_text = True
-    found: list[Item] = []
-    units: list[str] = []
-    content: list[str] = []
+class _XmlReader:
+    """Turns expat's callbacks into items. Upper-case tags are keywords; the rest are containers."""
 
-    def start(tag: str, attributes: dict[str, str]) -> None:
-        name = tag.rpartition(":")[2]
-        units.append(attributes.get("units", ""))
-        content.clear()
-        if len(units) > MOST_NESTING:
-            raise document.error(
-                parser.CurrentLineNumber, f"nested more than {MOST_NESTING} deep; check the file"
-            )
+    def __init__(self, document: Document) -> None:
+        self._document = document
+        self._found: list[Item] = []
+        self._open_units: list[str] = []  # one for each tag that is open, outermost first
+        self._content: list[str] = []  # the pieces of text since a tag last opened
+        self._parser = expat.ParserCreate("utf-8")
+        self._parser.buffer_text = True
+        self._parser.StartElementHandler = self._open_tag
+        self._parser.EndElementHandler = self._close_tag
+        self._parser.CharacterDataHandler = self._content.append
+        self._parser.StartDoctypeDeclHandler = self._refuse_doctype
+
+    def items(self) -> Iterator[Item]:
+        """Parses a chunk at a time, so that a large file's items are never all in memory."""
+        # Blank lines move behind the declaration, where XML allows them, so line numbers hold.
+        text = re.sub(r"\A(\s+)(<\?xml[^>]*>)", r"\2\1", self._document.text)
+        try:
+            for begin in range(0, len(text) + 1, _XML_CHUNK_CHARACTERS):
+                end = begin + _XML_CHUNK_CHARACTERS
+                is_last = end > len(text)
+                self._parser.Parse(text[begin:end].encode(errors="replace"), is_last)
+                yield from self._found
+                self._found.clear()
+        except expat.ExpatError as error:
+            cause = f"broken or cut XML ({expat.ErrorString(error.code)}); fetch the file again"
+            raise self._document.error(error.lineno, cause) from None
+
+    def _open_tag(self, tag: str, attributes: dict[str, str]) -> None:
+        name = tag.rpartition(":")[2]  # without its namespace
+        self._open_units.append(attributes.get("units", ""))
+        self._content.clear()
+        if len(self._open_units) > MOST_NESTING:
+            raise self._document.error(self._parser.CurrentLineNumber, TOO_DEEP)
         if not name.isupper():
-            found.append(Item(parser.CurrentLineNumber, "<" + name, ""))
+            self._found.append(Item(self._parser.CurrentLineNumber, "<" + name, ""))
 
-    def end(tag: str) -> None:
-        name, unit = tag.rpartition(":")[2], units.pop()
+    def _close_tag(self, tag: str) -> None:
+        name = tag.rpartition(":")[2]
+        unit = self._open_units.pop()
         if name.isupper():
-            found.append(Item(parser.CurrentLineNumber, name, "".join(content).strip(), unit))
+            value = "".join(self._content).strip()
+            self._found.append(Item(self._parser.CurrentLineNumber, name, value, unit))
 
-    def refuse_doctype(*_: object) -> None:
-        raise document.error(
-            parser.CurrentLineNumber, "XML with a DOCTYPE or entities is refused; remove them"
-        )
-
-    parser.StartElementHandler, parser.EndElementHandler = start, end
-    parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = content.append, refuse_doctype
-    # Blank lines move behind the declaration, where XML allows them, so that line numbers hold.
-    text = re.sub(r"\A(\s+)(<\?xml[^>]*>)", r"\2\1", document.text)
-    try:
-        for at in range(0, len(text) + 1, 1 << 20):
-            parser.Parse(
-                text[at : at + (1 << 20)].encode(errors="replace"), at + (1 << 20) > len(text)
-            )
-            yield from found
-            found.clear()
-    except expat.ExpatError as error:
-        cause = f"broken or cut XML ({expat.ErrorString(error.code)}); fetch the file again"
-        raise document.error(error.lineno, cause) from None
+    def _refuse_doctype(self, *_: object) -> None:
+        cause = "XML with a DOCTYPE or entities is refused; remove them"
+        raise self._document.error(self._parser.CurrentLineNumber, cause)
 
 
 def field(
     document: Document, block: Mapping[str, Item], key: str, parse: Callable[[str], _T]
 ) -> _T:
-    """An obligatory keyword's value."""
+    """An obligatory keyword's value, as `parse` reads it. Errors name the file and the line."""
     if key not in block:
-        last = max((item.line for item in block.values()), default=None)
-        raise document.error(
-            last, f"{key} is missing from the block that ends here; the file may be cut short"
-        )
+        last_line = max((item.line for item in block.values()), default=None)
+        cause = f"{key} is missing from the block that ends here; the file may be cut short"
+        raise document.error(last_line, cause)
+    item = block[key]
     try:
-        return parse(block[key].value)
+        return parse(item.value)
     except InputError as error:
-        raise document.error(block[key].line, f"{key}: {error}") from None
+        raise document.error(item.line, f"{key}: {error}") from None
 
 
 def number(document: Document, block: Mapping[str, Item], key: str, unit: str) -> float:
+    """An obligatory number. If the message states its unit, that must be `unit`."""
     value = field(document, block, key, parse_number)
-    if block[key].unit.lower() not in ("", unit):
-        raise document.error(
-            block[key].line, f"{key} is in {block[key].unit}; the standard asks for {unit}"
-        )
+    item = block[key]
+    if item.unit.lower() not in ("", unit):
+        raise document.error(item.line, f"{key} is in {item.unit}; the standard asks for {unit}")
     return value
 
 
@@ -141,26 +158,32 @@ def number(document: Document, block: Mapping[str, Item], key: str, unit: str) -
 Node: TypeAlias = tuple[str, str] | tuple[str, str, str] | tuple[str, Sequence["Node"]]
 
 
+def _kvn_text(value: str) -> str:
+    """KVN allows only printable ASCII, on lines of limited length."""
+    return printable(value).encode("ascii", "backslashreplace").decode()[:_MOST_KVN_CHARACTERS]
+
+
 def _kvn_lines(nodes: Sequence[Node]) -> Iterator[str]:
     for key, value, *unit in nodes:
         if not isinstance(value, str):
-            yield from _kvn_lines(value)
+            yield from _kvn_lines(value)  # KVN does not show containers
+        elif key == _COMMENT:
+            yield f"{_COMMENT} {_kvn_text(value)}"
         else:
-            plain = printable(value).encode("ascii", "backslashreplace").decode()[:200]
-            yield (
-                f"COMMENT {plain}"
-                if key == "COMMENT"
-                else f"{key:<28} = {plain}" + "".join(f" [{u}]" for u in unit)
-            )
+            suffix = f" [{unit[0]}]" if unit else ""
+            yield f"{key:<28} = {_kvn_text(value)}{suffix}"
 
 
 def _xml_lines(nodes: Sequence[Node], indent: str) -> Iterator[str]:
     for key, value, *unit in nodes:
         if isinstance(value, str):
-            units = "".join(f' units="{u}"' for u in unit)
-            yield f"{indent}<{key}{units}>{escape(printable(value), quote=False)}</{key}>"
+            attribute = f' units="{unit[0]}"' if unit else ""
+            content = escape(printable(value), quote=False)
+            yield f"{indent}<{key}{attribute}>{content}</{key}>"
         else:
-            yield from (f"{indent}<{key}>", *_xml_lines(value, indent + "  "), f"{indent}</{key}>")
+            yield f"{indent}<{key}>"
+            yield from _xml_lines(value, indent + "  ")
+            yield f"{indent}</{key}>"
 
 
 XML_DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'

@@ -1,10 +1,12 @@
 """Columns of text from CSV as people save it, and numbers from such columns."""
 
 import csv
+import math
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,26 +17,59 @@ from screener.formats.text.documents import Document
 from screener.objects.catalog import parse_norad
 
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
-_DECIMAL, _GROUPED = re.compile(r"[+-]?\d*([.,])\d+"), re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_DECIMAL = re.compile(r"[+-]?\d*(?P<mark>[.,])\d+")
+_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[.,])\d{3}")  # 1,200 or 1.200
+_SPREADSHEET_ZEROS = re.compile(r"(?<=\d)[.,]0{1,2}$")  # as in 25544.0
+_PLAIN_NUMBER_BYTES = b"0123456789eE+-. "
+_NORAD_LENGTHS = set(range(1, 10))
 _DELIMITERS = ",;\t|"
 _MOST_TITLE_LINES = 50
+_MOST_TITLE_CHARACTERS = 200_000
+_MOST_LINES_IN_A_ROW = 20
+_ROWS_SAMPLED = 100
+_CHARACTERS_QUOTED = 40
+
+
+class Fault(NamedTuple):
+    """What is wrong with a line of a file, and the remedy. Lines count from 1."""
+
+    line: int
+    cause: str
+
+
+class Header(NamedTuple):
+    line_index: int
+    delimiter: str
 
 
 def key_of(heading: str) -> str:
+    """A heading in one spelling: "Mean motion" becomes MEAN_MOTION."""
     return re.sub(r"[\s-]+", "_", heading.strip(" \t\"'#")).upper()
 
 
 def parse_number(text: str, *, decimal_comma: bool = False) -> float:
     """A finite decimal number. Fortran's D exponent is allowed."""
-    plain = (
-        (text.replace(",", ".") if decimal_comma else text)
-        .strip()
-        .replace("D", "E")
-        .replace("d", "e")
-    )
-    if not _NUMBER.fullmatch(plain) or not np.isfinite(value := float(plain)):
-        raise InputError(f"{text[:40]!r} is not a number" if text.strip() else "is empty")
+    plain = text.strip().replace("D", "E").replace("d", "e")
+    if not plain:
+        raise InputError("is empty")
+    if decimal_comma:
+        plain = plain.replace(",", ".")
+    value = float(plain) if _NUMBER.fullmatch(plain) else math.nan
+    if not math.isfinite(value):
+        raise InputError(f"{text[:_CHARACTERS_QUOTED]!r} is not a number")
     return value
+
+
+def _plain_numbers(column: Sequence[str]) -> Array | None:
+    """The whole column at once, or None unless every cell is a plainly written finite number."""
+    other_bytes = "".join(column).encode(errors="replace").translate(None, _PLAIN_NUMBER_BYTES)
+    if other_bytes:
+        return None
+    try:
+        values = np.fromiter(map(float, column), float, len(column))
+    except ValueError:
+        return None
+    return values if np.isfinite(values).all() else None
 
 
 @dataclass
@@ -43,171 +78,212 @@ class Fields:
 
     document: Document
     columns: dict[str, Sequence[str]]
-    lines: Sequence[int]
-    broken: list[tuple[int, str]] = field(default_factory=list)
-    causes: dict[int, str] = field(default_factory=dict)
+    lines: Sequence[int]  # where each row begins in the file
+    broken: list[Fault] = field(default_factory=list)  # lines that never became rows
+    causes: dict[int, str] = field(default_factory=dict)  # the first fault of each bad row
     decimal_comma: bool = False
 
     def text(self, key: str) -> list[str]:
-        return (
-            list(map(str.strip, self.columns[key]))
-            if key in self.columns
-            else [""] * len(self.lines)
-        )
+        """A column's stripped cells, which are empty if there is no such column."""
+        if key not in self.columns:
+            return [""] * len(self.lines)
+        return list(map(str.strip, self.columns[key]))
 
     def refuse(self, wrong: Array, cause: str) -> None:
-        for row in np.flatnonzero(wrong).tolist():
-            self.causes.setdefault(row, cause)
+        """Note the cause for each row where `wrong` is true."""
+        note_cause(self.causes, wrong, cause)
+
+    def numbers(self, key: str, default: float | None = None) -> Array:
+        """A column as floats. An empty cell takes the default; without one, it is a fault."""
+        column = self.columns.get(key) or [""] * len(self.lines)
+        values = _plain_numbers(column)
+        if values is not None and "," not in self._decimal_marks:
+            return values
+        values = np.full(len(column), np.nan if default is None else default, float)
+        for row, text in enumerate(column):
+            if default is not None and not text.strip():
+                continue
+            try:
+                values[row] = self._unambiguous_number(text)
+            except InputError as error:
+                cause = f"{key} {error}; mend the value or fetch the file again"
+                self.causes.setdefault(row, cause)
+        return values
+
+    def _unambiguous_number(self, text: str) -> float:
+        """Refuses 1,200 in a file that writes 1.5 elsewhere, and 1.200 in one that writes 1,5."""
+        grouped = _MAYBE_THOUSANDS.fullmatch(text.strip())
+        if grouped and self._decimal_marks - {grouped["mark"]}:
+            raise InputError(f"{text!r} seems to group thousands, which is ambiguous")
+        return parse_number(text, decimal_comma=self.decimal_comma)
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
-        """Those that the file's first records use beyond doubt."""
-        cells = [text.strip() for column in self.columns.values() for text in column[:100]]
-        return {
-            found[1]
-            for text in cells
-            if (found := _DECIMAL.fullmatch(text)) and not _GROUPED.fullmatch(text)
-        }
-
-    def numbers(self, key: str, default: float | None = None) -> Array:
-        column = self.columns.get(key) or [""] * len(self.lines)
-        odd = "".join(column).encode(errors="replace").translate(None, b"0123456789eE+-. ")
-        if not odd and "," not in self._decimal_marks:
-            try:
-                if np.isfinite(values := np.fromiter(map(float, column), float, len(column))).all():
-                    return values
-            except ValueError:
-                pass  # the loop below finds the rows
-        values = np.full(len(column), np.nan if default is None else default, float)
-        for row, text in enumerate(column):
-            try:
-                if (grouped := _GROUPED.fullmatch(text.strip())) and self._decimal_marks - {
-                    grouped[1]
-                }:
-                    raise InputError(f"{text!r} seems to group thousands, which is ambiguous")
-                if default is None or text.strip():
-                    values[row] = parse_number(text, decimal_comma=self.decimal_comma)
-            except InputError as error:
-                self.causes.setdefault(
-                    row, f"{key} {error}; mend the value or fetch the file again"
-                )
-        return values
+        """The marks, point or comma, that the first records use for decimals beyond doubt."""
+        marks = set()
+        for column in self.columns.values():
+            for text in map(str.strip, column[:_ROWS_SAMPLED]):
+                decimal = _DECIMAL.fullmatch(text)
+                if decimal and not _MAYBE_THOUSANDS.fullmatch(text):
+                    marks.add(decimal["mark"])
+        return marks
 
     def norads(self, key: str) -> Array:
-        column, values = self.text(key), np.zeros(len(self.lines), np.int64)
-        if (
-            (joined := "".join(column)).isascii()
-            and joined.isdigit()
-            and set(map(len, column)) <= set(range(1, 10))
-        ):
+        """A column as catalog numbers, with 0 in bad rows."""
+        column = self.text(key)
+        joined = "".join(column)
+        if joined.isascii() and joined.isdigit() and set(map(len, column)) <= _NORAD_LENGTHS:
             return np.fromiter(map(int, column), np.int64, len(column))
+        values = np.zeros(len(self.lines), np.int64)
         for row, text in enumerate(column):
             try:
-                values[row] = parse_norad(re.sub(r"(?<=\d)[.,]0{1,2}$", "", text))
+                values[row] = parse_norad(_SPREADSHEET_ZEROS.sub("", text))
             except InputError as error:
                 self.causes.setdefault(row, f"{key} {error}")
         return values
 
     def times_us(self, key: str) -> Array:
         values, causes = parse_times(self.text(key))
-        self.causes = {row: f"{key} {cause}" for row, cause in causes.items()} | self.causes
+        for row, cause in causes.items():
+            self.causes.setdefault(row, f"{key} {cause}")
         return values
 
-    def faults(self) -> list[tuple[int, str]]:
-        return sorted(
-            [*self.broken, *((self.lines[row], cause) for row, cause in self.causes.items())]
-        )
+    def faults(self) -> list[Fault]:
+        """All that were found so far, in the order of the file."""
+        of_rows = [Fault(self.lines[row], cause) for row, cause in self.causes.items()]
+        return sorted(self.broken + of_rows)
 
     def raise_first_fault(self) -> None:
-        for line, cause in self.faults():
-            raise self.document.error(line, cause)
+        faults = self.faults()
+        if faults:
+            raise self.document.error(faults[0].line, faults[0].cause)
 
 
-def find_header(document: Document, wanted: Collection[str]) -> tuple[int, str] | None:
-    """The index and the delimiter of the first line that has all the wanted headings."""
-    for index, line in enumerate(
-        document.text[:200_000].split("\n", _MOST_TITLE_LINES)[:_MOST_TITLE_LINES]
-    ):
+def rows_where(mask: Array) -> list[int]:
+    rows: list[int] = np.flatnonzero(mask).tolist()
+    return rows
+
+
+def note_cause(causes: dict[int, str], wrong: Array, cause: str) -> None:
+    """Give the cause to each row where `wrong` is true, unless it has one already."""
+    for row in rows_where(wrong):
+        causes.setdefault(row, cause)
+
+
+def find_header(document: Document, wanted: Collection[str]) -> Header | None:
+    """The first line that has all the wanted headings. Titles may stand above it."""
+    top = document.text[:_MOST_TITLE_CHARACTERS].split("\n", _MOST_TITLE_LINES)
+    for index, line in enumerate(top[:_MOST_TITLE_LINES]):
         for delimiter in _DELIMITERS:
             if set(map(key_of, line.split(delimiter))).issuperset(wanted):
-                return index, max(_DELIMITERS, key=line.count)
+                commonest = max(_DELIMITERS, key=line.count)
+                return Header(index, commonest)
     return None
 
 
+def _column_keys(document: Document, header: Header) -> list[str]:
+    headings = document.lines[header.line_index].split(header.delimiter)
+    keys = [key_of(heading) for heading in headings]
+    while not keys[-1]:  # spreadsheets add empty columns
+        keys.pop()
+    repeated = {key for key in keys if key and keys.count(key) > 1}
+    if repeated:
+        cause = f"the column {min(repeated)} appears twice; remove one"
+        raise document.error(header.line_index + 1, cause)
+    return keys
+
+
 def read_fields(document: Document, wanted: Collection[str]) -> Fields:
+    """Every column under the header that has the `wanted` ones. Bad lines go to `broken`."""
     header = find_header(document, wanted)
     if header is None:
         raise document.error(None, f"no header line with the columns {', '.join(wanted)}; add one")
-    index, delimiter = header
-    keys = [key_of(heading) for heading in document.lines[index].split(delimiter)]
-    while not keys[-1]:
-        keys.pop()
-    if twice := {key for key in keys if key and keys.count(key) > 1}:
-        raise document.error(index + 1, f"the column {min(twice)} appears twice; remove one")
-    width, body = len(keys), document.lines[index + 1 :]
+    keys = _column_keys(document, header)
+    width = len(keys)
     lines: list[int] = []
-    cells: list[str] = []
-    broken: list[tuple[int, str]] = []
-    at = 0
-    while at < len(body):
-        text, line, used = body[at], index + at + 2, 1
-        row = text.split(delimiter)
-        if '"' in text:
-            row, used = _quoted_row(body, at, delimiter, width)
-        at += used
-        if len(row) != width or not row[0][:1].isalnum() or row[0].upper() == keys[0]:
-            if not "".join(row).strip() or list(map(key_of, row[:width])) == keys:
+    cells: list[str] = []  # row after row
+    broken: list[Fault] = []
+    for line, text, row in _split_rows(document.lines, header, width):
+        is_plain_record = len(row) == width and row[0][:1].isalnum() and row[0].upper() != keys[0]
+        if not is_plain_record:
+            if _is_filler(text, row, keys):
                 continue
-            if text.lstrip().startswith("#") and len(row) != width:
-                continue
-            if len(row) < width or "".join(row[width:]).strip():
-                remedy = (
-                    "the line may be cut short"
-                    if len(row) < width
-                    else f"quote values that hold {delimiter!r}"
-                )
-                broken.append((line, f"{len(row)} values, expected {width}; {remedy}"))
-                continue
-            if text.startswith("#"):
-                broken.append(
-                    (line, "a record that begins with #; delete it, or quote its first value")
-                )
+            cause = _row_fault(text, row, width, header.delimiter)
+            if cause:
+                broken.append(Fault(line, cause))
                 continue
             del row[width:]
         lines.append(line)
         cells += row
-    columns: dict[str, Sequence[str]] = {key: cells[k::width] for k, key in enumerate(keys)}
-    return Fields(
-        document, columns, lines, broken, decimal_comma=delimiter != "," or '"' in document.text
-    )
+    columns: dict[str, Sequence[str]] = {key: cells[place::width] for place, key in enumerate(keys)}
+    commas_can_be_in_cells = header.delimiter != "," or '"' in document.text
+    return Fields(document, columns, lines, broken, decimal_comma=commas_can_be_in_cells)
 
 
-def _quoted_row(body: list[str], at: int, delimiter: str, width: int) -> tuple[list[str], int]:
-    """A row that may span lines. A stray quote must not swallow the records after it."""
-    reader = csv.reader(
-        (line + "\n" for line in body[at : at + 20]), delimiter=delimiter, skipinitialspace=True
-    )
+def _split_rows(
+    lines: list[str], header: Header, width: int
+) -> Iterator[tuple[int, str, list[str]]]:
+    """For each row under the header: the number and the text of its first line, and its cells."""
+    delimiter = header.delimiter
+    index = header.line_index + 1
+    while index < len(lines):
+        text = lines[index]
+        if '"' in text:
+            ahead = lines[index : index + _MOST_LINES_IN_A_ROW]
+            row, lines_used = _quoted_row(ahead, delimiter, width)
+        else:
+            row = text.split(delimiter)
+            lines_used = 1
+        yield index + 1, text, row
+        index += lines_used
+
+
+def _quoted_row(lines: list[str], delimiter: str, width: int) -> tuple[list[str], int]:
+    """The cells of the row that `lines` begin with, and how many lines it spans.
+
+    A stray quote must not swallow the records after it, so in doubt the first line stands alone.
+    """
+    reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
     try:
         row = next(reader)
     except csv.Error:
-        return [body[at]], 1
-    swallowed = any(cell.count(delimiter) >= width - 1 and "\n" in cell for cell in row)
-    if reader.line_num > 1 and (len(row) != width or swallowed):
-        return body[at].split(delimiter), 1
+        return [lines[0]], 1
+    swallowed_a_record = any(cell.count(delimiter) >= width - 1 and "\n" in cell for cell in row)
+    if reader.line_num > 1 and (len(row) != width or swallowed_a_record):
+        return lines[0].split(delimiter), 1
     return row, reader.line_num
 
 
+def _is_filler(text: str, row: list[str], keys: list[str]) -> bool:
+    """Whether a row is blank, a comment, or the header again, as in files that were joined."""
+    if not "".join(row).strip():
+        return True
+    if text.lstrip().startswith("#") and len(row) != len(keys):
+        return True
+    return list(map(key_of, row[: len(keys)])) == keys
+
+
+def _row_fault(text: str, row: list[str], width: int, delimiter: str) -> str | None:
+    """Why a row cannot be a record, or None if it can. Empty cells at its end do no harm."""
+    if len(row) < width:
+        return f"{len(row)} values, expected {width}; the line may be cut short"
+    if "".join(row[width:]).strip():
+        return f"{len(row)} values, expected {width}; quote values that hold {delimiter!r}"
+    if text.startswith("#"):
+        return "a record that begins with #; delete it, or quote its first value"
+    return None
+
+
 def number_rows(document: Document, rows: Sequence[tuple[int, Sequence[str]]], width: int) -> Array:
-    """A matrix from numbered lines that were split at blanks. The first bad line is an error."""
+    """Floats of shape (rows, width), from each line's number and words. A bad line is an error."""
     for line, row in rows:
         if len(row) != width:
-            raise document.error(
-                line, f"{len(row)} numbers, expected {width}; the line may be cut short"
-            )
+            cause = f"{len(row)} numbers, expected {width}; the line may be cut short"
+            raise document.error(line, cause)
     cells = [cell for _, row in rows for cell in row]
-    fields = Fields(
-        document, {"a value": cells}, np.repeat([line for line, _ in rows], width).tolist()
-    )
-    values = fields.numbers("a value")
+    line_of_cell = np.repeat([line for line, _ in rows], width).tolist()
+    key = "a value"  # what a message calls the cell
+    fields = Fields(document, {key: cells}, line_of_cell)
+    values = fields.numbers(key)
     fields.raise_first_fault()
     return values.reshape(-1, width)

@@ -18,25 +18,42 @@ from typing import IO, TypeAlias
 from screener.basics.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
+_Stream: TypeAlias = IO[bytes] | gzip.GzipFile
 
 MOST_BYTES = 4 << 30
 MOST_GROWTH = 200  # real catalogs unpack to at most 25 times their size
 MOST_ARCHIVE_DEPTH = 3
 MOST_LINE_CHARACTERS = 65536
 MOST_NESTING = 32
+TOO_DEEP = f"nested more than {MOST_NESTING} deep; check the file"
 
 _CHUNK_BYTES = 16 << 20
-_MARKS = (
+_LEAST_ALLOWANCE_BYTES = 4 * _CHUNK_BYTES
+_GZIP_START = b"\x1f\x8b"
+_ZIP_START = b"PK\x03\x04"
+_ARCHIVE_ERRORS = (OSError, EOFError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFile)
+_SNIFFED_BYTES = 200
+_UTF16_ZERO_SHARE = 0.4  # in Latin text, nearly half of the bytes are zero
+_XML_ENCODING = re.compile(
+    rb"\s*<\?xml[^>]*encoding=[\"']((?:iso-8859|windows)-\d+)", re.IGNORECASE
+)
+_END_PADDING = "\x1a\x00"  # DOS's end-of-file mark, and zeros
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_LOOKALIKES = (
-    dict.fromkeys("\u00a0\u2007\u2009\u202f", " ")
-    | {"\u2212": "-"}
-    | dict.fromkeys("\ufeff\u200b", "")
-)
+_LOOKALIKES = {
+    "\N{NO-BREAK SPACE}": " ",
+    "\N{FIGURE SPACE}": " ",
+    "\N{THIN SPACE}": " ",
+    "\N{NARROW NO-BREAK SPACE}": " ",
+    "\N{MINUS SIGN}": "-",
+    "\N{ZERO WIDTH NO-BREAK SPACE}": "",
+    "\N{ZERO WIDTH SPACE}": "",
+}
+# "surrogateescape" turns a byte outside UTF-8 into U+DC00 + byte; this reads it as Windows does.
 _STRAY_BYTES = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
 }
@@ -44,12 +61,14 @@ _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069
 
 
 def printable(text: str) -> str:
-    """Text with its control characters spelled out, so that it cannot steer a terminal or begin a line."""
+    """Text with control characters spelled out, so it cannot steer a terminal or begin a line."""
     return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
 @dataclass
 class Document:
+    """A file's text, its name in messages, and warnings about it that the user has yet to see."""
+
     name: str
     text: str
     notes: list[str] = field(default_factory=list)
@@ -58,11 +77,9 @@ class Document:
     def lines(self) -> list[str]:
         lines = self.text.split("\n")
         if max(map(len, lines)) > MOST_LINE_CHARACTERS:
-            line = next(k for k, text in enumerate(lines, 1) if len(text) > MOST_LINE_CHARACTERS)
-            raise self.error(
-                line,
-                f"longer than the limit of {MOST_LINE_CHARACTERS:,} characters; check the file",
-            )
+            too_long = [len(text) > MOST_LINE_CHARACTERS for text in lines]
+            cause = f"longer than the limit of {MOST_LINE_CHARACTERS:,} characters; check the file"
+            raise self.error(too_long.index(True) + 1, cause)
         return lines
 
     @property
@@ -75,32 +92,43 @@ class Document:
         while self.notes:
             logging.getLogger("screener").warning(self.notes.pop(0))
 
+    def note(self, line: int | None, cause: str) -> None:
+        """Keep a warning that names this file and, if given, the line."""
+        self.notes.append(self._located(line, cause))
+
     def error(self, line: int | None, cause: object) -> InputError:
-        return InputError(f"{self.name}, line {line}: {cause}" if line else f"{self.name}: {cause}")
+        """An error to raise, which names this file and, if given, the line."""
+        return InputError(self._located(line, cause))
+
+    def _located(self, line: int | None, cause: object) -> str:
+        return f"{self.name}, line {line}: {cause}" if line else f"{self.name}: {cause}"
 
 
 def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
+    """Told by a byte-order mark, by UTF-16's zero bytes or by an XML declaration; else UTF-8."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
-    for start, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
-        if data[start:200:2].count(0) > 0.4 * len(data[:200]):
-            return encoding
-    declared = re.match(
-        rb"\s*<\?xml[^>]*encoding=[\"']((?:iso-8859|windows)-\d+)", data[:200], re.IGNORECASE
-    )
+    start = data[:_SNIFFED_BYTES]
+    many_zeros = _UTF16_ZERO_SHARE * len(start)
+    if start[1::2].count(0) > many_zeros:
+        return "utf-16-le"
+    if start[0::2].count(0) > many_zeros:
+        return "utf-16-be"
+    declared = _XML_ENCODING.match(start)
     return declared[1].decode() if declared else "utf-8"
 
 
 def decode(name: str, data: bytes) -> Document:
+    """Clean text from bytes. Those that are not UTF-8 are read as Windows-1252, with a note."""
+    encoding = _encoding(data)
     notes = []
     try:
-        text = data.decode(_encoding(data))
+        text = data.decode(encoding)
     except (UnicodeError, LookupError):
-        if _encoding(data).startswith(("utf-16", "utf-32")):
-            raise InputError(
-                f"{name}: its UTF-16 or UTF-32 text is broken; save it again as UTF-8"
-            ) from None
+        if encoding.startswith(("utf-16", "utf-32")):
+            cause = "its UTF-16 or UTF-32 text is broken; save it again as UTF-8"
+            raise InputError(f"{name}: {cause}") from None
         text = data.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
         notes.append(
             f"{name}: not UTF-8, so read as Windows-1252; if names look wrong, save it as UTF-8"
@@ -109,20 +137,25 @@ def decode(name: str, data: bytes) -> Document:
 
 
 def clean(name: str, text: str, notes: list[str] | None = None) -> Document:
+    """Text with one kind of line break, and with ASCII for characters that only look like it."""
     if "\r" in text:
-        text = re.sub("\r+\n", "\n", text) if "\r\r\n" in text else text.replace("\r\n", "\n")
-        text = text.replace("\r", "\n")
+        if "\r\r\n" in text:  # from line breaks that were converted twice
+            text = re.sub("\r+\n", "\n", text)
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
     if not text.isascii():
-        for odd, plain in _LOOKALIKES.items():
-            text = text.replace(odd, plain)
-    return Document(name, text.rstrip("\x1a\x00"), notes or [])
+        for lookalike, plain in _LOOKALIKES.items():
+            text = text.replace(lookalike, plain)
+    return Document(name, text.rstrip(_END_PADDING), notes or [])
 
 
-def _read_limited(name: str, stream: IO[bytes] | gzip.GzipFile, most_bytes: int) -> bytes:
-    chunks, size = [], 0
+def _read_limited(name: str, stream: _Stream, most_bytes: int) -> bytes:
+    """All of a stream, unless it is too long or, like /dev/zero, plainly holds no text."""
+    chunks = []
+    size = 0
     while chunk := stream.read(_CHUNK_BYTES):
         chunks.append(chunk)
-        if (size := size + len(chunk)) > most_bytes:
+        size += len(chunk)
+        if size > most_bytes:
             raise InputError(
                 f"{name}: holds more than the limit of {most_bytes:,} bytes; unpack or split it"
             )
@@ -131,62 +164,76 @@ def _read_limited(name: str, stream: IO[bytes] | gzip.GzipFile, most_bytes: int)
     return b"".join(chunks)
 
 
-def _is_hidden(parts: tuple[str, ...]) -> bool:
-    return any(part.startswith(".") or part == "__MACOSX" for part in parts)
+def _is_hidden(path: Path) -> bool:
+    return any(part.startswith(".") or part == "__MACOSX" for part in path.parts)
 
 
-def unpack(
-    name: str, data: bytes, depth: int = 0, room: list[int] | None = None
-) -> Iterator[Document]:
-    """The text files in some bytes. All that one archive holds shares one allowance."""
-    if not data.startswith((b"\x1f\x8b", b"PK\x03\x04")):
+@dataclass
+class _Allowance:
+    """What one archive may still unpack to, with all the archives inside it."""
+
+    bytes_left: int
+
+    def read(self, name: str, stream: _Stream) -> bytes:
+        content = _read_limited(name, stream, self.bytes_left)
+        self.bytes_left -= len(content)
+        return content
+
+
+def unpack(name: str, data: bytes) -> Iterator[Document]:
+    """The text files in some bytes, which may be text, gzip or zip."""
+    allowed_bytes = max(_LEAST_ALLOWANCE_BYTES, MOST_GROWTH * len(data))
+    return _unpack(name, data, _Allowance(min(allowed_bytes, MOST_BYTES)), depth=0)
+
+
+def _unpack(name: str, data: bytes, allowance: _Allowance, depth: int) -> Iterator[Document]:
+    if not data.startswith((_GZIP_START, _ZIP_START)):
         yield decode(name, data)
         return
     if depth == MOST_ARCHIVE_DEPTH:
         raise InputError(
             f"{name}: archives are nested more than {MOST_ARCHIVE_DEPTH} deep; unpack it first"
         )
-    room = room or [min(MOST_BYTES, max(4 * _CHUNK_BYTES, MOST_GROWTH * len(data)))]
-
-    def inner(inner_name: str, stream: IO[bytes] | gzip.GzipFile) -> Iterator[Document]:
-        content = _read_limited(inner_name, stream, room[0])
-        room[0] -= len(content)
-        return unpack(inner_name, content, depth + 1, room)
-
     try:
-        if data.startswith(b"PK"):
-            archive = zipfile.ZipFile(io.BytesIO(data))
-            if "[Content_Types].xml" in archive.namelist():
-                raise InputError(
-                    f"{name}: a spreadsheet or office file; give the original text file, or CSV"
-                )
-            for member in archive.infolist():
-                if not member.is_dir() and not _is_hidden(Path(member.filename).parts):
-                    yield from inner(f"{name}/{member.filename}", archive.open(member))
-        else:
-            yield from inner(name, gzip.GzipFile(fileobj=io.BytesIO(data)))
+        for member_name, stream in _members(name, data):
+            content = allowance.read(member_name, stream)
+            yield from _unpack(member_name, content, allowance, depth + 1)
     except InputError:
-        raise
-    except (OSError, EOFError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
-        raise InputError(
-            f"{name}: the archive is damaged or cut short ({error}); fetch it again"
-        ) from None
+        raise  # it is a ValueError too, but already says what is wrong
+    except _ARCHIVE_ERRORS as error:
+        cause = f"the archive is damaged or cut short ({error}); fetch it again"
+        raise InputError(f"{name}: {cause}") from None
+
+
+def _members(name: str, data: bytes) -> Iterator[tuple[str, _Stream]]:
+    """The name and the content of each visible file in a gzip or zip archive."""
+    if data.startswith(_GZIP_START):
+        yield name, gzip.GzipFile(fileobj=io.BytesIO(data))
+        return
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    if "[Content_Types].xml" in archive.namelist():
+        cause = "a spreadsheet or office file; give the original text file, or CSV"
+        raise InputError(f"{name}: {cause}")
+    for member in archive.infolist():
+        if not member.is_dir() and not _is_hidden(Path(member.filename)):
+            yield f"{name}/{member.filename}", archive.open(member)
+
+
+def _visible_files(folder: Path) -> list[Path]:
+    files = [path for path in sorted(folder.rglob("*")) if not path.is_dir()]
+    return [file for file in files if not _is_hidden(file.relative_to(folder))]
 
 
 def documents(source: PathLike) -> Iterator[Document]:
     """The text files in a file, an archive, a folder or `-`."""
-    name, path = os.fspath(source), Path(source)
+    name = os.fspath(source)
+    path = Path(source)
     try:
         if name == "-":
-            yield from unpack(
-                "standard input", _read_limited("standard input", sys.stdin.buffer, MOST_BYTES)
-            )
+            data = _read_limited("standard input", sys.stdin.buffer, MOST_BYTES)
+            yield from unpack("standard input", data)
         elif name and path.is_dir():
-            files = [
-                f
-                for f in sorted(path.rglob("*"))
-                if not f.is_dir() and not _is_hidden(f.relative_to(path).parts)
-            ]
+            files = _visible_files(path)
             if not files:
                 raise InputError(f"{name}: the folder is empty; give one that holds files")
             for file in files:
