@@ -13,6 +13,8 @@ from screener.formats.text.documents import PathLike, document
 
 @dataclass(frozen=True)
 class Alerts:
+    """The [alerts] table: which events are told, and to whom."""
+
     miss_km: float | None = None
     pc: float | None = None
     pc_max: float | None = None
@@ -23,7 +25,9 @@ class Alerts:
 
 @dataclass(frozen=True)
 class Config:
-    folder: Path
+    """But for `folder` and `alerts`, each field is a key of the file; see example.toml."""
+
+    folder: Path  # that holds the file
     alerts: Alerts
     sources: list[str]
     primaries: list[str] = field(default_factory=list)
@@ -43,55 +47,114 @@ class Config:
     most_shrinkage: float = 0.1
 
     def path(self, name: str) -> Path:
+        """Where a name in the file leads: a relative one starts from the file's folder."""
         return self.folder / Path(name).expanduser()
 
 
-_KEYS = {
-    "": {f.name: f.type for f in fields(Config)[2:]},
-    "alerts.": {f.name: f.type for f in fields(Alerts)},
+_TOP = ""
+_ALERTS = "alerts."
+# The type of each key, by the prefix that messages give the keys of its table.
+_TYPES: dict[str, dict[str, Any]] = {
+    _TOP: {key.name: key.type for key in fields(Config) if key.name not in ("folder", "alerts")},
+    _ALERTS: {key.name: key.type for key in fields(Alerts)},
+}
+_TYPE_IN_WORDS = {
+    float: "a number",
+    int: "a whole number",
+    str: "text in quotes",
+    bool: "true or false",
 }
 _RANGES = {
     "days": (1e-6, 366),
     "threshold_km": (1e-6, 2000),
     "radius_m": (1e-3, 1e5),
     "threads": (1, 4096),
+    "pc": (0, 1),
+    "pc_max": (0, 1),
+    "most_shrinkage": (0, 1),
 }
-_RANGES |= dict.fromkeys(("pc", "pc_max", "most_shrinkage"), (0, 1))
-_WORDS = {float: "a number", int: "a whole number", str: "text in quotes", bool: "true or false"}
+_RANGE_OF_OTHER_NUMBERS = (0, 1e6)
+_ALERT_LIMITS = {"miss_km", "pc", "pc_max"}
+_DEFAULT_MISS_KM = 1  # if none of the limits is given
+_LEAST_LIKENESS = 0.5  # of a known key to an unknown one, to be suggested
+
+
+def _unknown_key(key: str, prefix: str) -> InputError:
+    """An error that suggests the most similar key of either table, or else lists this table's."""
+    full_name_of = {name: table + name for table, types in _TYPES.items() for name in types}
+    full_name_of["alerts"] = "[alerts]"
+    similar = difflib.get_close_matches(key.lower(), full_name_of, n=1, cutoff=_LEAST_LIKENESS)
+    if similar:
+        hint = f"did you mean {full_name_of[similar[0]]}?"
+    else:
+        hint = f"the keys are {', '.join(_TYPES[prefix])}"
+    if key in similar:  # spelled right, but in the wrong table
+        hint += " Keys below [alerts] belong to it"
+    return InputError(f"unknown key {prefix}{key}; {hint}")
+
+
+def _as_texts(full_name: str, value: Any) -> list[str]:
+    """A list of text. One item may stand for a list, and a whole number for its digits."""
+    items = value if isinstance(value, list) else [value]
+    if not all(type(item) in (str, int) for item in items):
+        raise InputError(f'{full_name} must be a list of text, like ["a", "b"]')
+    return [str(item) for item in items]
+
+
+def _without_none(annotation: Any) -> Any:
+    """`float` for both `float` and `float | None`."""
+    alternatives = get_args(annotation)
+    return alternatives[0] if alternatives else annotation
+
+
+def _checked_value(key: str, value: Any, prefix: str) -> Any:
+    """A key's value as its field holds it, if it has the field's type and lies in range."""
+    if key not in _TYPES[prefix]:
+        raise _unknown_key(key, prefix)
+    full_name = prefix + key
+    annotation = _TYPES[prefix][key]
+    if get_origin(annotation) is list:
+        return _as_texts(full_name, value)
+    wanted = _without_none(annotation)
+    accepted = (float, int) if wanted is float else (wanted,)
+    if type(value) not in accepted:  # isinstance would take true for a number
+        raise InputError(f"{full_name} must be {_TYPE_IN_WORDS[wanted]}")
+    if wanted in (int, float):
+        least, most = _RANGES.get(key, _RANGE_OF_OTHER_NUMBERS)
+        check_range(full_name, value, least, most)
+    return value
 
 
 def _checked(table: dict[str, Any], prefix: str) -> dict[str, Any]:
-    checked = {}
-    for key, value in table.items():
-        if key not in _KEYS[prefix]:
-            known = {name: start + name for start, keys in _KEYS.items() for name in keys} | {
-                "alerts": "[alerts]"
-            }
-            close = difflib.get_close_matches(key.lower(), known, 1, 0.5)
-            hint = (
-                f"did you mean {known[close[0]]}?"
-                if close
-                else f"the keys are {', '.join(_KEYS[prefix])}"
-            )
-            raise InputError(
-                f"unknown key {prefix}{key}; {hint}"
-                + " Keys below [alerts] belong to it" * (close == [key])
-            )
-        kind: Any = _KEYS[prefix][key]
-        if get_origin(kind) is list:
-            items = value if isinstance(value, list) else [value]
-            if not all(type(item) in (str, int) for item in items):
-                raise InputError(f'{prefix}{key} must be a list of text, like ["a", "b"]')
-            value = list(map(str, items))
-        elif type(value) is not (kind := (get_args(kind) or (kind,))[0]) and (
-            kind,
-            type(value),
-        ) != (float, int):
-            raise InputError(f"{prefix}{key} must be {_WORDS[kind]}")
-        elif kind in (int, float):
-            check_range(prefix + key, value, *_RANGES.get(key, (0, 1e6)))
-        checked[key] = value
-    return checked
+    return {key: _checked_value(key, value, prefix) for key, value in table.items()}
+
+
+def _parse(text: str, folder: Path) -> Config:
+    """The config in a TOML text, with each key checked by itself."""
+    top = tomllib.loads(text)
+    alerts = top.pop("alerts", {})
+    if not isinstance(alerts, dict):
+        raise InputError("alerts must be a table; write [alerts] on a line of its own")
+    top = _checked(top, _TOP)
+    alerts = _checked(alerts, _ALERTS)
+    if not top.get("sources"):
+        raise InputError('no sources; add a line like sources = ["celestrak:active"]')
+    if _ALERT_LIMITS.isdisjoint(alerts):
+        threshold_km = top.get("threshold_km", Config.threshold_km)
+        alerts["miss_km"] = min(_DEFAULT_MISS_KM, threshold_km)
+    return Config(folder, Alerts(**alerts), **top)
+
+
+def _check_usable(config: Config) -> None:
+    """Refuse what types and ranges let through, but no run can honour."""
+    miss_km = config.alerts.miss_km
+    if miss_km is not None and miss_km > config.threshold_km:
+        raise InputError(
+            "alerts.miss_km exceeds threshold_km, so such events would go unseen; "
+            "raise threshold_km"
+        )
+    if config.backend not in BACKENDS:
+        raise InputError(f"backend must be one of {', '.join(BACKENDS)}")
 
 
 def read_config(path: PathLike) -> Config:
@@ -99,27 +162,15 @@ def read_config(path: PathLike) -> Config:
         raise InputError(f"{path}: no such file; screener nightly --init {path} writes one")
     source = document(path)
     try:
-        table = tomllib.loads(source.text)
-        if not isinstance(rule := table.pop("alerts", {}), dict):
-            raise InputError("alerts must be a table; write [alerts] on a line of its own")
-        settings, rule = _checked(table, ""), _checked(rule, "alerts.")
-        if not settings.get("sources"):
-            raise InputError('no sources; add a line like sources = ["celestrak:active"]')
-        if not rule.keys() & {"miss_km", "pc", "pc_max"}:
-            rule["miss_km"] = min(1, settings.get("threshold_km", Config.threshold_km))
-        config = Config(Path(path).parent, Alerts(**rule), **settings)
-        if (config.alerts.miss_km or 0) > config.threshold_km:
-            raise InputError(
-                "alerts.miss_km exceeds threshold_km, so such events would go unseen; raise threshold_km"
-            )
-        if config.backend not in BACKENDS:
-            raise InputError(f"backend must be one of {', '.join(BACKENDS)}")
+        config = _parse(source.text, Path(path).parent)
+        _check_usable(config)
     except (InputError, tomllib.TOMLDecodeError) as error:
         raise source.error(None, error) from None
     return config
 
 
 def write_example(path: Path) -> None:
+    """Write a commented config, but never over a file that exists."""
     try:
         with path.open("x", encoding="utf-8") as file:
             file.write(Path(__file__).with_name("example.toml").read_text())

@@ -1,90 +1,136 @@
 """Questions to the history. Sightings are filed run by run, so each costs one look per run."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from sqlite3 import Connection
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from screener.basics.errors import InputError
 from screener.basics.table import Table, texts
 from screener.formats.tables.who import Who, select
 from screener.objects.catalog import Catalog
 
+_RUNS_COMPARED = 7
+
 _TIME = "M8[us]"
-_SIGHTING = {"tca": _TIME, "miss_km": float, "rel_speed_km_s": float, "pc": float, "pc_max": float}
+_TEXT = object
+_SIGHTING_COLUMNS: dict[str, DTypeLike] = {
+    "tca": _TIME,
+    "miss_km": float,
+    "rel_speed_km_s": float,
+    "pc": float,
+    "pc_max": float,
+}
+_RUN_COLUMNS: dict[str, DTypeLike] = {
+    "run": int,
+    "start": _TIME,
+    "end": _TIME,
+    "objects": int,
+    "events": int,
+    "backend": _TEXT,
+    "problems": _TEXT,
+}
+_ENCOUNTER_COLUMNS: dict[str, DTypeLike] = {
+    "encounter": int,
+    "norad_1": int,
+    "name_1": _TEXT,
+    "norad_2": int,
+    "name_2": _TEXT,
+    **_SIGHTING_COLUMNS,
+    "last_run": int,
+    "runs": int,
+}
+_TREND_COLUMNS: dict[str, DTypeLike] = {
+    "run": int,
+    "start": _TIME,
+    "norad_1": int,
+    "norad_2": int,
+    **_SIGHTING_COLUMNS,
+}
+
+# An object is the lower number of some pairs and the higher of others. Beside max(run), SQLite
+# takes the plain columns from the row that has that maximum. Listing the runs lets it use the keys.
+_LAST_SIGHTINGS = (
+    """SELECT encounter, high, tca_us, miss_km, rel_speed_km_s, pc, pc_max, max(run), count(*)
+       FROM sightings
+       WHERE run IN (SELECT id FROM runs) AND low = ? GROUP BY encounter""",
+    """SELECT encounter, low, tca_us, miss_km, rel_speed_km_s, pc, pc_max, max(run), count(*)
+       FROM sightings INDEXED BY sightings_by_high
+       WHERE run IN (SELECT id FROM runs) AND high = ? GROUP BY encounter""",
+)
+
+# CROSS JOIN makes SQLite walk the runs and look up one sighting in each.
+_TREND = """
+    SELECT run, start_us, low, high, tca_us, miss_km, rel_speed_km_s, pc, pc_max
+    FROM runs CROSS JOIN sightings
+    WHERE run = id AND low = ? AND high = ? AND encounter = ? ORDER BY id
+"""
 
 
-def _table(rows: Iterable[Sequence[Any]], kinds: dict[str, Any]) -> Table:
-    columns = tuple(zip(*rows, strict=True)) or ((),) * len(kinds)
-    return Table(
-        {
-            name: np.array(column, kind)
-            for (name, kind), column in zip(kinds.items(), columns, strict=True)
-        }
-    )
+def _table(rows: Iterable[Sequence[Any]], types: Mapping[str, DTypeLike]) -> Table:
+    """Rows as a table. `types` names the rows' values, in their order."""
+    all_rows = list(rows)
+    columns = {}
+    for position, (name, dtype) in enumerate(types.items()):
+        columns[name] = np.array([row[position] for row in all_rows], dtype)
+    return Table(columns)
 
 
 def runs(database: Connection) -> Table:
-    rows = database.execute(
-        "SELECT id, start_us, end_us, objects, events, backend, problems FROM runs ORDER BY id"
-    )
-    kinds = {
-        "run": int,
-        "start": _TIME,
-        "end": _TIME,
-        "objects": int,
-        "events": int,
-        "backend": object,
-    }
-    return _table(
-        ((*row[:-1], "; ".join(json.loads(row[-1]))) for row in rows), kinds | {"problems": object}
-    )
+    """Every stored run, oldest first."""
+    query = "SELECT id, start_us, end_us, objects, events, backend, problems FROM runs ORDER BY id"
+    table = _table(database.execute(query), _RUN_COLUMNS)
+    problems = ["; ".join(json.loads(stored)) for stored in table.problems]
+    return table.assign(problems=texts(problems))
+
+
+def _last_sightings(
+    database: Connection, norad: int, name_of: Mapping[int, str]
+) -> Iterator[tuple[Any, ...]]:
+    """A row of _ENCOUNTER_COLUMNS for each encounter of one object, which is named first."""
+    for query in _LAST_SIGHTINGS:
+        for encounter, other, *measures in database.execute(query, (norad,)):
+            yield (encounter, norad, name_of[norad], other, name_of[other], *measures)
 
 
 def encounters_of(database: Connection, who: Who) -> Table:
-    """Each encounter as it was last seen, by TCA."""
-    names = dict(database.execute("SELECT norad, name FROM names"))
-    known = Catalog({"norad": list(names), "name": texts(list(names.values()))})
-    latest: dict[int, tuple[Any, ...]] = {}
+    """Each encounter of some objects as it was last seen, by TCA."""
+    name_of = dict(database.execute("SELECT norad, name FROM names"))
+    known = Catalog({"norad": list(name_of), "name": texts(list(name_of.values()))})
+    row_of: dict[int, tuple[Any, ...]] = {}
     for norad in known.norad[select(known, who)].tolist():
-        for side, other, index in (
-            ("low", "high", ""),
-            ("high", "low", "INDEXED BY sightings_by_high"),
-        ):
-            for encounter, number, *rest in database.execute(
-                f"SELECT encounter, {other}, tca_us, miss_km, rel_speed_km_s, pc, pc_max, max(run), count(*) "
-                f"FROM sightings {index} WHERE run IN (SELECT id FROM runs) AND {side} = ? GROUP BY encounter",
-                (norad,),
-            ):
-                latest.setdefault(
-                    encounter, (encounter, norad, names[norad], number, names[number], *rest)
-                )
-    kinds = {
-        "encounter": int,
-        "norad_1": int,
-        "name_1": object,
-        "norad_2": int,
-        "name_2": object,
-    } | _SIGHTING
-    return _table(
-        sorted(latest.values(), key=lambda row: row[5]), kinds | {"last_run": int, "runs": int}
-    )
+        for row in _last_sightings(database, norad, name_of):
+            encounter = row[0]
+            if encounter not in row_of:  # it comes twice if both its objects were asked for
+                row_of[encounter] = row
+    table = _table(row_of.values(), _ENCOUNTER_COLUMNS)
+    return table.take(np.argsort(table.tca, kind="stable"))
 
 
 def trend(database: Connection, encounter: int) -> Table:
     """One encounter, in each run that saw it."""
-    pair = database.execute(
-        "SELECT low, high FROM encounters WHERE id = ?", (encounter,)
-    ).fetchone()
+    query = "SELECT low, high FROM encounters WHERE id = ?"
+    pair = database.execute(query, (encounter,)).fetchone()
     if pair is None:
         raise InputError(
             f"there is no encounter {encounter}; screener history --id lists an object's"
         )
-    rows = database.execute(
-        "SELECT run, start_us, low, high, tca_us, miss_km, rel_speed_km_s, pc, pc_max FROM runs CROSS JOIN sightings "
-        "WHERE run = id AND low = ? AND high = ? AND encounter = ? ORDER BY id",
-        (*pair, encounter),
-    )
-    return _table(rows, {"run": int, "start": _TIME, "norad_1": int, "norad_2": int} | _SIGHTING)
+    low, high = pair
+    return _table(database.execute(_TREND, (low, high, encounter)), _TREND_COLUMNS)
+
+
+def usual_objects(database: Connection, scope: str) -> int | None:
+    """The most objects in any of the last few runs of a scope. None before its first run."""
+    query = "SELECT objects FROM runs WHERE scope = ? ORDER BY id DESC LIMIT ?"
+    counts = [objects for (objects,) in database.execute(query, (scope, _RUNS_COMPARED))]
+    return max(counts, default=None)
+
+
+def is_superseded(database: Connection, start_us: int) -> bool:
+    """Whether the history holds a run with this very start, and also one with a later start."""
+    same = database.execute("SELECT 1 FROM runs WHERE start_us = ?", (start_us,)).fetchone()
+    later = database.execute("SELECT 1 FROM runs WHERE start_us > ?", (start_us,)).fetchone()
+    return same is not None and later is not None

@@ -1,35 +1,71 @@
-"""Which of tonight's events are encounters seen before."""
+"""Which of tonight's events are encounters seen before.
+
+A pass is a row of three integers: the pair's lower catalog number, its higher one, and the TCA in
+microseconds. New element sets move a TCA a little, so passes are matched by nearness in time.
+"""
 
 import numpy as np
 
 from screener.basics.table import Array
 from screener.basics.time import DAY_US
 
+LOW = 0
+HIGH = 1
+TCA = 2
+NO_MATCH = -1
+
+_NUMBER_BITS = 31  # hold any catalog number
+_TICK_US = 2**16  # 66 ms: far finer than the time between two passes of one pair
+_TICK_BITS = 38  # hold 570 years of ticks
+
 
 def drift_limit_us(mean_motion_rev_day: Array) -> Array:
-    """For pairs (n, 2). Their next pass is half an orbit on, so a TCA may drift a quarter of the shorter period."""
-    return np.asarray(np.minimum(DAY_US / 4 / mean_motion_rev_day.max(axis=1), DAY_US))
+    """How far each pair's TCA may move and still be the same pass. Mean motions (n, 2) give (n,).
+
+    A pair can meet again half an orbit later, so the limit is half of that: a quarter of the
+    shorter period. It is never more than a day.
+    """
+    shorter_period_us = DAY_US / mean_motion_rev_day.max(axis=1)
+    return np.asarray(np.minimum(shorter_period_us / 4, DAY_US))
 
 
-def _nearest(keys: Array, among: Array) -> Array:
+def _places_on_a_line(passes: Array) -> Array:
+    """One integer for each pass (n, 3), so that one sorted search serves all pairs at once.
+
+    The pair fills the high bits and the time the low ones. Passes of one pair thus lie as far
+    apart as their TCAs, and those of any other pair lie much farther off.
+    """
+    pair_code = (passes[:, LOW] << _NUMBER_BITS) + passes[:, HIGH]
+    _, pair_rank = np.unique(pair_code, return_inverse=True)
+    ticks = (passes[:, TCA] - passes[:, TCA].min()) // _TICK_US
+    return np.asarray((pair_rank << _TICK_BITS) + ticks)
+
+
+def _nearest(values: Array, among: Array) -> Array:
+    """For each value, the index in `among` of the nearest one; of two as near, the lower."""
     order = np.argsort(among)
-    after = np.searchsorted(among[order], keys).clip(0, len(among) - 1)
-    before = (after - 1).clip(0)
-    return np.asarray(
-        order[np.where(keys - among[order[before]] <= among[order[after]] - keys, before, after)]
-    )
+    rising = among[order]
+    above = np.minimum(np.searchsorted(rising, values), len(rising) - 1)
+    below = np.maximum(above - 1, 0)
+    below_is_nearer = values - rising[below] <= rising[above] - values
+    return np.asarray(order[np.where(below_is_nearer, below, above)])
 
 
 def match(new: Array, old: Array, limit_us: Array) -> Array:
-    """Each new row's old row, or -1. Rows are (low number, high number, TCA); twins are each other's nearest."""
+    """For each new pass (n, 3), its row among the old passes (m, 3), or NO_MATCH.
+
+    Two passes are one encounter if they are of the same pair, each is the other's nearest in time,
+    and their TCAs differ by no more than the new one's limit (n,).
+    """
     if not len(new) or not len(old):
-        return np.full(len(new), -1)
-    both = np.concatenate([new, old])
-    pair = np.unique(both[:, 0] << 31 | both[:, 1], return_inverse=True)[1]
-    keys = pair << 38 | (both[:, 2] - both[:, 2].min()) >> 16
-    ours, theirs = keys[: len(new)], keys[len(new) :]
-    twin = _nearest(ours, theirs)
-    same = (_nearest(theirs[twin], ours) == np.arange(len(new))) & (
-        old[twin, :2] == new[:, :2]
-    ).all(axis=1)
-    return np.where(same & (np.abs(old[twin, 2] - new[:, 2]) <= limit_us), twin, -1)
+        return np.full(len(new), NO_MATCH)
+    places = _places_on_a_line(np.concatenate([new, old]))
+    new_places = places[: len(new)]
+    old_places = places[len(new) :]
+    old_rows = _nearest(new_places, old_places)
+    candidates = old[old_rows]
+
+    same_pair = (candidates[:, LOW] == new[:, LOW]) & (candidates[:, HIGH] == new[:, HIGH])
+    mutual = _nearest(old_places[old_rows], new_places) == np.arange(len(new))
+    near_enough = np.abs(candidates[:, TCA] - new[:, TCA]) <= limit_us
+    return np.where(same_pair & mutual & near_enough, old_rows, NO_MATCH)

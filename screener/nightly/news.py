@@ -1,157 +1,257 @@
-"""What changed since people were last told. The table `told` holds the last news of each encounter."""
+"""What changed since people were last told. The table `told` holds each encounter's last news.
+
+An event is *severe* if it meets a limit of the alert rule, and *alerting* if it is also soon
+enough. An encounter is *open* from its first news until it is cleared or its time has passed.
+"""
 
 import json
+from dataclasses import asdict, dataclass, replace
 from sqlite3 import Connection
-from typing import Any
+from typing import Literal, TypeAlias
 
 import numpy as np
 
 from screener.basics.table import Array, Table
-from screener.basics.time import HOUR_US, MINUTE_US, as_us, iso
+from screener.basics.time import HOUR_US, MINUTE_US, as_us, iso, to_us
 from screener.nightly.config import Alerts
-from screener.screening.driver import Screening
 from screener.screening.result import Result
 
-KINDS = ("escalated", "new", "returned", "unknown", "cleared")
-CLOSER_BY, LIKELIER_BY = 2, 10  # since the last news, to count as an escalation
-_NUMBERS = ("miss_km", "rel_speed_km_s", "pc", "pc_max")
+Kind: TypeAlias = Literal["escalated", "new", "returned", "unknown", "cleared"]
+KINDS: tuple[Kind, ...] = ("escalated", "new", "returned", "unknown", "cleared")  # gravest first
+
+# An encounter has escalated if it is this many times closer, or likelier, than in its last news.
+CLOSER_BY = 2
+LIKELIER_BY = 10
+_MISS_NOISE_KM = 1e-3  # so that a miss of centimetres does not escalate night after night
+
+_EDGE_US = MINUTE_US  # a TCA this near an end of the window may have drifted out of it
+
+
+@dataclass(frozen=True)
+class News:
+    """One thing to tell of one encounter. The fields are the keys in the history and the webhook.
+
+    The four measures are None if tonight's run did not see the encounter.
+    """
+
+    norad_1: int
+    name_1: str
+    norad_2: int
+    name_2: str
+    tca: str  # ISO 8601, to the microsecond
+    miss_km: float | None
+    rel_speed_km_s: float | None
+    pc: float | None
+    pc_max: float | None
+    kind: Kind
+    encounter: int
+    previous_miss_km: float | None = None
+    reason: str = ""
+
+
+@dataclass(frozen=True)
+class Tonight:
+    """What one run saw."""
+
+    result: Result
+    encounters: Array  # the encounter number of each event
+    present: set[int]  # the catalog numbers of all objects
+    primaries: set[int] | None  # None for all against all
+    trusted: bool  # a run that may have lost events clears nothing
+
+
+@dataclass(frozen=True)
+class _Told:
+    """An encounter that people have heard of."""
+
+    news: News  # the last that they heard
+    tca_us: int  # as last seen, which may be since that news
 
 
 def _severe(events: Table, rule: Alerts) -> Array:
-    severe = np.zeros(len(events), bool) if rule.miss_km is None else events.miss_km <= rule.miss_km
-    for name in ("pc", "pc_max"):
-        if (limit := getattr(rule, name)) is not None:
-            severe |= events[name] >= limit
+    """A mask of the events that meet any of the rule's limits on distance and probability."""
+    severe = np.zeros(len(events), bool)
+    if rule.miss_km is not None:
+        severe |= events.miss_km <= rule.miss_km
+    if rule.pc is not None:
+        severe |= events.pc >= rule.pc
+    if rule.pc_max is not None:
+        severe |= events.pc_max >= rule.pc_max
     return severe
 
 
 def alerting(result: Result, rule: Alerts) -> Array:
-    """The rows that meet any limit, soon enough."""
-    hours = (as_us(result.events.tca) - as_us(result.start)) / HOUR_US
-    return np.flatnonzero(
-        _severe(result.events, rule) & (rule.within_hours is None or hours <= rule.within_hours)
+    """The rows of the events that are severe, and soon enough after the window's start."""
+    alerts = _severe(result.events, rule)
+    if rule.within_hours is not None:
+        hours_ahead = (as_us(result.events.tca) - as_us(result.start)) / HOUR_US
+        alerts &= hours_ahead <= rule.within_hours
+    return np.flatnonzero(alerts)
+
+
+def _last_miss_km(last: News | None) -> float | None:
+    """The miss distance that people last heard, even if the last news had none of its own."""
+    if last is None:
+        return None
+    return last.previous_miss_km if last.miss_km is None else last.miss_km
+
+
+def _seen(kind: Kind, tonight: Tonight, row: int, last: News | None) -> News:
+    """News with the measures of one of tonight's events."""
+    event = tonight.result.events[row]
+    return News(
+        norad_1=int(event["norad_1"]),
+        name_1=str(event["name_1"]),
+        norad_2=int(event["norad_2"]),
+        name_2=str(event["name_2"]),
+        tca=iso(event["tca"], "us"),
+        miss_km=float(event["miss_km"]),
+        rel_speed_km_s=float(event["rel_speed_km_s"]),
+        pc=float(event["pc"]),
+        pc_max=float(event["pc_max"]),
+        kind=kind,
+        encounter=int(tonight.encounters[row]),
+        previous_miss_km=_last_miss_km(last),
     )
 
 
-def _facts(event: dict[str, Any]) -> dict[str, Any]:
-    objects = {
-        f"{name}_{side}": kind(event[f"{name}_{side}"])
-        for side in "12"
-        for name, kind in (("norad", int), ("name", str))
-    }
-    return (
-        objects | {"tca": iso(event["tca"], "us")} | {name: float(event[name]) for name in _NUMBERS}
+def _unseen(kind: Kind, last: News, reason: str) -> News:
+    """News of an encounter that is not among tonight's events, and so has no measures."""
+    return replace(
+        last,
+        miss_km=None,
+        rel_speed_km_s=None,
+        pc=None,
+        pc_max=None,
+        kind=kind,
+        previous_miss_km=_last_miss_km(last),
+        reason=reason,
     )
 
 
-def _escalated(now: dict[str, Any], told: dict[str, Any], rule: Alerts) -> bool:
-    limits = {
-        name: getattr(rule, name) for name in ("pc", "pc_max") if getattr(rule, name) is not None
-    }
-    likelier = (
-        now[name] >= limit and now[name] > LIKELIER_BY * told[name]
-        for name, limit in limits.items()
-    )
-    return CLOSER_BY * now["miss_km"] < told["miss_km"] - 1e-3 or any(likelier)
+def _much_likelier(now: float, before: float | None, limit: float | None) -> bool:
+    """Whether a probability that the rule limits has reached that limit, and grown manifold."""
+    if limit is None or before is None:
+        return False
+    return now >= limit and now > LIKELIER_BY * before
 
 
-def _blind_spot(
-    result: Result, present: set[int], watched: set[int], told: dict[str, Any], tca: np.datetime64
-) -> str:
-    """Why tonight's silence about an encounter says nothing, if so."""
-    for norad in (told["norad_1"], told["norad_2"]):
-        gaps, retired = result.uncovered, result.retired
-        if norad not in present:
+def _has_escalated(events: Table, row: int, last: News, rule: Alerts) -> bool:
+    """Whether an event is much closer or much likelier than in its encounter's last news."""
+    if last.miss_km is not None and CLOSER_BY * events.miss_km[row] < last.miss_km - _MISS_NOISE_KM:
+        return True
+    if _much_likelier(events.pc[row], last.pc, rule.pc):
+        return True
+    return _much_likelier(events.pc_max[row], last.pc_max, rule.pc_max)
+
+
+def _news_of_severe(tonight: Tonight, row: int, last: News | None, rule: Alerts) -> News | None:
+    """What to tell of a severe event, given its encounter's last news. None if nothing changed."""
+    if last is None or last.kind == "cleared":
+        return _seen("new", tonight, row, last)
+    if last.kind == "unknown":
+        return _seen("returned", tonight, row, last)
+    if _has_escalated(tonight.result.events, row, last, rule):
+        return _seen("escalated", tonight, row, last)
+    return None
+
+
+def _blind_spot(tonight: Tonight, told: _Told) -> str | None:
+    """Why tonight's run could not have seen an encounter. None if it would have."""
+    pair = (told.news.norad_1, told.news.norad_2)
+    retired = tonight.result.retired
+    gaps = tonight.result.uncovered
+    gap_holds_tca = (as_us(gaps.start) <= told.tca_us) & (told.tca_us <= as_us(gaps.end))
+    for norad in pair:
+        if norad not in tonight.present:
             return f"{norad} is missing from the catalog"
         if norad in retired.norad:
-            return f"{norad} is retired: {retired.reason[retired.norad == norad][0]}"
-        if ((gaps.norad == norad) & (gaps.start <= tca) & (tca <= gaps.end)).any():
+            reason = retired.reason[retired.norad == norad][0]
+            return f"{norad} is retired: {reason}"
+        if norad in gaps.norad[gap_holds_tca]:
             return f"the ephemeris of {norad} does not cover it"
-    return "" if watched & {told["norad_1"], told["norad_2"]} else "neither object is a primary now"
+    if tonight.primaries is not None and tonight.primaries.isdisjoint(pair):
+        return "neither object is a primary now"
+    return None
 
 
-def find_news(
-    database: Connection,
-    screening: Screening,
-    ids: Array,
-    rule: Alerts,
-    primaries: list[int] | None,
-    *,
-    trusted: bool,
-) -> list[dict[str, Any]]:
-    """Compare with what was told, and record the news. A run that is not `trusted` clears nothing."""
-    result = screening.result
-    events, start_us, end_us = result.events, int(as_us(result.start)), int(as_us(result.end))
-    row_of, severe = dict(zip(ids.tolist(), range(len(ids)), strict=True)), _severe(events, rule)
-    stored = database.execute(
+def _news_of_absent(tonight: Tonight, told: _Told) -> News | None:
+    """What to tell of an open encounter that is not among tonight's events, if anything.
+
+    It is cleared only if a trusted run looked for it, well inside the window.
+    """
+    blind_spot = _blind_spot(tonight, told)
+    if blind_spot:
+        if told.news.kind == "unknown":
+            return None
+        return _unseen("unknown", told.news, blind_spot)
+    result = tonight.result
+    well_inside = to_us(result.start) + _EDGE_US < told.tca_us < to_us(result.end) - _EDGE_US
+    if tonight.trusted and well_inside:
+        return _unseen("cleared", told.news, f"it is no longer within {result.threshold_km:g} km")
+    return None
+
+
+def _news_of_mild(tonight: Tonight, row: int, last: News) -> News | None:
+    """What to tell of an open encounter whose event is no longer severe, if anything."""
+    if not tonight.trusted:
+        return None
+    news = _seen("cleared", tonight, row, last)
+    return replace(news, reason="it no longer meets the alert rule")
+
+
+def _compare(tonight: Tonight, told_of: dict[int, _Told], rule: Alerts) -> list[News]:
+    """The news of every encounter that is alerting tonight or is open, in no useful order."""
+    severe = _severe(tonight.result.events, rule)
+    row_of = {encounter: row for row, encounter in enumerate(tonight.encounters.tolist())}
+    severe_rows = set(alerting(tonight.result, rule).tolist())
+    found: list[News | None] = []
+
+    for encounter, told in told_of.items():
+        if told.news.kind == "cleared":
+            continue
+        row = row_of.get(encounter)
+        if row is None:
+            found.append(_news_of_absent(tonight, told))
+        elif severe[row]:
+            severe_rows.add(row)  # once open, it is followed however far ahead it is
+        else:
+            found.append(_news_of_mild(tonight, row, told.news))
+
+    last_news_of = {encounter: told.news for encounter, told in told_of.items()}
+    for row in sorted(severe_rows):
+        last = last_news_of.get(tonight.encounters[row])
+        found.append(_news_of_severe(tonight, row, last, rule))
+    return [news for news in found if news is not None]
+
+
+def _read_told(database: Connection, start_us: int) -> dict[int, _Told]:
+    """The encounters that people have heard of and that are still ahead, by number."""
+    rows = database.execute(
         "SELECT encounter, encounters.tca_us, news FROM told JOIN encounters ON id = encounter"
     )
-    before = {key: (tca_us, json.loads(text)) for key, tca_us, text in stored if tca_us >= start_us}
-    present, news = set(screening.objects.catalog.norad.tolist()), []
-    watched = present if primaries is None else set(primaries)
+    return {
+        encounter: _Told(News(**json.loads(text)), tca_us)
+        for encounter, tca_us, text in rows
+        if tca_us >= start_us
+    }
 
-    def tell(
-        kind: str,
-        encounter: int,
-        facts: dict[str, Any],
-        told: dict[str, Any] | None,
-        reason: str = "",
-    ) -> None:
-        previous_km = told and (
-            told["previous_miss_km"] if told["miss_km"] is None else told["miss_km"]
-        )
-        news.append(
-            facts
-            | {
-                "kind": kind,
-                "encounter": encounter,
-                "previous_miss_km": previous_km,
-                "reason": reason,
-            }
-        )
-        row = encounter, int(as_us(facts["tca"][:-1])), json.dumps(news[-1])
-        database.execute("INSERT OR REPLACE INTO told VALUES (?, ?, ?)", row)
 
-    open_rows = [
-        row_of[key]
-        for key, (_, told) in before.items()
-        if key in row_of and told["kind"] != "cleared"
-    ]
-    for row in sorted(
-        {*alerting(result, rule).tolist(), *(row for row in open_rows if severe[row])}
-    ):
-        encounter, facts = int(ids[row]), _facts(events[row])
-        told = before.get(encounter, (0, None))[1]
-        if told is None or told["kind"] in ("cleared", "unknown"):
-            tell(
-                "returned" if told and told["kind"] == "unknown" else "new", encounter, facts, told
-            )
-        elif _escalated(facts, told, rule):
-            tell("escalated", encounter, facts, told)
-    for encounter, (tca_us, told) in before.items():
-        row, unseen = row_of.get(encounter), told | dict.fromkeys(_NUMBERS)
-        if told["kind"] == "cleared" or (row is not None and severe[row]):
-            continue
-        if row is not None:
-            if trusted:
-                tell(
-                    "cleared",
-                    encounter,
-                    _facts(events[row]),
-                    told,
-                    "it no longer meets the alert rule",
-                )
-        elif reason := _blind_spot(result, present, watched, told, np.datetime64(tca_us, "us")):
-            if told["kind"] != "unknown":
-                tell("unknown", encounter, unseen, told, reason)
-        elif (
-            trusted and start_us + MINUTE_US < tca_us < end_us - MINUTE_US
-        ):  # at an edge it may have drifted out
-            tell(
-                "cleared",
-                encounter,
-                unseen,
-                told,
-                f"it is no longer within {result.threshold_km:g} km",
-            )
-    return sorted(news, key=lambda item: (KINDS.index(item["kind"]), item["miss_km"] or 0))
+def _record(database: Connection, news: News) -> None:
+    tca_us = int(as_us(news.tca.removesuffix("Z")))
+    row = (news.encounter, tca_us, json.dumps(asdict(news)))
+    database.execute("INSERT OR REPLACE INTO told VALUES (?, ?, ?)", row)
+
+
+def _urgency(news: News) -> tuple[int, float]:
+    """Sorts the gravest kind first. Within a kind come the unseen, then the closest."""
+    return KINDS.index(news.kind), news.miss_km or 0
+
+
+def find_news(database: Connection, tonight: Tonight, rule: Alerts) -> list[News]:
+    """Compare tonight with what was told, and record the news as told. The most urgent is first."""
+    told_of = _read_told(database, to_us(tonight.result.start))
+    found = sorted(_compare(tonight, told_of, rule), key=_urgency)
+    for news in found:
+        _record(database, news)
+    return found
