@@ -1,0 +1,240 @@
+"""What is told of an encounter from night to night, on hand-made events."""
+
+import json
+import sqlite3
+from contextlib import closing
+from dataclasses import asdict
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from screener.basics.table import Table
+from screener.nightly.config import Alerts
+from screener.nightly.database import MIGRATIONS
+from screener.nightly.news import Tonight, find_news
+
+START = np.datetime64("2024-11-01T00:00:00", "us")
+TICK = np.timedelta64(1, "us")
+MINUTE = np.timedelta64(1, "m")
+HOUR = np.timedelta64(1, "h")
+TCA = START + 10 * HOUR
+WITHIN_1_KM = Alerts(miss_km=1)
+
+
+def event(encounter=7, **changes):
+    pair = {"norad_1": 11, "name_1": "A", "norad_2": 22, "name_2": "B"}
+    measures = {"tca": TCA, "miss_km": 0.8, "rel_speed_km_s": 9.0, "pc": 1e-6, "pc_max": 1e-3}
+    return pair | measures | {"encounter": encounter} | changes
+
+
+def table(rows, names):
+    return Table({name: np.array([row[name] for row in rows]) for name in names})
+
+
+def gap(norad, start, end):
+    return {"norad": norad, "start": start, "end": end}
+
+
+@pytest.fixture
+def database():
+    with closing(sqlite3.connect(":memory:")) as connection:
+        connection.executescript(";".join(MIGRATIONS))
+        yield connection
+
+
+@pytest.fixture
+def night(database):
+    """Gives the news of a night that saw some events."""
+
+    def run(
+        *events,
+        rule=WITHIN_1_KM,
+        start=START,
+        end=START + 48 * HOUR,
+        retired=(),
+        gaps=(),
+        present=(11, 22),
+        primaries=None,
+        trusted=True,
+    ):
+        for one in events:
+            row = (one["encounter"], int(one["tca"].astype(np.int64)))
+            database.execute("INSERT OR REPLACE INTO encounters VALUES (?, 11, 22, ?)", row)
+        result = SimpleNamespace(
+            events=table(events, event()),
+            retired=table(retired, ["norad", "reason"]),
+            uncovered=table(gaps, ["norad", "start", "end"]),
+            start=start,
+            end=end,
+            threshold_km=5.0,
+        )
+        tonight = Tonight(result, result.events.encounter, set(present), primaries, trusted)
+        return find_news(database, tonight, rule)
+
+    return run
+
+
+def kinds(news):
+    return [item.kind for item in news]
+
+
+def test_news_is_stored_with_the_documented_keys(night, database):
+    (news,) = night(event(tca=TCA + TICK))
+    expected = event(tca="2024-11-01T10:00:00.000001Z")
+    expected |= {"kind": "new", "previous_miss_km": None, "reason": ""}
+    assert asdict(news) == expected
+    ((encounter, tca_us, text),) = database.execute("SELECT * FROM told")
+    assert (encounter, tca_us, json.loads(text)) == (7, 1_730_455_200_000_001, expected)
+
+
+@pytest.mark.parametrize(
+    ("rule", "expected"),
+    [
+        (Alerts(miss_km=0.8), ["new"]),
+        (Alerts(miss_km=0.79), []),
+        (Alerts(pc=1e-6), ["new"]),
+        (Alerts(pc=1.1e-6), []),
+        (Alerts(pc_max=1e-3), ["new"]),
+        (Alerts(pc_max=1.1e-3), []),
+        (Alerts(miss_km=1, pc=1, pc_max=1), ["new"]),
+        (Alerts(miss_km=1, pc=0), ["new"]),
+        (Alerts(miss_km=1, pc_max=0), ["new"]),
+        (Alerts(miss_km=1, within_hours=10), ["new"]),
+        (Alerts(miss_km=1, within_hours=9.99), []),
+        (Alerts(miss_km=0.5, within_hours=11), []),
+    ],
+)
+def test_any_limit_alerts_if_the_event_is_soon_enough(night, rule, expected):
+    assert kinds(night(event(), rule=rule)) == expected
+
+
+@pytest.mark.parametrize(
+    ("before_km", "now_km", "expected"),
+    [(0.8, 0.399, ["escalated"]), (0.8, 0.3996, []), (0.8, 0.8, []), (0.001, 0.0, [])],
+)
+def test_less_than_half_the_miss_escalates_but_not_by_a_metre(night, before_km, now_km, expected):
+    night(event(miss_km=before_km))
+    assert kinds(night(event(miss_km=now_km))) == expected
+
+
+@pytest.mark.parametrize("name", ["pc", "pc_max"])
+@pytest.mark.parametrize(
+    ("sixty_fourths", "limit", "expected"),
+    [(10.5, 10.5 / 64, ["escalated"]), (10, 0.1, []), (20, 0.5, []), (20, None, [])],
+)
+def test_over_tenfold_the_probability_escalates_if_it_meets_its_limit(
+    night, name, sixty_fourths, limit, expected
+):
+    rule = Alerts(miss_km=1, **{name: limit})
+    night(event(**{name: 1 / 64}), rule=rule)
+    assert kinds(night(event(**{name: sixty_fourths / 64}), rule=rule)) == expected
+
+
+def test_a_slow_approach_is_measured_from_the_last_news(night):
+    night(event(miss_km=0.8))
+    assert night(event(miss_km=0.5)) == []
+    (news,) = night(event(miss_km=0.3))
+    assert (news.kind, news.miss_km, news.previous_miss_km) == ("escalated", 0.3, 0.8)
+
+
+def test_an_open_encounter_is_followed_beyond_the_hours(night):
+    night(event())
+    assert kinds(night(event(miss_km=0.1), rule=Alerts(miss_km=1, within_hours=1))) == ["escalated"]
+
+
+def test_a_mild_event_is_cleared_once_and_may_be_new_again(night):
+    night(event())
+    assert night(event(miss_km=3.0), trusted=False) == []
+    (news,) = night(event(miss_km=3.0))
+    assert (news.kind, news.miss_km, news.previous_miss_km) == ("cleared", 3.0, 0.8)
+    assert news.reason == "it no longer meets the alert rule"
+    assert night(event(miss_km=3.0)) == []
+    (news,) = night(event())
+    assert (news.kind, news.previous_miss_km) == ("new", 3.0)
+
+
+def test_only_a_trusted_run_clears_what_it_does_not_see(night):
+    night(event())
+    assert night(trusted=False) == []
+    (news,) = night()
+    assert (news.kind, news.reason) == ("cleared", "it is no longer within 5 km")
+    assert (news.miss_km, news.rel_speed_km_s, news.pc, news.pc_max) == (None,) * 4
+    assert news.previous_miss_km == 0.8
+
+
+@pytest.mark.parametrize(
+    ("window", "expected"),
+    [
+        ({"start": TCA - MINUTE}, []),
+        ({"start": TCA - MINUTE - TICK}, ["cleared"]),
+        ({"end": TCA + MINUTE}, []),
+        ({"end": TCA + MINUTE + TICK}, ["cleared"]),
+    ],
+)
+def test_nothing_is_cleared_within_a_minute_of_the_windows_ends(night, window, expected):
+    night(event())
+    assert kinds(night(**window)) == expected
+
+
+def test_an_encounter_is_open_until_its_latest_tca_has_passed(night):
+    night(event())
+    night(event(tca=TCA + MINUTE))
+    assert night(start=TCA + MINUTE + TICK, present=[]) == []
+    assert kinds(night(start=TCA + MINUTE, present=[])) == ["unknown"]
+
+
+@pytest.mark.parametrize(
+    ("blindness", "reason"),
+    [
+        ({"present": [22]}, "11 is missing from the catalog"),
+        ({"present": [11]}, "22 is missing from the catalog"),
+        (
+            {"retired": [{"norad": 5, "reason": "other"}, {"norad": 22, "reason": "decayed"}]},
+            "22 is retired: decayed",
+        ),
+        ({"gaps": [gap(11, TCA, TCA + HOUR)]}, "the ephemeris of 11 does not cover it"),
+        ({"gaps": [gap(22, START, TCA)]}, "the ephemeris of 22 does not cover it"),
+        ({"primaries": {5}}, "neither object is a primary now"),
+        ({"primaries": set()}, "neither object is a primary now"),
+    ],
+)
+def test_what_could_not_be_seen_is_unknown_until_it_returns(night, blindness, reason):
+    night(event())
+    (news,) = night(**blindness)
+    assert (news.kind, news.reason, news.miss_km) == ("unknown", reason, None)
+    assert night(**blindness) == []
+    (news,) = night(event(miss_km=0.7))
+    assert (news.kind, news.miss_km, news.previous_miss_km) == ("returned", 0.7, 0.8)
+
+
+@pytest.mark.parametrize(
+    "elsewhere",
+    [
+        {"gaps": [gap(11, TCA + TICK, TCA + HOUR), gap(22, START, TCA - TICK)]},
+        {"gaps": [gap(5, START, TCA + HOUR)]},
+        {"retired": [{"norad": 5, "reason": "decayed"}]},
+        {"primaries": {22}},
+    ],
+)
+def test_a_blind_spot_elsewhere_does_not_stop_a_clearing(night, elsewhere):
+    night(event())
+    assert kinds(night(**elsewhere)) == ["cleared"]
+
+
+def test_the_gravest_kind_comes_first_then_the_unseen_then_the_closest(night):
+    night(event(1))
+    night(event(2), event(3), event(4), event(5, norad_2=33), event(6, norad_2=44))
+    night(event(2), event(3), event(4), event(6, norad_2=44))
+    tonight = [event(2, miss_km=0.6), event(4, miss_km=0.3), event(5, norad_2=33)]
+    tonight += [event(8, miss_km=0.4), event(9, miss_km=0.2)]
+    news = night(*tonight, rule=Alerts(miss_km=0.5, pc=1), primaries={11})
+    assert [(item.kind, item.encounter) for item in news] == [
+        ("escalated", 4),
+        ("new", 9),
+        ("new", 8),
+        ("unknown", 6),
+        ("cleared", 3),
+        ("cleared", 2),
+        ("cleared", 5),
+    ]
