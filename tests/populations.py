@@ -1,4 +1,4 @@
-"""Seeded catalogs built to hurt the search. They are made with the `sgp4` package, not with the kernels."""
+"""Seeded catalogs built to hurt the search. The `sgp4` package makes them, not the kernels."""
 
 from functools import cache
 
@@ -117,7 +117,7 @@ def apsides(random, threshold_km):
 
 
 def stacked(random, threshold_km):
-    """One straight above the other, where the difference in gravity bends their relative path most."""
+    """One straight above the other, where gravity bends their relative path most."""
     first = circling(random, random.uniform(6800, 7000, 15))
     second = meeting(first, random.uniform(0.1, 0.4, 15), 0, random)
     second[:, :3] += unit(first[:, :3]) * (threshold_km - 0.01)

@@ -1,4 +1,4 @@
-"""The CUDA back end, as far as it can be shown without a GPU. The suites with a `backend` run it too."""
+"""The CUDA back end, as far as it can be shown without a GPU. Other suites run it too."""
 
 import os
 import re

@@ -23,7 +23,7 @@ _ROUNDING_KM = 1e-9
 
 
 def _least_along_chords_km(apart_km: Array) -> Array:
-    """The least length of offsets (pairs, 3, 3) on the straight lines between their three samples."""
+    """The least length of offsets (pairs, 3, 3) on the lines between their three samples."""
     middle_km = apart_km[:, 1:2]
     travel_km = apart_km[:, ::2] - middle_km
     along = -(middle_km * travel_km).sum(axis=2) / ((travel_km**2).sum(axis=2) + 1e-30)
@@ -104,7 +104,9 @@ class Reference:
         tree = KDTree(here_km, balanced_tree=False)
         found = [tree.query_pairs(self.job.threshold_km + 2 * ordinary_km, output_type="ndarray")]
         for fast in np.flatnonzero(reach_km > ordinary_km):
-            others = tree.query_ball_point(here_km[fast], self.job.threshold_km + 2 * reach_km[fast])
+            others = tree.query_ball_point(
+                here_km[fast], self.job.threshold_km + 2 * reach_km[fast]
+            )
             found.append(np.stack([np.minimum(others, fast), np.maximum(others, fast)], axis=1))
 
         pairs = alive[np.concatenate(found)]

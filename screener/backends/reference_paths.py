@@ -73,7 +73,7 @@ class ElementPath:
         return Status.UNPHYSICAL
 
     def _doubtful(self, times_us: Array) -> Array:
-        """Whether the set fails at each time, or its osculating orbit suggests that it soon will."""
+        """Whether the set fails at each time, or its orbit suggests that it soon will."""
         errors, position_km, velocity_km_s = self.states(times_us)
         radius_km = np.linalg.norm(position_km, axis=1)
         per_axis_km = 2 / radius_km - (velocity_km_s**2).sum(axis=1) / _MU_KM3_S2

@@ -1,4 +1,4 @@
-"""Which rows of a catalog are meant: by number, name or status, by fleet, and among an object's sets."""
+"""Which rows of a catalog are meant: by number, name, status or fleet, and which of many sets."""
 
 import fnmatch
 import re

@@ -19,7 +19,7 @@ def colocated(objects: Objects) -> Table:
 
 
 def retired(objects: Objects, row_of_track: Array, lives: Array, window: Window) -> Table:
-    """Sets that fail before the window's end or, counting back from their epoch, after its start."""
+    """Sets that fail before the window's end or, going back from the epoch, after its start."""
     ends_early = lives["end_us"] < window.end_us
     begins_late = lives["begin_us"] > window.start_us
     is_element_set = ~np.isin(row_of_track, list(objects.ephemerides))

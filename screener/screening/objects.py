@@ -61,7 +61,7 @@ class Objects:
     def job(
         self, begin_us: int, end_us: int, threshold_km: float = 0.0, primary: Array | None = None
     ) -> tuple[Job, Array]:
-        """The job for a back end, and the row of each of its tracks. `primary` is a mask of rows."""
+        """The job for a back end, and the row of each of its tracks. `primary` masks rows."""
         job = element_job(self.catalog, begin_us, end_us, threshold_km)
         job.tracks["group"] = self.groups
         if primary is not None:

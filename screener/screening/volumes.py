@@ -41,7 +41,7 @@ class Volume:
         return float(np.linalg.norm(self.half_km)) if self.is_box else max(self.half_km)
 
     def crossing(self, begin_km: Array, end_km: Array) -> tuple[Array, Array]:
-        """Where straight pieces (n, 3) enter and leave, from 0 to 1. A miss enters after it leaves."""
+        """Where straight pieces (n, 3) enter and leave, from 0 to 1. A miss leaves first."""
         # In units of the half-sizes, the volume is the unit cube or sphere.
         start = begin_km / self.half_km
         travel = (end_km - begin_km) / self.half_km

@@ -1,4 +1,4 @@
-"""A host stand-in for the part of CuPy that the back end uses. It is stricter than CuPy, and shows nothing of speed."""
+"""A strict host stand-in for the part of CuPy that we use. It shows nothing of speed."""
 
 import ctypes
 import threading

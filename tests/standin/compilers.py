@@ -14,13 +14,15 @@ from filelock import FileLock
 BUILD = Path(__file__).parents[2] / "build" / "standin"
 SANITIZE = ("-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all", "-O1")
 
-# In a process of its own, where the real CuPy does not meet its stand-in. CuPy adds the first two options.
+# In a process of its own, where the real CuPy does not meet its stand-in.
+# CuPy adds the first two options.
 _NVRTC = """
 import sys
 from cupy.cuda import nvrtc
 program = nvrtc.createProgram(sys.stdin.read(), "cuda.cu", [], [])
 try:
-    nvrtc.compileProgram(program, ["-ftz=true", "--device-as-default-execution-space", *sys.argv[1:]])
+    options = ["-ftz=true", "--device-as-default-execution-space", *sys.argv[1:]]
+    nvrtc.compileProgram(program, options)
 finally:
     print(nvrtc.getProgramLog(program))
 if "sm_" in sys.argv[1]:
