@@ -57,7 +57,7 @@ def load_ephemerides(source: PathLike) -> list[Ephemeris]:
 
 
 def load_ephemeris(source: PathLike) -> Ephemeris:
-    """Read one CCSDS OEM, modified ITC or SP3 file. `FILE=NORAD` gives the object's catalog number."""
+    """Read one CCSDS OEM, modified ITC or SP3 file. `FILE=NORAD` gives the catalog number."""
     found = load_ephemerides(source)
     if len(found) != 1:
         raise InputError(
@@ -67,13 +67,13 @@ def load_ephemeris(source: PathLike) -> Ephemeris:
 
 
 def write_ephemeris(path: PathLike, ephemeris: Ephemeris, frame: str) -> None:
-    segments, frame = ephemeris.segments, frames.frame_named(frame)
+    frame = frames.frame_named(frame)
+    segments = ephemeris.segments
     parts = [
-        (part.times_us, frames.convert(part.states, part.times_us, "teme", frame))
-        for part in segments
+        (segment.times_us, frames.convert(segment.states, segment.times_us, "teme", frame))
+        for segment in segments
     ]
-    covariance = (
-        np.concatenate([s.covariance_us for s in segments]),
-        np.concatenate([s.covariance_rtn for s in segments]),
-    )
+    covariance_us = np.concatenate([segment.covariance_us for segment in segments])
+    covariance_rtn = np.concatenate([segment.covariance_rtn for segment in segments])
+    covariance = (covariance_us, covariance_rtn)
     write_text(path, oem_text(ephemeris.norad, ephemeris.name, frame, parts, covariance))

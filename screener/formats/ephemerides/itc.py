@@ -14,38 +14,50 @@ from screener.objects.ephemeris import Ephemeris
 from screener.objects.segment import make_segment, with_covariance
 
 _EPOCH = re.compile(r"^[ \t]*(\d{4})(\d{3})(\d\d)(\d\d)(\d\d(?:\.\d*)?)[ \t]", re.MULTILINE)
+_FILE_NAME = re.compile(r"MEME_(?P<norad>[0-9]{1,9})_(?P<name>[^_]*)_")
+_NUMBERS_IN_A_RECORD = 6 + 21
 
 
 def is_itc(document: Document) -> bool:
     return bool(_EPOCH.search(document.head))
 
 
+def _epoch_us(epoch: re.Match[str]) -> int:
+    year, day, hour, minute, second = epoch.groups()
+    return parse_time(f"{year}-{day}T{hour}:{minute}:{float(second):09.6f}")
+
+
 def read_itc(document: Document) -> Ephemeris:
-    frame, times_us, rows = "", [], list[tuple[int, list[str]]]()
+    """A record is a line with its epoch and state, and three more with its covariance."""
+    covariance_frame = ""  # the header's last line
+    epochs_us = []
+    records: list[tuple[int, list[str]]] = []  # the line, and the numbers
     for line, text in enumerate(document.lines, 1):
-        if epoch := _EPOCH.match(text):
+        words = text.split()
+        if not words or words[0].startswith("#"):
+            continue
+        epoch = _EPOCH.match(text)
+        if epoch:
             try:
-                times_us.append(
-                    parse_time(
-                        "{}-{}T{}:{}:{}0".format(*epoch.groups()[:4], f"{float(epoch[5]):09.6f}")
-                    )
-                )
+                epochs_us.append(_epoch_us(epoch))
             except InputError as error:
                 raise document.error(line, error) from None
-            rows.append((line, text.split()[1:]))
-        elif text.strip() and text.lstrip()[0] != "#":
-            if rows:
-                rows[-1][1].extend(text.split())
-            else:
-                frame = text.strip()
-    values, times = number_rows(document, rows, 27), np.array(times_us)
+            records.append((line, words[1:]))
+        elif records:
+            _, numbers = records[-1]
+            numbers.extend(words)
+        else:
+            covariance_frame = text.strip()
+
+    values = number_rows(document, records, _NUMBERS_IN_A_RECORD)
+    times_us = np.array(epochs_us)
     try:
-        segment = with_covariance(
-            make_segment(times, values[:, :6], "eme2000"), times, symmetric(values[:, 6:]), frame
-        )
+        segment = make_segment(times_us, values[:, :6], "eme2000")
+        segment = with_covariance(segment, times_us, symmetric(values[:, 6:]), covariance_frame)
     except InputError as error:
         raise document.error(None, error) from None
-    named = re.match(r"MEME_([0-9]{1,9})_([^_]*)_", PurePath(document.name).name)
-    ephemeris = Ephemeris.from_segments([segment], document.name, name=named[2] if named else "")
-    ephemeris.norad = int(named[1]) if named else None
-    return ephemeris
+    named = _FILE_NAME.match(PurePath(document.name).name)
+    if not named:
+        return Ephemeris.from_segments([segment], document.name)
+    norad = int(named["norad"])
+    return Ephemeris.from_segments([segment], document.name, norad=norad, name=named["name"])

@@ -20,127 +20,175 @@ from screener.objects.segment import Segment, make_segment, with_covariance
 _COVARIANCE_KEYS = [f"C{STATE_KEYS[i]}_{STATE_KEYS[j]}" for i in range(6) for j in range(i + 1)]
 
 
+_NUMBERS_WITH_ACCELERATION = 9
+_CUT_STEPS = 1.5  # data that end this many steps before their stated end may have been cut
+_STATE_LINE = "{} {:.9f} {:.9f} {:.9f} {:.12f} {:.12f} {:.12f}\n"
+
+
+@dataclass
+class _Record:
+    """A state or a covariance, still as text."""
+
+    line: int
+    epoch: str
+    numbers: list[str] = field(default_factory=list)
+    frame: str = ""  # a covariance's own
+
+
 @dataclass
 class _Block:
+    """A segment, still as text."""
+
     meta: dict[str, Item] = field(default_factory=dict)
-    states: list[tuple[int, list[str]]] = field(default_factory=list)  # line; epoch and numbers
-    covariances: list[tuple[int, list[str]]] = field(
-        default_factory=list
-    )  # line; epoch, frame and numbers
+    states: list[_Record] = field(default_factory=list)
+    covariances: list[_Record] = field(default_factory=list)
 
 
 def symmetric(triangles: Array) -> Array:
     """Matrices (n, 6, 6) from their lower triangles by rows."""
-    matrices, (i, j) = np.empty((len(triangles), 6, 6)), np.tril_indices(6)
-    matrices[:, i, j] = matrices[:, j, i] = triangles
+    rows, columns = np.tril_indices(6)
+    matrices = np.empty((len(triangles), 6, 6))
+    matrices[:, rows, columns] = triangles
+    matrices[:, columns, rows] = triangles
     return matrices
 
 
+def _state_of_line(item: Item) -> _Record:
+    epoch, *numbers = item.value.split()
+    if len(numbers) == _NUMBERS_WITH_ACCELERATION:
+        numbers = numbers[:6]
+    return _Record(item.line, epoch, numbers)
+
+
+def _check_unit(document: Document, item: Item) -> None:
+    if item.key in STATE_KEYS and item.unit not in ("", STATE_UNITS[STATE_KEYS.index(item.key)]):
+        cause = f"{item.key} is in {item.unit}; the standard asks for km and km/s"
+        raise document.error(item.line, cause)
+
+
 def _blocks(document: Document) -> list[_Block]:
-    blocks, in_covariance = [_Block()], False
+    """The segments of KVN, whose numbers come on lines with no key, or of XML."""
+    header = _Block()
+    blocks = [header]
+    in_covariance = False
     for item in ccsds.items(document):
-        key, block = item.key, blocks[-1]
-        rows = block.covariances if in_covariance else block.states
+        key = item.key
+        block = blocks[-1]
+        records = block.covariances if in_covariance else block.states
         if not key and not in_covariance:
-            rows.append((item.line, item.value.split()))
+            records.append(_state_of_line(item))
         elif key in ("META_START", "<metadata"):
-            blocks, in_covariance = [*blocks, _Block()], False
-        elif key in ("COVARIANCE_START", "<covarianceMatrix", "COVARIANCE_STOP"):
-            in_covariance = key != "COVARIANCE_STOP"
+            blocks.append(_Block())
+            in_covariance = False
+        elif key in ("COVARIANCE_START", "<covarianceMatrix"):
+            in_covariance = True
+        elif key == "COVARIANCE_STOP":
+            in_covariance = False
         elif key == "EPOCH":
-            rows.append((item.line, [item.value, ""] if in_covariance else [item.value]))
-        elif rows and key == "COV_REF_FRAME":
-            rows[-1][1][1] = item.value
-        elif rows and (not key or key in STATE_KEYS or key in _COVARIANCE_KEYS):
-            if key in STATE_KEYS and item.unit not in ("", STATE_UNITS[STATE_KEYS.index(key)]):
-                raise document.error(
-                    item.line, f"{key} is in {item.unit}; the standard asks for km and km/s"
-                )
-            rows[-1][1].extend(item.value.split())
+            records.append(_Record(item.line, item.value))
+        elif records and key == "COV_REF_FRAME":
+            records[-1].frame = item.value
+        elif records and (not key or key in STATE_KEYS or key in _COVARIANCE_KEYS):
+            _check_unit(document, item)
+            records[-1].numbers.extend(item.value.split())
         else:
             block.meta[key] = item
-    if len(blocks) == 1 or blocks[0].states:
+    if len(blocks) == 1 or header.states:
         raise document.error(None, "no META_START before the data; restore the metadata")
     return blocks[1:]
 
 
-def _times_us(document: Document, rows: list[tuple[int, list[str]]]) -> Array:
-    fields = Fields(
-        document, {"the epoch": [row[0] for _, row in rows]}, [line for line, _ in rows]
-    )
+def _times_us(document: Document, records: list[_Record]) -> Array:
+    epochs = [record.epoch for record in records]
+    fields = Fields(document, {"the epoch": epochs}, [record.line for record in records])
     times_us = fields.times_us("the epoch")
     fields.raise_first_fault()
     return times_us
 
 
+def _numbers(document: Document, records: list[_Record], width: int) -> Array:
+    return number_rows(document, [(record.line, record.numbers) for record in records], width)
+
+
+def _known_time_system(name: str) -> str:
+    to_utc(np.zeros(1, np.int64), name.upper())  # raises if it is not known
+    return name.upper()
+
+
+def _useable_us(document: Document, block: _Block) -> Array:
+    """The stated start and stop, in the segment's own time system."""
+    ends_us = []
+    for key in ("START_TIME", "STOP_TIME"):
+        narrower_key = f"USEABLE_{key}"
+        given_key = narrower_key if narrower_key in block.meta else key
+        ends_us.append(ccsds.field(document, block.meta, given_key, parse_time))
+    return np.array(ends_us)
+
+
+def _with_covariances(
+    segment: Segment, times_us: Array, triangles: Array, frame_names: list[str]
+) -> Segment:
+    for name in sorted(set(frame_names)):
+        these = np.array(frame_names) == name
+        segment = with_covariance(segment, times_us[these], symmetric(triangles[these]), name)
+    return segment
+
+
 def _segment(document: Document, block: _Block) -> Segment:
-    def meta(key: str) -> str:
-        return ccsds.field(document, block.meta, key, str.upper)
+    centre = ccsds.field(document, block.meta, "CENTER_NAME", str.upper)
+    line = block.meta["CENTER_NAME"].line
+    if centre != "EARTH":
+        raise document.error(line, f"centred on {centre}; give an Earth-centred ephemeris")
+    frame = ccsds.field(document, block.meta, "REF_FRAME", frames.frame_named)
+    system = ccsds.field(document, block.meta, "TIME_SYSTEM", _known_time_system)
 
-    def time_us(key: str) -> int:
-        return int(
-            to_utc(np.array([ccsds.field(document, block.meta, key, parse_time)]), system)[0]
-        )
-
-    if (centre := meta("CENTER_NAME")) != "EARTH":
-        raise document.error(
-            block.meta["CENTER_NAME"].line, f"centred on {centre}; give an Earth-centred ephemeris"
-        )
-    frame, system = (
-        ccsds.field(document, block.meta, "REF_FRAME", frames.frame_named),
-        meta("TIME_SYSTEM"),
-    )
-    ccsds.field(
-        document, block.meta, "TIME_SYSTEM", lambda _: to_utc(np.zeros(1, np.int64), system)
-    )
-    samples = number_rows(
-        document, [(line, row[1:7] if len(row) == 10 else row[1:]) for line, row in block.states], 6
-    )
-    triangles = number_rows(document, [(line, row[2:]) for line, row in block.covariances], 21)
-    times_us, covariance_us = (
-        to_utc(_times_us(document, rows), system) for rows in (block.states, block.covariances)
-    )
-    useable = [
-        time_us(key if (key := f"USEABLE_{end}_TIME") in block.meta else f"{end}_TIME")
-        for end in ("START", "STOP")
-    ]
-    if len(times_us) > 1 and useable[1] - times_us[-1] > 1.5 * np.diff(times_us).max():
+    samples = _numbers(document, block.states, 6)
+    triangles = _numbers(document, block.covariances, len(_COVARIANCE_KEYS))
+    times_us = to_utc(_times_us(document, block.states), system)
+    covariance_us = to_utc(_times_us(document, block.covariances), system)
+    useable_us = to_utc(_useable_us(document, block), system).tolist()
+    if len(times_us) > 1 and useable_us[1] - times_us[-1] > _CUT_STEPS * np.diff(times_us).max():
         document.notes.append(
             f"{document.name}: the data end at {iso(times_us[-1])}, before STOP_TIME; it may be cut"
         )
+    covariance_frames = [record.frame or frame for record in block.covariances]
     try:
-        segment = make_segment(times_us, samples, frame, useable)
-        names = np.array([row[1] or frame for _, row in block.covariances], str)
-        for name in np.unique(names):
-            segment = with_covariance(
-                segment, covariance_us[names == name], symmetric(triangles[names == name]), name
-            )
+        segment = make_segment(times_us, samples, frame, useable_us)
+        return _with_covariances(segment, covariance_us, triangles, covariance_frames)
     except InputError as error:
-        raise document.error(block.meta["CENTER_NAME"].line, f"in this segment, {error}") from None
-    return segment
+        raise document.error(line, f"in this segment, {error}") from None
+
+
+def _name_and_identifier(document: Document, block: _Block) -> tuple[str, str]:
+    name = ccsds.field(document, block.meta, "OBJECT_NAME", str)
+    return name, ccsds.field(document, block.meta, "OBJECT_ID", str)
 
 
 def read_oem(document: Document) -> Ephemeris:
     blocks = _blocks(document)
-    names = {
-        tuple(ccsds.field(document, block.meta, key, str) for key in ("OBJECT_NAME", "OBJECT_ID"))
-        for block in blocks
-    }
-    if len(names) > 1:
-        raise document.error(
-            None, "its segments are of different objects; give each object its own file"
-        )
-    name, identifier = names.pop()
-    designator = re.sub(r"^(\d{4}-\d{3})-", r"\1", identifier)
-    ephemeris = Ephemeris.from_segments(
+    objects = {_name_and_identifier(document, block) for block in blocks}
+    if len(objects) > 1:
+        cause = "its segments are of different objects; give each object its own file"
+        raise document.error(None, cause)
+    name, identifier = objects.pop()
+    is_catalog_number = re.fullmatch("[0-9]{1,9}", identifier)
+    return Ephemeris.from_segments(
         [_segment(document, block) for block in blocks],
         document.name,
+        norad=int(identifier) if is_catalog_number else None,
         name=name,
-        designator=designator,
+        designator=re.sub(r"^(\d{4}-\d{3})-", r"\1", identifier),  # 1998-067-A is 1998-067A
     )
-    if re.fullmatch("[0-9]{1,9}", identifier):
-        ephemeris.norad = int(identifier)
-    return ephemeris
+
+
+def _covariance_text(times_us: Array, matrices_rtn: Array) -> Iterator[str]:
+    yield "\nCOVARIANCE_START\n"
+    for time_us, matrix in zip(times_us, matrices_rtn, strict=True):
+        epoch = iso(time_us, "us").removesuffix("Z")
+        yield ccsds.kvn([("EPOCH", epoch), ("COV_REF_FRAME", "RTN")])
+        for row in range(6):
+            yield " ".join(f"{value:.15e}" for value in matrix[row, : row + 1]) + "\n"
+    yield "COVARIANCE_STOP\n"
 
 
 def oem_text(
@@ -150,31 +198,26 @@ def oem_text(
     parts: list[tuple[Array, Array]],
     covariance: tuple[Array, Array] | None = None,
 ) -> Iterator[str]:
-    """`parts` are segments: times and states in `frame`. `covariance` is times and matrices in RTN."""
-    yield ccsds.message(
-        "OEM", "3.0", [("CREATION_DATE", iso(now_us())[:-1]), ("ORIGINATOR", "SCREENER")], xml=False
-    )
+    """`parts` are segments: times, and states in `frame`. `covariance` is times and matrices."""
+    header = [("CREATION_DATE", iso(now_us()).removesuffix("Z")), ("ORIGINATOR", "SCREENER")]
+    yield ccsds.message("OEM", "3.0", header, xml=False)
+    identifier = str(norad or "UNKNOWN")
     for times_us, states in parts:
         times = np.datetime_as_string(as_times(times_us)).tolist()
         meta = [
-            ("OBJECT_NAME", name or str(norad or "UNKNOWN")),
-            ("OBJECT_ID", str(norad or "UNKNOWN")),
+            ("OBJECT_NAME", name or identifier),
+            ("OBJECT_ID", identifier),
+            ("CENTER_NAME", "EARTH"),
+            ("REF_FRAME", frame.upper()),
+            ("TIME_SYSTEM", "UTC"),
+            ("START_TIME", times[0]),
+            ("STOP_TIME", times[-1]),
         ]
-        meta += [("CENTER_NAME", "EARTH"), ("REF_FRAME", frame.upper()), ("TIME_SYSTEM", "UTC")]
-        yield f"\nMETA_START\n{ccsds.kvn([*meta, ('START_TIME', times[0]), ('STOP_TIME', times[-1])])}META_STOP\n\n"
-        line = "{} {:.9f} {:.9f} {:.9f} {:.12f} {:.12f} {:.12f}\n".format
-        yield "".join(
-            line(time, *state) for time, state in zip(times, states.tolist(), strict=True)
-        )
-        if (
-            covariance
-            and (inside := (covariance[0] >= times_us[0]) & (covariance[0] <= times_us[-1])).any()
-        ):
-            yield "\nCOVARIANCE_START\n"
-            for time_us, matrix in zip(covariance[0][inside], covariance[1][inside], strict=True):
-                yield ccsds.kvn([("EPOCH", iso(time_us, "us")[:-1]), ("COV_REF_FRAME", "RTN")])
-                yield "".join(
-                    " ".join(f"{value:.15e}" for value in matrix[i, : i + 1]) + "\n"
-                    for i in range(6)
-                )
-            yield "COVARIANCE_STOP\n"
+        yield f"\nMETA_START\n{ccsds.kvn(meta)}META_STOP\n\n"
+        timed_states = zip(times, states.tolist(), strict=True)
+        yield "".join(_STATE_LINE.format(time, *state) for time, state in timed_states)
+        if covariance:
+            covariance_us, matrices_rtn = covariance
+            inside = (covariance_us >= times_us[0]) & (covariance_us <= times_us[-1])
+            if inside.any():
+                yield from _covariance_text(covariance_us[inside], matrices_rtn[inside])

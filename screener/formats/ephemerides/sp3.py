@@ -1,6 +1,7 @@
-"""SP3 precise orbits: Earth-fixed positions, and sometimes velocities, of one or many satellites."""
+"""SP3 precise orbits: Earth-fixed positions, and sometimes velocities, of many satellites."""
 
 import re
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,61 +11,98 @@ from screener.basics.time import parse_time, to_utc
 from screener.formats.text.delimited import number_rows
 from screener.formats.text.documents import Document
 
+_SATELLITE = slice(1, 4)
+_VECTOR = slice(4, 46)
+_MANOEUVRE_FLAG = slice(78, 79)
+_DM_PER_KM = 1e4
+
+_Lines = list[tuple[int, str]]  # each with its number
+
+
+@dataclass
+class _Records:
+    """One satellite's lines."""
+
+    epochs_us: list[int] = field(default_factory=list)  # all of the file's
+    positions: _Lines = field(default_factory=list)
+    velocities: _Lines = field(default_factory=list)
+    epoch_of_position: list[int] = field(default_factory=list)
+
 
 def is_sp3(document: Document) -> bool:
     return bool(re.search(r"^\s*#[a-d][PV]\d{4}", document.head, re.MULTILINE))
 
 
+def _choose_satellite(document: Document, lines: _Lines, wanted: str | None, remedy: str) -> str:
+    names = sorted({text[_SATELLITE] for _, text in lines if re.match(r"P[A-Z ][ \d]\d[ -]", text)})
+    if wanted is None and len(names) == 1:
+        return names[0]
+    if wanted is None or wanted.upper() not in names:
+        raise document.error(None, f"holds the satellites {', '.join(names) or 'none'}; {remedy}")
+    return wanted.upper()
+
+
+def _time_system(lines: _Lines) -> str:
+    """From the first %c line. Old versions hold a placeholder there, and mean GPS time."""
+    for _, text in lines:
+        words = text.split()
+        if text.startswith("%c") and len(words) > 3:
+            return "GPS" if words[3] == "ccc" else words[3]
+    return "GPS"
+
+
+def _epoch_us(document: Document, line: int, text: str) -> int:
+    try:
+        year, month, day, hour, minute, second = text.removeprefix("*").split()
+        return parse_time(f"{year}-{month}-{day} {hour}:{int(minute):02d}:{float(second):09.6f}")
+    except ValueError:
+        raise document.error(line, "not an SP3 epoch; mend the line") from None
+
+
+def _records(document: Document, lines: _Lines, satellite: str) -> _Records:
+    records = _Records()
+    for line, text in lines:
+        if text.startswith("*"):
+            records.epochs_us.append(_epoch_us(document, line, text))
+        elif records.epochs_us and text.startswith(f"P{satellite}"):
+            records.positions.append((line, text))
+            records.epoch_of_position.append(len(records.epochs_us) - 1)
+        elif records.epochs_us and text.startswith(f"V{satellite}"):
+            records.velocities.append((line, text))
+    return records
+
+
+def _vectors(document: Document, lines: _Lines) -> Array:
+    """(n, 3). A minus sign may be all that parts two numbers."""
+    rows = []
+    for line, text in lines:
+        is_whole = len(text) >= _VECTOR.stop
+        rows.append((line, re.findall(r"-?[^\s-]+", text[_VECTOR]) if is_whole else []))
+    return number_rows(document, rows, 3)
+
+
 def read_sp3(
     document: Document, satellite: str | None, remedy: str
 ) -> tuple[str, list[tuple[Array, Array]]]:
-    """A satellite's name, and its unbroken runs of UTC times and ITRF positions (n, 3) or states (n, 6)."""
+    """A satellite's name, and its unbroken runs: UTC, and ITRF positions or states (n, 3 or 6)."""
     lines = [(line, text) for line, text in enumerate(map(str.strip, document.lines), 1) if text]
-    names = sorted({text[1:4] for _, text in lines if re.match(r"P[A-Z ][ \d]\d[ -]", text)})
-    satellite = names[0] if satellite is None and len(names) == 1 else (satellite or "").upper()
-    if satellite not in names:
-        raise document.error(None, f"holds the satellites {', '.join(names) or 'none'}; {remedy}")
-    system = next(
-        (text.split()[3] for _, text in lines if text.startswith("%c") and len(text.split()) > 3),
-        "GPS",
-    )
-    epochs_us: list[int] = []
-    rows: dict[str, list[tuple[int, list[str]]]] = {"P": [], "V": []}
-    epoch_of, burns = [], []
-    for line, text in lines:
-        try:
-            if text[0] == "*":
-                year, month, day, hour, minute, second = text[1:].split()
-                epochs_us.append(
-                    parse_time(
-                        f"{year}-{month}-{day} {hour}:{int(minute):02d}:{float(second):09.6f}"
-                    )
-                )
-            elif text[0] in rows and text[1:4] == satellite and epochs_us:
-                rows[text[0]].append(
-                    (line, re.findall(r"-?[^\s-]+", text[4:46]) if len(text) >= 46 else [])
-                )
-                if text[0] == "P":
-                    epoch_of.append(len(epochs_us) - 1)
-                    burns.append(text[78:79] == "M")
-        except ValueError:
-            raise document.error(line, "not an SP3 epoch; mend the line") from None
-    samples = number_rows(document, rows["P"], 3)
-    if len(rows["V"]) == len(samples):
-        samples = np.hstack([samples, number_rows(document, rows["V"], 3) / 1e4])  # from dm/s
-    if not lines[-1][1].startswith("EOF"):
+    satellite = _choose_satellite(document, lines, satellite, remedy)
+    records = _records(document, lines, satellite)
+    samples = _vectors(document, records.positions)
+    if len(records.velocities) == len(samples):
+        samples = np.hstack([samples, _vectors(document, records.velocities) / _DM_PER_KM])
+    _, last_text = lines[-1]
+    if not last_text.startswith("EOF"):
         document.notes.append(f"{document.name}: no EOF line; the file may be cut short")
+    epochs_us = np.array(records.epochs_us, np.int64)
     try:
-        times_us = to_utc(
-            np.array(epochs_us, np.int64)[epoch_of], "GPS" if system == "ccc" else system
-        )
+        times_us = to_utc(epochs_us[records.epoch_of_position], _time_system(lines))
     except InputError as error:
         raise document.error(None, error) from None
+
     known = samples[:, :3].any(axis=1)  # zeros stand for a missing position
-    cuts = (
-        np.flatnonzero((np.diff(np.array(epoch_of)[known]) > 1) | np.array(burns, bool)[known][1:])
-        + 1
-    )
-    return satellite, list(
-        zip(np.split(times_us[known], cuts), np.split(samples[known], cuts), strict=True)
-    )
+    skips_an_epoch = np.diff(np.array(records.epoch_of_position)[known]) > 1
+    burned = np.array([text[_MANOEUVRE_FLAG] == "M" for _, text in records.positions], bool)
+    cuts = np.flatnonzero(skips_an_epoch | burned[known][1:]) + 1
+    runs = zip(np.split(times_us[known], cuts), np.split(samples[known], cuts), strict=True)
+    return satellite, list(runs)
