@@ -39,7 +39,7 @@ NASTY_NAMES = [
 @cache
 def has_gpu():
     try:
-        return choose._has_driver() and bool(cuda.find_cupy())
+        return choose.has_driver() and bool(cuda.find_cupy())
     except screener.InputError:
         return False
 

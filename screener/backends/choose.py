@@ -19,7 +19,7 @@ class Choice(NamedTuple):
     reason: str = ""  # empty if the user named it
 
 
-def _has_driver() -> bool:
+def has_driver() -> bool:
     """Asked first, because importing CuPy takes longer than a small run."""
     try:
         ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
@@ -36,7 +36,7 @@ def _check_gpus() -> None:
 
 
 def _best_available() -> Choice:
-    if "cupy" not in sys.modules and not _has_driver():
+    if "cupy" not in sys.modules and not has_driver():
         return Choice("cpu", "no NVIDIA driver found")
     try:
         _check_gpus()
