@@ -1,87 +1,169 @@
 // The table holds every event as columns and draws one page of them. Names only ever go in as text.
+// An "event" or "object" here is a place in those columns, which _page_data of page.py describes.
 "use strict";
-const $ = (selector) => document.querySelector(selector);
-const data = JSON.parse($("#data").textContent);
-const PAGE = 25;
-const label = (object) => `${data.name[object]} ${data.norad[object]}`.trim();
-const labels = data.norad.map((_, object) => label(object).toLowerCase());
-const rank = [];
-[...labels.keys()]
-  .sort((a, b) => (data.name[a] === data.name[b] ? a - b : data.name[a] < data.name[b] ? -1 : 1))
-  .forEach((object, place) => (rank[object] = place));
 
-const thousandths = (value) => (value / 1000).toFixed(3);
-const chance = (log) => (log <= -30000 ? "< 1e-30" : (10 ** (log / 1000)).toExponential(1).replace(/-(\d)$/, "-0$1"));
-const time = (ms) => new Date(data.start + ms).toISOString().replace("T", " ").slice(0, -1);
+const ROWS_PER_PAGE = 25;
+const LEAST_LOG_PC = -30;
+
+const element = (selector) => document.querySelector(selector);
+const data = JSON.parse(element("#data").textContent);
+
+function objectText(object) {
+  return `${data.name[object]} ${data.norad[object]}`.trim();
+}
+
+function timeText(offsetMs) {
+  return new Date(data.start + offsetMs).toISOString().replace("T", " ").replace("Z", "");
+}
+
+function decimalText(thousandths) {
+  return (thousandths / 1000).toFixed(3);
+}
+
+function chanceText(logThousandths) {
+  const logPc = logThousandths / 1000;
+  if (logPc <= LEAST_LOG_PC) return `< 1e${LEAST_LOG_PC}`;
+  // Two digits of exponent, as in the rest of the page.
+  return (10 ** logPc).toExponential(1).replace(/-(\d)$/, "-0$1");
+}
+
+function countText(count) {
+  return count.toLocaleString("en");
+}
+
+function compareNames(first, second) {
+  if (data.name[first] === data.name[second]) return first - second;
+  return data.name[first] < data.name[second] ? -1 : 1;
+}
+
+// Each object's place in the order of names, so that events sort by comparing numbers.
+function rankByName() {
+  const objects = [...data.norad.keys()].sort(compareNames);
+  const ranks = [];
+  for (const [place, object] of objects.entries()) ranks[object] = place;
+  return ranks;
+}
+
+const nameRanks = rankByName();
+const searchTexts = data.norad.map((_, object) => objectText(object).toLowerCase());
 const columns = [
-  { key: "first", title: "Object 1", show: label },
-  { key: "second", title: "Object 2", show: label },
-  { key: "tca", title: "TCA, UTC", show: time },
-  { key: "miss", title: "Miss, km", show: thousandths },
-  { key: "radial", title: "Radial, km", show: thousandths },
-  { key: "speed", title: "Speed, km/s", show: thousandths },
-  { key: "pc", title: "pc", show: chance },
-  { key: "pcMax", title: "pc max", show: chance },
+  { key: "first", title: "Object 1", show: objectText, isObject: true },
+  { key: "second", title: "Object 2", show: objectText, isObject: true },
+  { key: "tca", title: "TCA, UTC", show: timeText },
+  { key: "miss", title: "Miss, km", show: decimalText, isNumber: true },
+  { key: "radial", title: "Radial, km", show: decimalText, isNumber: true },
+  { key: "speed", title: "Speed, km/s", show: decimalText, isNumber: true },
+  { key: "pc", title: "pc", show: chanceText, isNumber: true, largestFirst: true },
+  { key: "pcMax", title: "pc max", show: chanceText, isNumber: true, largestFirst: true },
 ];
-const order = [...data.tca.keys()];
-let found = order;
+
+const sortedEvents = [...data.tca.keys()];
+let matchingEvents = sortedEvents;
 let page = 0;
 
-function draw() {
-  const rows = found.slice(page * PAGE, (page + 1) * PAGE);
-  const body = $("#events tbody");
-  body.replaceChildren();
-  for (const event of rows) {
-    const row = Object.assign(body.insertRow(), { tabIndex: 0 });
-    row.dataset.event = event;
-    columns.forEach((column, k) =>
-      Object.assign(row.insertCell(), { textContent: column.show(data[column.key][event]), className: k > 2 ? "n" : "" }));
+function cellText(column, event) {
+  return column.show(data[column.key][event]);
+}
+
+function addRow(body, event) {
+  const row = body.insertRow();
+  row.tabIndex = 0;
+  row.dataset.event = event;
+  for (const column of columns) {
+    const cell = row.insertCell();
+    cell.textContent = cellText(column, event);
+    if (column.isNumber) cell.className = "number";
   }
-  const count = (n) => n.toLocaleString("en");
-  const total = Number($("#shown").dataset.total);
-  $("#shown").textContent =
-    (rows.length ? `Rows ${count(page * PAGE + 1)} to ${count(page * PAGE + rows.length)} of ${count(found.length)}` : "No rows") +
-    (found.length < order.length ? ` that match, among ${count(order.length)}` : "") +
-    (order.length < total ? `; this page holds only the closest of ${count(total)} events` : "");
-  $("#previous").disabled = page === 0;
-  $("#next").disabled = (page + 1) * PAGE >= found.length;
 }
 
-function filter() {
-  const words = $("#search").value.toLowerCase().split(/\s+/).filter(Boolean);
-  const matches = words.map((word) => labels.map((text) => text.includes(word)));
-  found = order.filter((event) => matches.every((match) => match[data.first[event]] || match[data.second[event]]));
-  page = 0;
-  draw();
+// Which rows are shown, and what the search and the size of the page leave out.
+function captionText(first, end) {
+  const matching = matchingEvents.length;
+  const held = sortedEvents.length;
+  const total = Number(element("#shown").dataset.total);
+  let text = "No rows";
+  if (matching) {
+    text = `Rows ${countText(first + 1)} to ${countText(end)} of ${countText(matching)}`;
+  }
+  if (matching < held) text += ` that match, among ${countText(held)}`;
+  if (held < total) text += `; this page holds only the closest of ${countText(total)} events`;
+  return text;
 }
 
+function showPage(number) {
+  page = number;
+  const first = page * ROWS_PER_PAGE;
+  const end = Math.min(first + ROWS_PER_PAGE, matchingEvents.length);
+  const body = element("#events tbody");
+  body.replaceChildren();
+  for (const event of matchingEvents.slice(first, end)) addRow(body, event);
+  element("#shown").textContent = captionText(first, end);
+  element("#previous").disabled = page === 0;
+  element("#next").disabled = end === matchingEvents.length;
+}
+
+// An event matches if each word is in the name or number of one of its objects.
+function applySearch() {
+  const words = element("#search").value.toLowerCase().split(/\s+/).filter(Boolean);
+  matchingEvents = sortedEvents;
+  for (const word of words) {
+    const hasWord = searchTexts.map((text) => text.includes(word));
+    const matches = (event) => hasWord[data.first[event]] || hasWord[data.second[event]];
+    matchingEvents = matchingEvents.filter(matches);
+  }
+  showPage(0);
+}
+
+// Sorting by the same column again reverses the order.
 function sortBy(column) {
   const before = column.heading.getAttribute("aria-sort");
-  const down = before ? before === "ascending" : column.show === chance;
-  const values = column.show === label ? data[column.key].map((object) => rank[object]) : data[column.key];
-  columns.forEach((other) => other.heading.removeAttribute("aria-sort"));
-  column.heading.setAttribute("aria-sort", down ? "descending" : "ascending");
-  order.sort((a, b) => (down ? values[b] - values[a] : values[a] - values[b]));
-  filter();
+  const descending = before ? before === "ascending" : column.largestFirst;
+  for (const other of columns) other.heading.removeAttribute("aria-sort");
+  column.heading.setAttribute("aria-sort", descending ? "descending" : "ascending");
+
+  let values = data[column.key];
+  if (column.isObject) values = values.map((object) => nameRanks[object]);
+  const sign = descending ? -1 : 1;
+  sortedEvents.sort((first, second) => sign * (values[first] - values[second]));
+  applySearch();
 }
 
+// Opens the details of the event whose row holds `target`, if any does.
 function openEvent(target) {
-  const event = target.closest("[data-event]")?.dataset.event;
-  if (event === undefined) return;
-  $("#detail h2").textContent = `${label(data.first[event])} and ${label(data.second[event])}`;
-  $("#facts").textContent = columns.slice(2).map((c) => `${c.title}: ${c.show(data[c.key][event])}`).join(" · ");
-  $("#more").replaceChildren($(`#event-${event}`)?.content.cloneNode(true) ?? "Plots are drawn for the leading events only.");
-  $("#detail").showModal();
+  const row = target.closest("[data-event]");
+  if (!row) return;
+  const event = row.dataset.event;
+  const names = [data.first[event], data.second[event]].map(objectText);
+  const facts = columns
+    .filter((column) => !column.isObject)
+    .map((column) => `${column.title}: ${cellText(column, event)}`);
+  const plots = element(`#event-${event}`)?.content.cloneNode(true);
+  element("#detail h2").textContent = names.join(" and ");
+  element("#facts").textContent = facts.join(" · ");
+  element("#more").replaceChildren(plots ?? "Plots are drawn for the leading events only.");
+  element("#detail").showModal();
 }
 
-columns.forEach((column, k) => {
-  column.heading = Object.assign(document.createElement("th"), { className: k > 2 ? "n" : "", onclick: () => sortBy(column) });
-  column.heading.append(Object.assign(document.createElement("button"), { textContent: column.title }));
-  $("#events thead tr").append(column.heading);
-});
-$("#search").oninput = filter;
-$("#previous").onclick = () => (page--, draw());
-$("#next").onclick = () => (page++, draw());
+function openOnEnter(press) {
+  if (press.key !== "Enter" || !press.target.matches("tr")) return;
+  press.preventDefault();
+  openEvent(press.target);
+}
+
+function addHeading(column) {
+  const button = document.createElement("button");
+  button.textContent = column.title;
+  column.heading = document.createElement("th");
+  if (column.isNumber) column.heading.className = "number";
+  column.heading.onclick = () => sortBy(column);
+  column.heading.append(button);
+  element("#events thead tr").append(column.heading);
+}
+
+columns.forEach(addHeading);
+element("#search").oninput = applySearch;
+element("#previous").onclick = () => showPage(page - 1);
+element("#next").onclick = () => showPage(page + 1);
 document.onclick = (click) => openEvent(click.target);
-document.onkeypress = (key) => key.key === "Enter" && key.target.matches("tr") && (key.preventDefault(), openEvent(key.target));
-sortBy(columns[3]);
+document.onkeypress = openOnEnter;
+sortBy(columns.find((column) => column.key === "miss"));
