@@ -128,8 +128,8 @@ def command(
     from screener.basics.errors import check_range
     from screener.basics.time import HOUR_US, to_us
     from screener.cli.output import Outputs
-    from screener.cli.propagate import time_grid
     from screener.orbits.orbit import MOST_DAYS
+    from screener.screening.batches import time_grid
 
     outputs = Outputs(output, ["oem", "svg", "residuals.csv"], [file, stations, initial])
     frame = frames.frame_named(frame)

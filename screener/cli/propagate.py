@@ -1,61 +1,15 @@
 """`screener propagate`."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
 import screener
 from screener.cli import options
 
-if TYPE_CHECKING:
-    from screener.basics.table import Array
-    from screener.screening.window import Window
-
-_STATES_AT_ONCE = 1_000_000
-_MOST_TIMES = 10_000_000
-_SHORTEST_STEP_S = 1e-6
-_LONGEST_STEP_S = 1e9
 _STATE_COLUMNS = ("x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s")
-
-
-@dataclass(frozen=True)
-class _Work:
-    """What to propagate, in parts whose states fit in memory, and to which times."""
-
-    parts: Sequence["screener.Catalog | screener.Orbit"]
-    times: "Array"
-    object_count: int = 1
-    first_name: str = ""
-
-
-def time_grid(start_us: int, end_us: int, step_s: float) -> "Array":
-    """Times from start to end, both included. The last step may be shorter."""
-    import numpy as np
-
-    from screener.basics.errors import check_range
-    from screener.basics.time import SECOND_US, as_times
-
-    span_s = (end_us - start_us) / SECOND_US
-    shortest_step_s = max(span_s / _MOST_TIMES, _SHORTEST_STEP_S)
-    check_range("step_s", step_s, shortest_step_s, _LONGEST_STEP_S)
-    before_end_us = np.arange(start_us, end_us, round(step_s * SECOND_US))
-    return as_times(np.append(before_end_us, end_us))
-
-
-def _catalog_work(catalog: "screener.Catalog", window: "Window", step_s: float) -> _Work:
-    """Each object once, by its set nearest the middle of the window."""
-    from screener.objects.selection import choose_sets
-
-    chosen_rows, _ = choose_sets(catalog, window.middle_us)
-    catalog = catalog.take(chosen_rows)
-    times = time_grid(window.start_us, window.end_us, step_s)
-    part_size = max(1, _STATES_AT_ONCE // len(times))
-    first_rows = range(0, len(catalog), part_size)
-    parts = [catalog.take(slice(first, first + part_size)) for first in first_rows]
-    return _Work(parts, times, object_count=len(catalog), first_name=catalog.name[0])
 
 
 def _oem_lines(states: "screener.States", name: str) -> Iterator[str]:
@@ -119,6 +73,7 @@ def command(
     from screener.formats.tables.who import select
     from screener.formats.text.files import write_text
     from screener.objects.catalog import Catalog
+    from screener.screening.batches import batch_catalog, batch_orbit
     from screener.screening.window import choose_window
 
     orbit_epoch = epoch or start or ""
@@ -132,7 +87,7 @@ def command(
         )
         if ids:
             catalog = catalog.take(select(catalog, ids))
-        work = _catalog_work(catalog, choose_window(catalog, start, hours, days), step_s)
+        batches = batch_catalog(catalog, choose_window(catalog, start, hours, days), step_s)
     else:
         make_orbit: Callable[..., screener.Orbit]
         if state:
@@ -150,27 +105,27 @@ def command(
             gravity=gravity,
         )
         window = choose_window(Catalog({}), start or epoch, hours, days)
-        work = _Work([orbit], time_grid(window.start_us, window.end_us, step_s))
-    if outputs.of_kind("oem") and work.object_count > 1:
+        batches = batch_orbit(orbit, window, step_s)
+    if outputs.of_kind("oem") and batches.object_count > 1:
         raise screener.InputError(
-            f"an OEM holds one object, and there are {work.object_count:,}; choose one with --id"
+            f"an OEM holds one object, and there are {batches.object_count:,}; choose one with --id"
         )
 
     failures = 0
     with outputs.batches() as write:
-        for part in work.parts:
+        for part in batches.parts:
             states = screener.propagate(
-                part, work.times, frame=frame, backend=backend, threads=threads
+                part, batches.times, frame=frame, backend=backend, threads=threads
             )
             table = states.to_table()
             write(table)
             failures += len(table.take(table.status != "ok"))
             for path in outputs.of_kind("oem"):
-                write_text(path, _oem_lines(states, work.first_name))
+                write_text(path, _oem_lines(states, batches.first_name))
             if outputs.to_terminal:
                 print(table_text(table))
                 break  # the first part more than fills the screen
     say(
-        f"{work.object_count:,} objects at {len(work.times):,} times in {states.frame}, "
+        f"{batches.object_count:,} objects at {len(batches.times):,} times in {states.frame}, "
         f"by {states.backend}; {failures:,} states failed"
     )
