@@ -6,6 +6,7 @@ The faults are mutmut's. Its runner is not used, because it leaves out propertie
 and works on a copy of the package, which an editable install of the compiled core shadows.
 Here each mutant lives in a forked process, which runs the tests that reach its function, quickest
 first. A test cannot catch a mutant through a subprocess, or through a result that it has cached.
+`filterwarnings` marks have no effect here: a test of warnings takes the `recwarn` fixture.
 """
 
 import argparse

@@ -52,6 +52,17 @@ def test_of_two_passes_as_near_the_earlier_is_taken():
     assert matched(np.array([[1, 2, apart_us]]), old) == [1]
 
 
+def test_a_fifth_of_a_second_decides_even_among_very_many_pairs():
+    count = 100_000
+    rows = np.arange(count)
+    times_us = NOW_US + rows * SECOND_US
+    pairs = np.column_stack([rows + 1, rows + 2])
+    new = np.column_stack([pairs, times_us])
+    farther = np.column_stack([pairs, times_us - 20 * MINUTE_US - SECOND_US // 5])
+    nearer = np.column_stack([pairs, times_us + 20 * MINUTE_US])
+    assert np.array_equal(matched(new, np.concatenate([nearer, farther])), rows)
+
+
 def nearest_of_the_pair(one, others):
     rows = [row for row, other in enumerate(others) if other[:2] == one[:2]]
     return min(rows, key=lambda row: abs(others[row][2] - one[2]), default=-1)

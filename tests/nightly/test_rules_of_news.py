@@ -12,7 +12,7 @@ import pytest
 from screener.basics.table import Table
 from screener.nightly.config import Alerts
 from screener.nightly.database import MIGRATIONS
-from screener.nightly.news import Tonight, find_news
+from screener.nightly.news import News, Tonight, find_news
 
 START = np.datetime64("2024-11-01T00:00:00", "us")
 TICK = np.timedelta64(1, "us")
@@ -86,6 +86,17 @@ def test_news_is_stored_with_the_documented_keys(night, database):
     assert asdict(news) == expected
     ((encounter, tca_us, text),) = database.execute("SELECT * FROM told")
     assert (encounter, tca_us, json.loads(text)) == (7, 1_730_455_200_000_001, expected)
+
+
+def test_storing_news_raises_no_warning(night, recwarn):
+    assert kinds(night(event())) == ["new"]
+    assert not recwarn.list  # NumPy warns of a time that still has its "Z"
+
+
+def test_news_without_its_optional_keys_has_no_earlier_miss_and_no_reason():
+    news = News(**event(tca="2024-11-01T10:00:00.000000Z"), kind="new")
+    assert news.previous_miss_km is None
+    assert news.reason == ""
 
 
 @pytest.mark.parametrize(
