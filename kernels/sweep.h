@@ -1,5 +1,6 @@
 // From four knots to the region that an object sweeps in the step between the middle two.
 // All in single precision. docs/search.md derives every margin.
+// A knot's "fall" is central gravity there times the step squared, in km.
 #pragma once
 
 #include "knots.h"
@@ -70,6 +71,7 @@ INLINE Real slack_between(const Knot<Real>& begin, const Knot<Real>& end,
   constexpr float kShareOfRadius = 2e-6f;  // rounding in single precision
   const Real inner_km = lesser(begin.radius_km, end.radius_km);
   const Real outer_km = greater(begin.radius_km, end.radius_km);
+  // The larger fall. Both of its factors are the inner knot's.
   const Real fall_km = greater(begin.fall_per_km, end.fall_per_km) * inner_km;
   const Real residual_km = root(greater(at_begin.residual_km2, at_end.residual_km2));
   const Real bend_km = root(greater(at_begin.bend_km2, at_end.bend_km2));
@@ -87,9 +89,11 @@ INLINE Shell<Real> shell_between(const Search& search, const Knot<Real>& begin,
   const Real outer_km = greater(begin.radius_km, end.radius_km);
 
   // The bulge is how far the cubic's radius at mid-step exceeds the mean of its ends.
+  // At mid-step each end's fall has the weight 1/16 in the cubic.
   const Vec3<Real> chord_middle_km = (begin.position_km + end.position_km) * 0.5f;
   const Vec3<Real> cubic_middle_km = chord_middle_km - (begin.fall_km + end.fall_km) * (1.0f / 16);
   const Real bulge_km = root(length2(cubic_middle_km)) - 0.5f * (inner_km + outer_km);
+  // A parabola of height b varies at the rate 4 b at its ends.
   const Real skew_km = kSkewShare * (outer_km - inner_km + 4.0f * magnitude(bulge_km));
   const Real above_km = margin(search, kBulge, greater(bulge_km, zero) + skew_km);
   const Real below_km = margin(search, kBulge, greater(-bulge_km, zero) + skew_km);
@@ -100,6 +104,7 @@ INLINE Shell<Real> shell_between(const Search& search, const Knot<Real>& begin,
 
 // Objects at one radius fall alike, which only stretches their relative chord. The tide is the
 // rest: how far the change of gravity across its shell can move an object at `radius_km`.
+// A steady acceleration bends a path from its chord by an eighth of its fall.
 template <class Real>
 INLINE Real tide_across(const Shell<Real>& shell, const Real& radius_km, float step_s) {
   const Real low_km3 = shell.low_km * shell.low_km * shell.low_km;

@@ -33,14 +33,14 @@ def state_of(
     perigee_deg: float,
     anomaly_deg: float,
 ) -> Array:
-    """The state (6,) in km and km/s, in the frame of the elements."""
+    """The state (6,) in km and km/s, in the frame of the elements. The anomaly is the mean one."""
     import erfa
 
     eccentric_rad = eccentric_anomaly(np.radians(anomaly_deg), eccentricity)
     sin = np.sin(eccentric_rad)
     cos = np.cos(eccentric_rad)
     minor_per_major = np.sqrt(1 - eccentricity**2)
-    sweep_km_s = np.sqrt(MU_KM3_S2 / axis_km) / (1 - eccentricity * cos)  # a dE/dt
+    sweep_km_s = np.sqrt(MU_KM3_S2 / axis_km) / (1 - eccentricity * cos)  # axis times dE/dt
 
     # In the orbit's own axes, with x towards the perigee.
     position_km = [axis_km * (cos - eccentricity), axis_km * minor_per_major * sin, 0]
@@ -49,11 +49,15 @@ def state_of(
     to_node = erfa.rz(np.radians(node_deg), np.eye(3))
     to_plane = erfa.rx(np.radians(inclination_deg), to_node)
     to_perigee = erfa.rz(np.radians(perigee_deg), to_plane)
-    return np.ravel([position_km, velocity_km_s] @ to_perigee)  # on the right, it turns back
+    from_orbit_axes = to_perigee.T
+    return np.concatenate([from_orbit_axes @ position_km, from_orbit_axes @ velocity_km_s])
 
 
 def elements_of(states: Array) -> dict[str, Array]:
-    """Osculating elements (...) of states (..., 6). An open orbit gets a very large closed one."""
+    """Osculating elements (...) of states (..., 6), as a Catalog's columns.
+
+    An open orbit gets a very large closed one.
+    """
     position_km = states[..., :3]
     velocity_km_s = states[..., 3:]
     radius_km = length(position_km)
@@ -74,8 +78,10 @@ def elements_of(states: Array) -> dict[str, Array]:
     # The plane, and the angle in it from the node to the object.
     radial, along, normal = np.moveaxis(rtn_axes(states), -2, 0)
     node_rad = np.arctan2(normal[..., 0], -normal[..., 1])
-    to_node = np.stack([np.cos(node_rad), np.sin(node_rad), 0 * node_rad], axis=-1)
-    from_node_rad = np.arctan2(-(to_node * along).sum(axis=-1), (to_node * radial).sum(axis=-1))
+    node_direction = np.stack([np.cos(node_rad), np.sin(node_rad), 0 * node_rad], axis=-1)
+    cos_from_node = (node_direction * radial).sum(axis=-1)
+    sin_from_node = -(node_direction * along).sum(axis=-1)
+    from_node_rad = np.arctan2(sin_from_node, cos_from_node)
     return {
         "mean_motion_rev_day": np.sqrt(MU_KM3_S2 * inverse_axis**3) * 86400 / (2 * np.pi),
         "eccentricity": eccentricity,

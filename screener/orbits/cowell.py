@@ -63,7 +63,7 @@ def _solver(rates: Rates, from_s: float, packed: Array, end_s: float, step_s: fl
 
 
 def _is_lit(forces: Forces, time_s: float, packed: Array) -> bool:
-    return forces.clearance(time_s, packed[:3]) > 0
+    return forces.sun_height_radii(time_s, packed[:3]) > 0
 
 
 def _shadow_edge_s(forces: Forces, solver: Solver) -> float | None:
@@ -73,10 +73,10 @@ def _shadow_edge_s(forces: Forces, solver: Solver) -> float | None:
     """
     path = solver.dense_output()
 
-    def clearance(time_s: float) -> float:
-        return forces.clearance(time_s, path(time_s)[:3])
+    def sun_height_radii(time_s: float) -> float:
+        return forces.sun_height_radii(time_s, path(time_s)[:3])
 
-    edge_s = float(brentq(clearance, solver.t_old, solver.t))
+    edge_s = float(brentq(sun_height_radii, solver.t_old, solver.t))
     from_nearer_end_s = min(abs(edge_s - solver.t_old), abs(solver.t - edge_s))
     return edge_s if from_nearer_end_s > _AT_THE_EDGE_S else None
 
@@ -86,7 +86,7 @@ def _steps(
 ) -> Iterator[Solver]:
     """The solver after each step from `from_s` to `end_s`, forward or back.
 
-    The solver's error estimate would overlook the shadow's edge, where sunlight stops pushing.
+    The solver's error estimate would overlook the shadow's edge, where half the Sun has set.
     So a step that crosses it is thrown away, and taken again as far as the edge.
     """
     solver = _solver(rates, from_s, start, end_s, _FIRST_STEP_S)
@@ -95,6 +95,7 @@ def _steps(
         before_s = solver.t
         before = solver.y
         failure = solver.step()
+        # The solver fails where its steps vanish, which only thick air brings about.
         if failure or np.linalg.norm(solver.y[:3]) < _GROUND_KM:
             raise ReentryError(
                 f"the trajectory reaches the ground {solver.t / 3600:.2f} h from its epoch"
@@ -103,8 +104,9 @@ def _steps(
         was_lit = lit
         lit = _is_lit(forces, solver.t, solver.y)
         # A step that starts on an edge may round to either side, so its start is checked too.
-        crossed = lit != was_lit and lit != _is_lit(forces, before_s, before)
-        edge_s = _shadow_edge_s(forces, solver) if crossed else None
+        edge_s = None
+        if lit != was_lit and lit != _is_lit(forces, before_s, before):
+            edge_s = _shadow_edge_s(forces, solver)
         if edge_s is None:
             yield solver
             continue
@@ -113,7 +115,7 @@ def _steps(
         to_edge = _solver(rates, before_s, before, edge_s, step_s)
         while to_edge.status == "running":
             failure = to_edge.step()
-            if not failure:
+            if not failure:  # a part of a step that succeeded: it can fail only by rounding
                 yield to_edge
         solver = _solver(rates, edge_s, to_edge.y, end_s, step_s)
 

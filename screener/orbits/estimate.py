@@ -16,15 +16,15 @@ from screener.orbits.forces import SIZE, Forces
 from screener.orbits.observations import Observations, linearised
 
 _EDIT_SIGMAS = 3.0
-# Of the sizes of normally distributed numbers.
+# For normal errors, these turn the median and the 90th percentile of their sizes into a sigma.
 _SIGMAS_PER_MEDIAN = 1.4826
 _NINETIETH_PERCENTILE_SIGMAS = 1.645
 
 _MOST_ITERATIONS = 30
-_MOST_EDITS = 4
+_MOST_OUTLIER_ROUNDS = 4
 _MOST_STEP_TRIALS = 8
 # Changes of the cost, in units of the residuals' variance.
-_CONVERGED_GAIN = 1e-3
+_CONVERGED_SAVING = 1e-3
 _TOLERATED_LOSS = 0.1
 
 _FEWEST_LAST_ROWS = 10  # by which the filter's health is judged
@@ -83,7 +83,7 @@ class _Step:
     """The solution of a linearised problem."""
 
     change: Array  # (k,)
-    gain: float  # how far it should lower the cost
+    saving: float  # how far it should lower the cost
     covariance: Array  # (k, k)
 
 
@@ -133,7 +133,10 @@ def _gauss_newton_step(problem: Problem, trial: _Trial, used: Array) -> _Step:
 def _take_step(
     problem: Problem, start: Array, change: Array, used: Array, most_cost: float
 ) -> _Trial | None:
-    """The first of the change, its half, its quarter and so on that costs less than `most_cost`."""
+    """The first of the change, its half, its quarter and so on that costs less than `most_cost`.
+
+    `used` masks the observations that count. The limit may lie a little above the present cost.
+    """
     for halvings in range(_MOST_STEP_TRIALS):
         try:
             trial = _trial(problem, start + 0.5**halvings * change)
@@ -165,28 +168,33 @@ def batch(problem: Problem, start: Array) -> Estimate:
     """
     seen = problem.seen
     used = np.ones(len(seen), bool)
-    edits = 0
+    outlier_rounds = 0
     trial = _trial(problem, start)
     for _ in range(_MOST_ITERATIONS):
         step = _gauss_newton_step(problem, trial, used)
         cost = trial.cost(used)
         # Large residuals magnify the integrator's noise in the cost, so both tests scale with it.
         variance = max(1, cost / len(seen))
-        if step.gain < _CONVERGED_GAIN * variance:
+        if step.saving < _CONVERGED_SAVING * variance:
             kept = _inliers(seen, trial.normalised)
-            if (kept == used).all() or edits == _MOST_EDITS:
+            if (kept == used).all() or outlier_rounds == _MOST_OUTLIER_ROUNDS:
                 residuals = trial.normalised * seen.sigma
                 return Estimate(
-                    0, trial.parameters, step.covariance, residuals, trial.normalised, used
+                    time_s=0,
+                    parameters=trial.parameters,
+                    covariance=step.covariance,
+                    residuals=residuals,
+                    normalised=trial.normalised,
+                    used=used,
                 )
             used = kept
-            edits += 1
+            outlier_rounds += 1
         else:
             most_cost = cost + _TOLERATED_LOSS * variance
-            better = _take_step(problem, trial.parameters, step.change, used, most_cost)
-            if better is None:
+            accepted = _take_step(problem, trial.parameters, step.change, used, most_cost)
+            if accepted is None:
                 break
-            trial = better
+            trial = accepted
     raise DivergenceError(
         "the fit diverged; check the data and stations, start from a better orbit, or use --until"
     )

@@ -47,7 +47,7 @@ def _within_one(value: float) -> float:
     return max(-1.0, min(1.0, value))
 
 
-def _clearance(position_km: Array, to_sun_km: Array) -> float:
+def _sun_height_radii(position_km: Array, to_sun_km: Array) -> float:
     """How far the Sun's centre is above the Earth's limb, in radii of the Sun's disc."""
     radius_km = math.hypot(*position_km)
     sun_km = math.hypot(*to_sun_km)
@@ -59,7 +59,7 @@ def _clearance(position_km: Array, to_sun_km: Array) -> float:
 
 def _sunlit_share(position_km: Array, to_sun_km: Array) -> float:
     """How much of the Sun's disc shows past the limb, which is taken as straight."""
-    clear = _within_one(_clearance(position_km, to_sun_km))
+    clear = _within_one(_sun_height_radii(position_km, to_sun_km))
     return 0.5 + (math.asin(clear) + clear * math.sqrt(1 - clear * clear)) / math.pi
 
 
@@ -96,10 +96,10 @@ class Forces:
         rows = self._spline(time_s)
         return rows[:3], rows[3:]
 
-    def clearance(self, time_s: float, position_km: Array) -> float:
-        """How far the Sun stands above the Earth's limb, in its radii; negative in the shadow."""
+    def sun_height_radii(self, time_s: float, position_km: Array) -> float:
+        """The height of the Sun's centre above the Earth's limb, in the Sun's apparent radii."""
         _, bodies_km = self._surroundings(time_s)
-        return _clearance(position_km, bodies_km[0] - position_km)
+        return _sun_height_radii(position_km, bodies_km[0] - position_km)
 
     def acceleration_km_s2(self, time_s: float, points: Array) -> Array:
         """Accelerations (k, 3) for parameter vectors (k, SIZE) that lie close together.

@@ -106,21 +106,21 @@ def _is_list_of_sources(source: Any) -> bool:
 
 
 def _merged(parts: list[Catalog | Satcat]) -> Catalog:
-    """All the element sets in order, with the facts of any SATCAT joined to them."""
+    """All the element sets in order, with the facts of any SATCAT; of several, the last wins."""
     catalogs = [part for part in parts if isinstance(part, Catalog)]
     satcats = [part for part in parts if isinstance(part, Satcat)]
     if not catalogs:
         remedy = "give a TLE or OMM file, demo, celestrak:active or spacetrack"
         raise InputError(f"no source holds element sets; {remedy}")
-    catalog = Catalog(
+    merged = Catalog(
         concatenate(catalogs).to_dict(),
-        rejected=concatenate([part.rejected for part in catalogs]),
-        notes=[note for part in parts for note in part.notes],
-        sources=[name for part in catalogs for name in part.sources],
+        rejected=concatenate([catalog.rejected for catalog in catalogs]),
+        notes=[note for part in parts for note in part.notes],  # a SATCAT has notes too
+        sources=[name for catalog in catalogs for name in catalog.sources],
     )
     for satcat in satcats:
-        catalog = join_satcat(catalog, satcat)
-    return catalog
+        merged = join_satcat(merged, satcat)
+    return merged
 
 
 def _describe(rejected: Table, row: int) -> str:
