@@ -11,15 +11,13 @@ struct Sample {
   Vec3<double> position_km, velocity_km_s;
 };
 
-// From `from_us` to the next piece, a tabulated track is the polynomial through `size` samples.
+constexpr int kNodes = 8;  // of one polynomial
+
+// From `from_us` to the next piece, a tabulated track is the polynomial through kNodes samples.
 struct Piece {
   double from_us;
-  int first;  // its first sample's place in Paths::samples
-  short size;
-  short hermite;  // 1: it matches the velocities too. 0: Lagrange's, with velocities fitted apart
+  Index first;  // its first sample's place in Paths::samples
 };
-
-constexpr int kMostNodes = 12;  // of one polynomial; Hermite's takes two for each sample
 
 // The arrays that describe all objects. Models are indexed by track.
 struct Paths {
@@ -28,64 +26,30 @@ struct Paths {
   const Sample* samples;
 };
 
-struct ValueAndRate {
-  Vec3<double> value;
-  Vec3<double> rate;  // per second
-};
-
-// Evaluates, at the time wanted, the polynomial through `nodes` nodes at `offset_s` from that time.
-// `table` comes with Newton's divided differences done below `first_order` (so for 1, with plain
-// values), and is overwritten with the rest.
-INLINE ValueAndRate newton_polynomial(const double* offset_s, Vec3<double>* table, int nodes,
-                                      int first_order) {
-  for (int order = first_order; order < nodes; ++order) {
-    for (int k = nodes - 1; k >= order; --k) {
-      table[k] = (table[k] - table[k - 1]) * (1 / (offset_s[k] - offset_s[k - order]));
+// The state from one polynomial through the positions of kNodes samples, and another through their
+// velocities: Newton's divided differences, and then Horner's rule.
+INLINE State<double> interpolated_state(const Sample* samples, double time_us) {
+  double offset_s[kNodes];
+  Vec3<double> position_km[kNodes];
+  Vec3<double> velocity_km_s[kNodes];
+  for (int k = 0; k < kNodes; ++k) {
+    offset_s[k] = (samples[k].time_us - time_us) * 1e-6;
+    position_km[k] = samples[k].position_km;
+    velocity_km_s[k] = samples[k].velocity_km_s;
+  }
+  for (int order = 1; order < kNodes; ++order) {
+    for (int k = kNodes - 1; k >= order; --k) {
+      const double per_width = 1 / (offset_s[k] - offset_s[k - order]);
+      position_km[k] = (position_km[k] - position_km[k - 1]) * per_width;
+      velocity_km_s[k] = (velocity_km_s[k] - velocity_km_s[k - 1]) * per_width;
     }
   }
-  ValueAndRate sum{table[nodes - 1], {0, 0, 0}};
-  for (int k = nodes - 2; k >= 0; --k) {  // Horner's rule
-    sum.rate = sum.value - sum.rate * offset_s[k];
-    sum.value = table[k] - sum.value * offset_s[k];
+  State<double> state{position_km[kNodes - 1], velocity_km_s[kNodes - 1], kOk};
+  for (int k = kNodes - 2; k >= 0; --k) {
+    state.position_km = position_km[k] - state.position_km * offset_s[k];
+    state.velocity_km_s = velocity_km_s[k] - state.velocity_km_s * offset_s[k];
   }
-  return sum;
-}
-
-// The state on the one polynomial that matches the positions and velocities of `size` samples.
-INLINE State<double> hermite_state(const Sample* samples, int size, double time_us) {
-  const int nodes = 2 * size;  // each sample twice
-  double offset_s[kMostNodes] = {};
-  Vec3<double> table[kMostNodes] = {};
-  for (int k = 0; k < nodes; ++k) {
-    offset_s[k] = (samples[k / 2].time_us - time_us) * 1e-6;
-    table[k] = samples[k / 2].position_km;
-  }
-  // The first differences. Between a node and its repeat, that is the velocity.
-  for (int k = nodes - 1; k > 0; --k) {
-    const bool repeat = k % 2 == 1;
-    if (repeat) {
-      table[k] = samples[k / 2].velocity_km_s;
-    } else {
-      table[k] = (table[k] - table[k - 1]) * (1 / (offset_s[k] - offset_s[k - 1]));
-    }
-  }
-  const ValueAndRate position = newton_polynomial(offset_s, table, nodes, /*first_order=*/2);
-  return {position.value, position.rate, kOk};
-}
-
-// The state from one polynomial through the positions of `size` samples, and another through
-// their velocities.
-INLINE State<double> lagrange_state(const Sample* samples, int size, double time_us) {
-  double offset_s[kMostNodes] = {};
-  Vec3<double> table[kMostNodes] = {};
-  for (int k = 0; k < size; ++k) offset_s[k] = (samples[k].time_us - time_us) * 1e-6;
-
-  for (int k = 0; k < size; ++k) table[k] = samples[k].position_km;
-  const ValueAndRate position = newton_polynomial(offset_s, table, size, /*first_order=*/1);
-
-  for (int k = 0; k < size; ++k) table[k] = samples[k].velocity_km_s;
-  const ValueAndRate velocity = newton_polynomial(offset_s, table, size, /*first_order=*/1);
-  return {position.value, velocity.value, kOk};
+  return state;
 }
 
 // The last of a track's pieces to begin at or before a time, by bisection.
@@ -112,9 +76,7 @@ INLINE Vec3<double> position_after_fall_km(const State<double>& state, double fa
 OUTLINE State<double> tabulated_state(const Paths& paths, const Track& track, double time_us) {
   const double inside_us = clamp(time_us, track.begin_us, track.end_us);
   const Piece& piece = piece_at(paths, track, inside_us);
-  const Sample* samples = paths.samples + piece.first;
-  State<double> state = piece.hermite ? hermite_state(samples, piece.size, inside_us)
-                                      : lagrange_state(samples, piece.size, inside_us);
+  State<double> state = interpolated_state(paths.samples + piece.first, inside_us);
   if (inside_us != time_us) {
     state.position_km = position_after_fall_km(state, (time_us - inside_us) * 1e-6);
     state.status = kNoEphemeris;

@@ -13,6 +13,7 @@ from screener.basics.table import Array
 from screener.basics.time import SECOND_US, as_times, iso
 from screener.objects.catalog import Catalog
 from screener.objects.ephemeris import Ephemeris
+from screener.objects.joining import join_smooth
 from screener.objects.segment import Segment, make_segment, with_covariance
 from screener.screening.objects import Objects
 from screener.screening.window import Window
@@ -116,7 +117,9 @@ def unburned_path(objects: Objects, row: int, tca_us: int, span: Window) -> Unbu
 
 def _segment(path: UnburnedPath, states_teme: Array, nodes: slice) -> Segment:
     """A run of states (nodes, 6) at the path's times. The operator's covariance stays with it."""
-    segment = make_segment(path.times_us[nodes], states_teme[nodes], "teme")
+    times_us = path.times_us[nodes]
+    states = states_teme[nodes]
+    segment = make_segment(times_us, states, join_smooth(times_us, states))
     known = ~np.isnan(path.covariance_rtn[:, 0, 0])
     if not known.any():
         return segment

@@ -67,21 +67,15 @@ class _Tabulated:
         self.tracks.append(track)
 
     def _add_segment(self, segment: Segment) -> None:
-        """A piece for each step that reaches into the segment's useable span."""
-        first_step = np.searchsorted(segment.times_us, segment.begin_us, "right") - 1
-        stop_step = np.searchsorted(segment.times_us, segment.end_us)
-        steps = slice(first_step, stop_step)
-        pieces = np.zeros(stop_step - first_step, PIECE)
-        pieces["from_us"] = np.maximum(segment.times_us[steps], segment.begin_us)
-        pieces["first"] = segment.stencils.first[steps] + self._sample_count
-        pieces["size"] = segment.stencils.size[steps]
-        pieces["hermite"] = segment.stencils.hermite[steps]
+        pieces = np.zeros(len(segment.pieces.from_us), PIECE)
+        pieces["from_us"] = segment.pieces.from_us
+        pieces["first"] = segment.pieces.first + self._sample_count
         self.pieces.append(pieces)
         self._piece_count += len(pieces)
 
-        samples = np.empty(len(segment.times_us), SAMPLE)
-        samples["time_us"] = segment.times_us
-        samples["state"] = segment.states
+        samples = np.empty(len(segment.pieces.node_us), SAMPLE)
+        samples["time_us"] = segment.pieces.node_us
+        samples["state"] = segment.pieces.node_states
         self.samples.append(samples)
         self._sample_count += len(samples)
 

@@ -24,8 +24,8 @@ _ELEMENTS = [(name, "f8") for name in ("epoch_us", *ELEMENTS)]
 # An element set, or a stretch of an ephemeris if it has pieces. Tracks of one group make no events
 # with each other.
 TRACK = np.dtype([*_ELEMENTS, *_SPAN, ("first_piece", "i4"), ("pieces", "i4"), ("group", "i8")])
-# From `from_us` to the next piece, a track is the polynomial through `size` samples from `first`.
-PIECE = np.dtype([("from_us", "f8"), ("first", "i4"), ("size", "i2"), ("hermite", "i2")])
+# From `from_us` to the next piece, a track is the polynomial through eight samples from `first`.
+PIECE = np.dtype([("from_us", "f8"), ("first", "i8")])
 SAMPLE = np.dtype([("time_us", "f8"), ("state", "f8", 6)])
 # When a track has states, and the Status that tells why it has none before and after.
 LIFE = np.dtype([*_SPAN, ("begin_status", "i4"), ("end_status", "i4")])

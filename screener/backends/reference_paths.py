@@ -11,6 +11,7 @@ from screener.backends.protocol import FOREVER_US, Job
 from screener.basics.status import Status
 from screener.basics.table import Array
 from screener.basics.time import DAY_US, HOUR_US, MINUTE_US, SECOND_US, UNIX_JULIAN_DATE
+from screener.objects.interpolation import NODES
 
 _MU_KM3_S2 = 398600.8
 _EARTH_KM = 6378.135
@@ -143,10 +144,8 @@ class TabulatedPath:
 
     def _polynomial(self, piece: Any) -> Any:
         """Of seconds since the piece's start."""
-        samples = self._samples[piece["first"] :][: piece["size"]]
+        samples = self._samples[piece["first"] :][:NODES]
         offsets_s = (samples["time_us"] - piece["from_us"]) / SECOND_US
-        if piece["hermite"]:
-            return KroghInterpolator(offsets_s.repeat(2), samples["state"].reshape(-1, 3))
         return KroghInterpolator(offsets_s, samples["state"])
 
     def state(self, time_us: float) -> tuple[float, ...]:
@@ -155,8 +154,6 @@ class TabulatedPath:
         if index not in self._polynomials:
             self._polynomials[index] = self._polynomial(piece)
         offset_s = (time_us - piece["from_us"]) / SECOND_US
-        if piece["hermite"]:
-            return tuple(self._polynomials[index].derivatives(offset_s, 2).ravel())
         return tuple(self._polynomials[index](offset_s))
 
     def states(self, times_us: Array) -> tuple[Array, Array, Array]:

@@ -292,14 +292,28 @@ def from_utc(utc_us: Array, system: str) -> Array:
     return np.asarray(tai_us + _ahead_of_tai_us(system, utc_us))
 
 
+def to_tai(times_us: Array, system: str) -> Array:
+    """TAI, which has no leap seconds, from what a clock of another system reads."""
+    if system == "UTC":
+        return from_utc(times_us, "TAI")
+    return np.asarray(times_us - _ahead_of_tai_us(system, times_us))
+
+
 def to_utc(times_us: Array, system: str) -> Array:
     """UTC, from what a clock of another system reads."""
     if system == "UTC":
         return times_us
     leaps = _leap_seconds()
-    tai_us = times_us - _ahead_of_tai_us(system, times_us)
+    tai_us = to_tai(times_us, system)
     since_tai_us = leaps.since_utc_us + leaps.tai_minus_utc_us
     return np.asarray(tai_us - leaps.tai_minus_utc_us[_row_in_force(since_tai_us, tai_us)])
+
+
+def leap_seconds_between(first_utc_us: int, last_utc_us: int) -> list[int]:
+    """The midnights that follow a leap second, after one time and up to another."""
+    midnights_us = _leap_seconds().since_utc_us[1:]
+    between = (midnights_us > first_utc_us) & (midnights_us <= last_utc_us)
+    return list(midnights_us[between].tolist())
 
 
 def julian(times_us: Any) -> tuple[Array, Array]:

@@ -1,8 +1,7 @@
 """`screener.Ephemeris`: one object's tabulated trajectory."""
 
+import logging
 from collections.abc import Sequence
-from dataclasses import replace
-from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -11,21 +10,27 @@ from screener.basics import frames
 from screener.basics.errors import InputError
 from screener.basics.table import Array
 from screener.basics.time import to_us_array
-from screener.objects.segment import Segment, make_segment, with_covariance
+from screener.objects.samples import Covariances, Samples, tabulate
+from screener.objects.segment import Gap, Segment
+
+_BETWEEN_SEGMENTS = "between two segments or files of the ephemeris"
+
+log = logging.getLogger("screener")
 
 
-def _in_sequence(segments: Sequence[Segment], source: str) -> list[Segment]:
-    """In order of time. Where useable spans overlap, the later segment takes over."""
-    ordered = sorted(segments, key=lambda segment: segment.begin_us)
-    sequence = []
-    for earlier, later in pairwise(ordered):
-        if earlier.end_us > later.end_us:
-            raise InputError(
-                f"{source}: one segment or file lies inside another for the same object; keep one"
-            )
-        if earlier.begin_us < later.begin_us:
-            sequence.append(replace(earlier, end_us=min(earlier.end_us, later.begin_us)))
-    return [*sequence, ordered[-1]]
+def _in_sequence(segments: Sequence[Segment]) -> list[Segment]:
+    """In order of time, with no overlap. Where two overlap, the later in the list is used."""
+    sequence: list[Segment] = []
+    for segment in segments:
+        if sequence and sequence[-1].end_us > segment.begin_us:
+            before = [
+                part for old in sequence for part in old.within(old.begin_us, segment.begin_us)
+            ]
+            after = [part for old in sequence for part in old.within(segment.end_us, old.end_us)]
+            sequence = [*before, segment, *after]
+        else:
+            sequence.append(segment)
+    return sequence
 
 
 class Ephemeris:
@@ -52,18 +57,24 @@ class Ephemeris:
             raise InputError(
                 f"states have the shape {samples.shape}; give ({count}, 6) or positions alone"
             )
-        segment = make_segment(times_us, samples, frames.frame_named(frame))
+        covariances = []
         if covariance is not None:
             if np.shape(covariance) != (count, 6, 6):
                 raise InputError(
                     f"covariance has the shape {np.shape(covariance)}; give ({count}, 6, 6)"
                 )
-            segment = with_covariance(segment, times_us, np.asarray(covariance, float), frame)
+            covariances = [Covariances(times_us, np.asarray(covariance, float), frame)]
+        path = tabulate(
+            Samples(times_us, samples, frames.frame_named(frame), covariances=covariances)
+        )
+        for note in path.notes:
+            log.warning(f"the ephemeris of {norad or name}: {note}")
         self.norad = norad
         self.name = name
         self.designator = ""
         self.source = "arrays"
-        self.segments = [segment]
+        self.segments = path.segments
+        self.gaps = path.gaps
 
     @classmethod
     def from_segments(
@@ -71,18 +82,39 @@ class Ephemeris:
         segments: Sequence[Segment],
         source: str,
         *,
+        gaps: Sequence[Gap] = (),
         norad: int | None = None,
         name: str = "",
         designator: str = "",
     ) -> Self:
-        """How the package's own readers make one. `source` names it in messages."""
+        """How the package's own readers make one. `source` names it in messages.
+
+        Where segments overlap, the later in the list is used. `gaps` say why some spans have none.
+        """
         self = object.__new__(cls)
         self.norad = norad
         self.name = name
         self.designator = designator
         self.source = source
-        self.segments = _in_sequence(segments, source)
+        self.segments = _in_sequence(segments)
+        self.gaps = list(gaps)
         return self
+
+    def gaps_within(self, begin_us: int, end_us: int) -> list[Gap]:
+        """The parts of a span that have no path, each with its reason."""
+        begins_us = [begin_us, *(segment.end_us for segment in self.segments)]
+        ends_us = [*(segment.begin_us for segment in self.segments), end_us]
+        reasons = [_BETWEEN_SEGMENTS] * len(begins_us)
+        reasons[0] = "before the ephemeris begins"
+        reasons[-1] = "after the ephemeris ends"
+        gaps = []
+        for from_us, to_us, plain_reason in zip(begins_us, ends_us, reasons, strict=True):
+            from_us = max(from_us, begin_us)
+            to_us = min(to_us, end_us)
+            if from_us < to_us:
+                known = [gap.reason for gap in self.gaps if gap.overlaps(from_us, to_us)]
+                gaps.append(Gap(from_us, to_us, known[0] if known else plain_reason))
+        return gaps
 
     def states_at(self, times: Any, frame: str = "teme") -> Array:
         """States (n, 6); not-a-number where the ephemeris does not cover the time."""

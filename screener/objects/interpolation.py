@@ -1,6 +1,7 @@
-"""The polynomials that join the samples of a path, and the choice among them."""
+"""A path as pieces of polynomial, each through eight states."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -8,132 +9,86 @@ from screener.basics.frames import length
 from screener.basics.table import Array
 from screener.basics.time import SECOND_US
 
-HERMITE_SAMPLES = 4
-LAGRANGE_SAMPLES = 8
-# A step may span this much of the orbit. Either limit keeps the error to about 10 m.
-MOST_HERMITE_DEG = 40
-MOST_LAGRANGE_DEG = 25
+NODES = 8
 
-_BURN_STEP_RATIO = 4  # a step this much shorter than its neighbour marks a burn
-_SLOPE_SAMPLES = 10
-_TRIAL_SAMPLES = 32
-# A trial has twice the true step. At the true step Lagrange's error is 256 times smaller, but the
-# error that poor velocities give Hermite only halves.
-_HERMITE_HANDICAP = 30
+
+@dataclass(frozen=True)
+class Pieces:
+    """From each `from_us` to the next, the path is Lagrange's polynomial through the NODES nodes
+    that begin at its `first`. Velocities have a polynomial of their own."""
+
+    from_us: Array
+    first: Array
+    node_us: Array
+    node_states: Array  # (nodes, 6), in TEME
+
+    def _piece_at(self, times_us: Array | int) -> Array:
+        return np.asarray(np.searchsorted(self.from_us[1:], times_us, "right"))
+
+    def states_at(self, times_us: Array) -> Array:
+        """States (n, 6), by Newton's divided differences and Horner's rule."""
+        rows = self.first[self._piece_at(times_us)] + np.arange(NODES)[:, None]
+        offsets_s = ((self.node_us[rows] - times_us) / SECOND_US)[..., None]
+        table = self.node_states[rows]
+        for order in range(1, NODES):
+            width_s = offsets_s[order:] - offsets_s[:-order]
+            table[order:] = np.diff(table[order - 1 :], axis=0) / width_s
+        states = table[-1]
+        for node in reversed(range(NODES - 1)):
+            states = table[node] - states * offsets_s[node]
+        return np.asarray(states)
+
+    def within(self, begin_us: int, end_us: int) -> Self:
+        """Only the pieces that a span reaches, and the nodes that those need."""
+        kept = slice(int(self._piece_at(begin_us)), int(self._piece_at(end_us - 1)) + 1)
+        is_needed = np.zeros(len(self.node_us), bool)
+        is_needed[self.first[kept, None] + np.arange(NODES)] = True
+        new_rows = np.cumsum(is_needed) - 1
+        return type(self)(
+            from_us=np.maximum(self.from_us[kept], begin_us),
+            first=new_rows[self.first[kept]],
+            node_us=self.node_us[is_needed],
+            node_states=self.node_states[is_needed],
+        )
+
+    def shifted(self, by_us: int) -> Self:
+        return replace(self, from_us=self.from_us + by_us, node_us=self.node_us + by_us)
 
 
 @dataclass(frozen=True)
 class Stencils:
-    """For each step between two samples, the run of samples that its polynomial goes through."""
+    """For each step between two samples, the polynomial through the samples around it."""
 
     first: Array
-    size: Array
-    hermite: Array  # whether it matches the velocities too; Lagrange's interpolates them apart
+    error_km: Array  # what the next term would add; infinite where samples are too few to tell
 
 
-def polynomial_at_zero(
-    offsets_s: Array, values: Array, slopes: Array | None = None
-) -> tuple[Array, Array]:
-    """Value and slope (n, axes) at offset zero of n polynomials, in Newton's form.
-
-    Each goes through k `values` (n, k, axes) at `offsets_s` (n, k), with `slopes` there if given.
-    """
-    repeats = 1 if slopes is None else 2  # a slope is the difference over a repeated node
-    nodes_s = offsets_s.repeat(repeats, axis=1)[..., None]
-    differences = values.repeat(repeats, axis=1)
-    node_count = differences.shape[1]
-    for order in range(1, node_count):
-        width_s = nodes_s[:, order:] - nodes_s[:, :-order]
-        rise = np.diff(differences[:, order - 1 :], axis=1)
-        differences[:, order:] = rise / np.where(width_s == 0, 1, width_s)
-        if order == 1 and slopes is not None:
-            differences[:, 1::2] = slopes
-
-    value = differences[:, -1]
-    slope = np.zeros_like(value)
-    for node in reversed(range(node_count - 1)):
-        slope = value - slope * nodes_s[:, node]
-        value = differences[:, node] - value * nodes_s[:, node]
-    return value, slope
+def divided_differences(times_s: Array, values: Array, order: int) -> Array:
+    """The next row (n - 1, 3) of Newton's table, from the row of the order before."""
+    return np.asarray(np.diff(values, axis=0) / (times_s[order:] - times_s[:-order])[:, None])
 
 
-def slopes_km_s(times_us: Array, position_km: Array) -> Array:
-    """Velocities for a path that has none: the slope of the polynomial around each sample."""
-    count = len(times_us)
-    size = min(count, _SLOPE_SAMPLES)
-    first = np.clip(np.arange(count) - size // 2, 0, count - size)
-    rows = first[:, None] + np.arange(size)
-    offsets_s = (times_us[rows] - times_us[:, None]) / SECOND_US
-    return polynomial_at_zero(offsets_s, position_km[rows])[1]
+def stencils(times_s: Array, position_km: Array, is_corner: Array) -> Stencils:
+    """Each is as central as it can be without reaching past a corner. Both ends are corners."""
+    steps = np.arange(len(times_s) - 1)
+    if len(times_s) <= NODES:
+        return Stencils(np.zeros_like(steps), np.full(len(steps), np.inf))
+    corners = np.flatnonzero(is_corner)
+    run = np.searchsorted(corners, steps, "right")
+    earliest = corners[run - 1]
+    latest = corners[run] - (NODES - 1)
+    has_a_spare_sample = latest > earliest
+    first = np.clip(steps - (NODES // 2 - 1), earliest, latest).clip(0)
 
+    table = position_km
+    for order in range(1, NODES + 1):
+        table = divided_differences(times_s, table, order)
+    next_coefficient = length(table)
+    with_earlier = np.maximum(first - 1, earliest).clip(0, len(table) - 1)
+    with_later = np.minimum(first, latest - 1).clip(0, len(table) - 1)
+    coefficient = np.maximum(next_coefficient[with_earlier], next_coefficient[with_later])
 
-def _grown_around_steps(times_us: Array, size: int) -> tuple[Array, Array]:
-    """The first sample and the count for each step, grown to either side by turns.
-
-    Growth stops at the path's ends, and at the much shorter steps that mark a burn.
-    """
-    steps_us = np.diff(times_us)
-    step_before_us = np.concatenate([[0], steps_us])
-    step_after_us = np.concatenate([steps_us, [0]])
-    first = np.arange(len(steps_us))
-    last = first + 1
-    for turn in range(size - 2):
-        may_go_left = _BURN_STEP_RATIO * step_before_us[first] >= steps_us
-        may_go_right = _BURN_STEP_RATIO * step_after_us[last] >= steps_us
-        is_lefts_turn = turn % 2 == 0
-        goes_left = may_go_left & (is_lefts_turn | ~may_go_right)
-        first[goes_left] -= 1
-        last[may_go_right & ~goes_left] += 1
-    return first, last - first + 1
-
-
-def _velocities_help(times_us: Array, states: Array) -> bool:
-    """Whether Hermite beats Lagrange at samples left out. SGP4's velocities are not its slopes."""
-    if len(times_us) < 2 * LAGRANGE_SAMPLES:
-        return True
-    reach = LAGRANGE_SAMPLES - 1
-    left_out = np.unique(np.linspace(reach, len(times_us) - reach - 1, _TRIAL_SAMPLES).astype(int))
-    rows = left_out[:, None] + np.arange(-reach, reach + 1, 2)
-    offsets_s = (times_us[rows] - times_us[left_out, None]) / SECOND_US
-    around = states[rows]
-    middle = slice(2, 2 + HERMITE_SAMPLES)
-    by_lagrange, _ = polynomial_at_zero(offsets_s, around[..., :3])
-    by_hermite, _ = polynomial_at_zero(
-        offsets_s[:, middle], around[:, middle, :3], around[:, middle, 3:]
-    )
-    lagrange_error_km = np.median(length(by_lagrange - states[left_out, :3]))
-    hermite_error_km = np.median(length(by_hermite - states[left_out, :3]))
-    return bool(hermite_error_km < lagrange_error_km / _HERMITE_HANDICAP)
-
-
-def choose_stencils(times_us: Array, states: Array, arc_deg: Array, has_velocity: bool) -> Stencils:
-    """Lagrange's polynomial, unless samples are few or far apart, or their velocities do better."""
-    first, size = _grown_around_steps(times_us, LAGRANGE_SAMPLES)
-    hermite = (size < LAGRANGE_SAMPLES) | (arc_deg > MOST_LAGRANGE_DEG)
-    if has_velocity and _velocities_help(times_us, states):
-        hermite[:] = True
-    if hermite.any():
-        hermite_first, hermite_size = _grown_around_steps(times_us, HERMITE_SAMPLES)
-        first[hermite] = hermite_first[hermite]
-        size[hermite] = hermite_size[hermite]
-    return Stencils(first, size, hermite)
-
-
-def interpolate(sample_us: Array, samples: Array, stencils: Stencils, times_us: Array) -> Array:
-    """States (n, 6) at times that lie among the samples."""
-    steps = np.searchsorted(sample_us[1:-1], times_us, "right")
-    sizes = stencils.size[steps]
-    is_hermite = stencils.hermite[steps]
-    states = np.empty((len(times_us), 6))
-    for size, hermite in set(zip(sizes.tolist(), is_hermite.tolist(), strict=True)):
-        these = (sizes == size) & (is_hermite == hermite)
-        rows = stencils.first[steps[these], None] + np.arange(size)
-        offsets_s = (sample_us[rows] - times_us[these, None]) / SECOND_US
-        around = samples[rows]
-        if hermite:
-            states[these] = np.hstack(
-                polynomial_at_zero(offsets_s, around[..., :3], around[..., 3:])
-            )
-        else:
-            states[these] = polynomial_at_zero(offsets_s, around)[0]
-    return states
+    middle_s = (times_s[1:] + times_s[:-1]) / 2
+    from_nodes_s = middle_s - times_s[first + np.arange(NODES)[:, None]]
+    next_term_km = coefficient * np.abs(from_nodes_s.prod(axis=0))
+    return Stencils(first, np.where(has_a_spare_sample, next_term_km, np.inf))

@@ -48,14 +48,15 @@ def stale(objects: Objects, window: Window) -> Table:
 
 def uncovered(objects: Objects, window: Window) -> Table:
     """The parts of the window that an ephemeris leaves out."""
+    rows = []
     gaps = []
     for row, ephemeris in objects.ephemerides.items():
-        gap_begins_us = [window.start_us, *(segment.end_us for segment in ephemeris.segments)]
-        gap_ends_us = [*(segment.begin_us for segment in ephemeris.segments), window.end_us]
-        for begin_us, end_us in zip(gap_begins_us, gap_ends_us, strict=True):
-            begin_us = max(begin_us, window.start_us)
-            end_us = min(end_us, window.end_us)
-            if begin_us < end_us:
-                gaps.append((row, begin_us, end_us))
-    rows, begins_us, ends_us = np.array(gaps, np.int64).reshape(-1, 3).T
-    return objects.named(rows, start=as_times(begins_us), end=as_times(ends_us))
+        own_gaps = ephemeris.gaps_within(window.start_us, window.end_us)
+        rows += [row] * len(own_gaps)
+        gaps += own_gaps
+    return objects.named(
+        np.array(rows, int),
+        start=as_times([gap.begin_us for gap in gaps]),
+        end=as_times([gap.end_us for gap in gaps]),
+        reason=texts([gap.reason for gap in gaps]),
+    )

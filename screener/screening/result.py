@@ -36,7 +36,7 @@ class Result:
     colocated: Table  # norad, name, group
     retired: Table  # norad, name, time, reason
     stale: Table  # norad, name, age_days
-    uncovered: Table  # norad, name, start, end
+    uncovered: Table  # norad, name, start, end, reason
     superseded: Catalog
     rejected: Table  # file, line, cause
     counts: dict[str, int]

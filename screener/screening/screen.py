@@ -29,7 +29,7 @@ log = logging.getLogger("screener")
 def _warn_of_gaps(uncovered: Table) -> None:
     for gap in uncovered.take(slice(_WARNINGS_SHOWN)):
         span = f"from {iso(gap['start'])} to {iso(gap['end'])}"
-        log.warning(f"{gap['norad']} is not screened {span}: no ephemeris")
+        log.warning(f"{gap['norad']} is not screened {span}: {gap['reason']}")
     more = len(uncovered) - _WARNINGS_SHOWN
     if more > 0:
         log.warning(f"ephemerides leave {more:,} more parts of the window uncovered")

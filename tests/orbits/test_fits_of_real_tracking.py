@@ -6,13 +6,16 @@ from support import cli, rows, shared
 
 import screener
 from screener.basics import frames
+from screener.basics.time import to_utc
 from screener.formats.ephemerides.sp3 import read_sp3
 from screener.formats.text.documents import document
 
 
 def test_half_a_day_of_gps_predicts_the_next_to_100_m(tmp_path):
     path = shared("samples/gnss_gfz_2015-05-05.sp3")
-    ((times_us, position_km),) = read_sp3(document(path), "G01", "")[1]
+    _, samples = read_sp3(document(path), "G01", "")
+    times_us = to_utc(samples.times_us, samples.system)
+    position_km = samples.values
     options = (
         "--until",
         "2015-05-05T11:59:44",

@@ -7,6 +7,7 @@ import numpy as np
 
 from screener.basics import frames
 from screener.basics.errors import InputError
+from screener.formats.ephemerides.assembly import Part, assemble
 from screener.formats.ephemerides.itc import is_itc, read_itc
 from screener.formats.ephemerides.oem import oem_text, read_oem
 from screener.formats.ephemerides.sp3 import is_sp3, read_sp3
@@ -15,23 +16,16 @@ from screener.formats.text.documents import Document, PathLike, documents
 from screener.formats.text.files import write_text
 from screener.objects.catalog import parse_norad
 from screener.objects.ephemeris import Ephemeris
-from screener.objects.segment import make_segment
-
-_FEWEST_IN_A_RUN = 8
 
 
 def _read(document: Document, satellite: str | None) -> Ephemeris:
     if ccsds.is_message(document, "OEM"):
         return read_oem(document)
     if is_sp3(document):
-        name, runs = read_sp3(document, satellite, "name one as FILE=G01:NORAD")
-        runs = [run for run in runs if len(run[0]) >= _FEWEST_IN_A_RUN] or runs
-        try:
-            return Ephemeris.from_segments(
-                [make_segment(*run, "itrf") for run in runs], document.name, name=name
-            )
-        except InputError as error:
-            raise document.error(None, error) from None
+        name, samples = read_sp3(document, satellite, "name one as FILE=G01:NORAD")
+        ephemeris = assemble(document, [Part(samples)])
+        ephemeris.name = name
+        return ephemeris
     if is_itc(document):
         return read_itc(document)
     raise document.error(None, "not an ephemeris; give a CCSDS OEM, a modified ITC file or SP3")
@@ -69,10 +63,11 @@ def load_ephemeris(source: PathLike) -> Ephemeris:
 def write_ephemeris(path: PathLike, ephemeris: Ephemeris, frame: str) -> None:
     frame = frames.frame_named(frame)
     segments = ephemeris.segments
-    parts = [
-        (segment.times_us, frames.convert(segment.states, segment.times_us, "teme", frame))
-        for segment in segments
-    ]
+    parts = []
+    for segment in segments:
+        own = (segment.times_us >= segment.begin_us) & (segment.times_us <= segment.end_us)
+        times_us = segment.times_us[own]
+        parts.append((times_us, frames.convert(segment.states[own], times_us, "teme", frame)))
     covariance_us = np.concatenate([segment.covariance_us for segment in segments])
     covariance_rtn = np.concatenate([segment.covariance_rtn for segment in segments])
     covariance = (covariance_us, covariance_rtn)

@@ -7,11 +7,12 @@ import numpy as np
 
 from screener.basics.errors import InputError
 from screener.basics.time import parse_time
+from screener.formats.ephemerides.assembly import Part, assemble
 from screener.formats.ephemerides.oem import symmetric
 from screener.formats.text.delimited import number_rows
 from screener.formats.text.documents import Document
 from screener.objects.ephemeris import Ephemeris
-from screener.objects.segment import make_segment, with_covariance
+from screener.objects.samples import Covariances, Samples
 
 _EPOCH = re.compile(r"^[ \t]*(\d{4})(\d{3})(\d\d)(\d\d)(\d\d(?:\.\d*)?)[ \t]", re.MULTILINE)
 _FILE_NAME = re.compile(r"MEME_(?P<norad>[0-9]{1,9})_(?P<name>[^_]*)_")
@@ -31,6 +32,7 @@ def read_itc(document: Document) -> Ephemeris:
     """A record is a line with its epoch and state, and three more with its covariance."""
     covariance_frame = ""  # the header's last line
     epochs_us = []
+    in_leap_second = []
     records: list[tuple[int, list[str]]] = []  # the line, and the numbers
     for line, text in enumerate(document.lines, 1):
         words = text.split()
@@ -42,6 +44,7 @@ def read_itc(document: Document) -> Ephemeris:
                 epochs_us.append(_epoch_us(epoch))
             except InputError as error:
                 raise document.error(line, error) from None
+            in_leap_second.append(epoch[5].startswith("60"))
             records.append((line, words[1:]))
         elif records:
             _, numbers = records[-1]
@@ -51,13 +54,17 @@ def read_itc(document: Document) -> Ephemeris:
 
     values = number_rows(document, records, _NUMBERS_IN_A_RECORD)
     times_us = np.array(epochs_us)
-    try:
-        segment = make_segment(times_us, values[:, :6], "eme2000")
-        segment = with_covariance(segment, times_us, symmetric(values[:, 6:]), covariance_frame)
-    except InputError as error:
-        raise document.error(None, error) from None
+    covariances = Covariances(times_us, symmetric(values[:, 6:]), covariance_frame)
+    samples = Samples(
+        times_us=times_us,
+        values=values[:, :6],
+        frame="eme2000",
+        in_leap_second=np.array(in_leap_second),
+        covariances=[covariances],
+    )
+    ephemeris = assemble(document, [Part(samples)])
     named = _FILE_NAME.match(PurePath(document.name).name)
-    if not named:
-        return Ephemeris.from_segments([segment], document.name)
-    norad = int(named["norad"])
-    return Ephemeris.from_segments([segment], document.name, norad=norad, name=named["name"])
+    if named:
+        ephemeris.norad = int(named["norad"])
+        ephemeris.name = named["name"]
+    return ephemeris

@@ -3,19 +3,21 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 
 from screener.basics import frames
-from screener.basics.errors import InputError
 from screener.basics.table import Array
-from screener.basics.time import as_times, iso, now_us, parse_time, to_utc
+from screener.basics.time import as_times, iso, now_us, parse_time, parse_times, to_utc
+from screener.basics.words import counted
+from screener.formats.ephemerides.assembly import Part, assemble
 from screener.formats.text import ccsds
 from screener.formats.text.ccsds import STATE_KEYS, STATE_UNITS, Item
-from screener.formats.text.delimited import Fields, number_rows
+from screener.formats.text.delimited import Fields
 from screener.formats.text.documents import Document
 from screener.objects.ephemeris import Ephemeris
-from screener.objects.segment import Segment, make_segment, with_covariance
+from screener.objects.samples import Covariances, Samples
 
 _COVARIANCE_KEYS = [f"C{STATE_KEYS[i]}_{STATE_KEYS[j]}" for i in range(6) for j in range(i + 1)]
 
@@ -42,6 +44,16 @@ class _Block:
     meta: dict[str, Item] = field(default_factory=dict)
     states: list[_Record] = field(default_factory=list)
     covariances: list[_Record] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class _Table:
+    """Records as numbers, with times in the segment's own system."""
+
+    times_us: Array
+    in_leap_second: Array
+    numbers: Array
+    frame_names: Array
 
 
 def symmetric(triangles: Array) -> Array:
@@ -98,16 +110,34 @@ def _blocks(document: Document) -> list[_Block]:
     return blocks[1:]
 
 
-def _times_us(document: Document, records: list[_Record]) -> Array:
+def _table(document: Document, records: list[_Record], width: int) -> _Table:
+    """The records that can be read. Each of the others is left out, with a note."""
+    faults = {}
+    for row, record in enumerate(records):
+        if len(record.numbers) != width:
+            faults[row] = f"{len(record.numbers)} numbers, expected {width}; it may be cut short"
+    blanks = ["0"] * width
+    rows = [blanks if row in faults else record.numbers for row, record in enumerate(records)]
+    lines = [record.line for record in records]
+    cells = Fields(document, {"a value": list(chain(*rows))}, np.repeat(lines, width).tolist())
+    numbers = cells.numbers("a value").reshape(-1, width)
+    for cell, cause in cells.causes.items():
+        faults.setdefault(cell // width, cause)
     epochs = [record.epoch for record in records]
-    fields = Fields(document, {"the epoch": epochs}, [record.line for record in records])
-    times_us = fields.times_us("the epoch")
-    fields.raise_first_fault()
-    return times_us
+    times_us, causes = parse_times(epochs)
+    for row, cause in causes.items():
+        faults.setdefault(row, f"the epoch {cause}")
 
-
-def _numbers(document: Document, records: list[_Record], width: int) -> Array:
-    return number_rows(document, [(record.line, record.numbers) for record in records], width)
+    if faults:
+        first = min(faults)
+        if len(faults) == len(records):
+            raise document.error(lines[first], faults[first])
+        left_out = counted(len(faults), "record")
+        document.note(lines[first], f"{faults[first]}. Left out: {left_out}")
+    kept = np.setdiff1d(np.arange(len(records)), list(faults))
+    in_leap_second = np.array([":59:60" in epoch for epoch in epochs], bool)
+    frame_names = np.array([record.frame for record in records], str)
+    return _Table(times_us[kept], in_leap_second[kept], numbers[kept], frame_names[kept])
 
 
 def _known_time_system(name: str) -> str:
@@ -115,48 +145,49 @@ def _known_time_system(name: str) -> str:
     return name.upper()
 
 
-def _useable_us(document: Document, block: _Block) -> Array:
+def _useable_us(document: Document, block: _Block) -> tuple[int, int]:
     """The stated start and stop, in the segment's own time system."""
     ends_us = []
     for key in ("START_TIME", "STOP_TIME"):
         narrower_key = f"USEABLE_{key}"
         given_key = narrower_key if narrower_key in block.meta else key
         ends_us.append(ccsds.field(document, block.meta, given_key, parse_time))
-    return np.array(ends_us)
+    return ends_us[0], ends_us[1]
 
 
-def _with_covariances(
-    segment: Segment, times_us: Array, triangles: Array, frame_names: list[str]
-) -> Segment:
-    for name in sorted(set(frame_names)):
-        these = np.array(frame_names) == name
-        segment = with_covariance(segment, times_us[these], symmetric(triangles[these]), name)
-    return segment
+def _covariances(document: Document, block: _Block, state_frame: str) -> list[Covariances]:
+    """Those of each frame together."""
+    table = _table(document, block.covariances, len(_COVARIANCE_KEYS))
+    found = []
+    for name in np.unique(table.frame_names).tolist():
+        these = table.frame_names == name
+        matrices = symmetric(table.numbers[these])
+        found.append(Covariances(table.times_us[these], matrices, name or state_frame))
+    return found
 
 
-def _segment(document: Document, block: _Block) -> Segment:
+def _part(document: Document, block: _Block) -> Part:
     centre = ccsds.field(document, block.meta, "CENTER_NAME", str.upper)
     line = block.meta["CENTER_NAME"].line
     if centre != "EARTH":
         raise document.error(line, f"centred on {centre}; give an Earth-centred ephemeris")
     frame = ccsds.field(document, block.meta, "REF_FRAME", frames.frame_named)
     system = ccsds.field(document, block.meta, "TIME_SYSTEM", _known_time_system)
-
-    samples = _numbers(document, block.states, 6)
-    triangles = _numbers(document, block.covariances, len(_COVARIANCE_KEYS))
-    times_us = to_utc(_times_us(document, block.states), system)
-    covariance_us = to_utc(_times_us(document, block.covariances), system)
-    useable_us = to_utc(_useable_us(document, block), system).tolist()
-    if len(times_us) > 1 and useable_us[1] - times_us[-1] > _CUT_STEPS * np.diff(times_us).max():
-        document.notes.append(
-            f"{document.name}: the data end at {iso(times_us[-1])}, before STOP_TIME; it may be cut"
-        )
-    covariance_frames = [record.frame or frame for record in block.covariances]
-    try:
-        segment = make_segment(times_us, samples, frame, useable_us)
-        return _with_covariances(segment, covariance_us, triangles, covariance_frames)
-    except InputError as error:
-        raise document.error(line, f"in this segment, {error}") from None
+    states = _table(document, block.states, 6)
+    times_us = states.times_us
+    start_us, stop_us = _useable_us(document, block)
+    if len(times_us) > 1 and stop_us - times_us[-1] > _CUT_STEPS * np.diff(times_us).max():
+        document.note(None, f"the data end at {iso(times_us[-1])}, before STOP_TIME; it may be cut")
+    samples = Samples(
+        times_us=times_us,
+        values=states.numbers,
+        frame=frame,
+        system=system,
+        in_leap_second=states.in_leap_second,
+        useable_us=(start_us, stop_us),
+        covariances=_covariances(document, block, frame),
+    )
+    return Part(samples, line)
 
 
 def _name_and_identifier(document: Document, block: _Block) -> tuple[str, str]:
@@ -171,14 +202,12 @@ def read_oem(document: Document) -> Ephemeris:
         cause = "its segments are of different objects; give each object its own file"
         raise document.error(None, cause)
     name, identifier = objects.pop()
-    is_catalog_number = re.fullmatch("[0-9]{1,9}", identifier)
-    return Ephemeris.from_segments(
-        [_segment(document, block) for block in blocks],
-        document.name,
-        norad=int(identifier) if is_catalog_number else None,
-        name=name,
-        designator=re.sub(r"^(\d{4}-\d{3})-", r"\1", identifier),  # 1998-067-A is 1998-067A
-    )
+    ephemeris = assemble(document, [_part(document, block) for block in blocks])
+    ephemeris.name = name
+    ephemeris.designator = re.sub(r"^(\d{4}-\d{3})-", r"\1", identifier)  # 1998-067-A is 1998-067A
+    if re.fullmatch("[0-9]{1,9}", identifier):
+        ephemeris.norad = int(identifier)
+    return ephemeris
 
 
 def _covariance_text(times_us: Array, matrices_rtn: Array) -> Iterator[str]:

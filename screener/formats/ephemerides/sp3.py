@@ -10,10 +10,10 @@ from screener.basics.table import Array
 from screener.basics.time import parse_time, to_utc
 from screener.formats.text.delimited import number_rows
 from screener.formats.text.documents import Document
+from screener.objects.samples import Samples
 
 _SATELLITE = slice(1, 4)
 _VECTOR = slice(4, 46)
-_MANOEUVRE_FLAG = slice(78, 79)
 _DM_PER_KM = 1e4
 
 _Lines = list[tuple[int, str]]  # each with its number
@@ -81,10 +81,8 @@ def _vectors(document: Document, lines: _Lines) -> Array:
     return number_rows(document, rows, 3)
 
 
-def read_sp3(
-    document: Document, satellite: str | None, remedy: str
-) -> tuple[str, list[tuple[Array, Array]]]:
-    """A satellite's name, and its unbroken runs: UTC, and ITRF positions or states (n, 3 or 6)."""
+def read_sp3(document: Document, satellite: str | None, remedy: str) -> tuple[str, Samples]:
+    """A satellite's name, and its positions or states."""
     lines = [(line, text) for line, text in enumerate(map(str.strip, document.lines), 1) if text]
     satellite = _choose_satellite(document, lines, satellite, remedy)
     records = _records(document, lines, satellite)
@@ -94,15 +92,11 @@ def read_sp3(
     _, last_text = lines[-1]
     if not last_text.startswith("EOF"):
         document.notes.append(f"{document.name}: no EOF line; the file may be cut short")
-    epochs_us = np.array(records.epochs_us, np.int64)
+    system = _time_system(lines)
+    times_us = np.array(records.epochs_us, np.int64)[records.epoch_of_position]
     try:
-        times_us = to_utc(epochs_us[records.epoch_of_position], _time_system(lines))
+        to_utc(times_us[:1], system)  # raises if the system is not known
     except InputError as error:
         raise document.error(None, error) from None
-
     known = samples[:, :3].any(axis=1)  # zeros stand for a missing position
-    skips_an_epoch = np.diff(np.array(records.epoch_of_position)[known]) > 1
-    burned = np.array([text[_MANOEUVRE_FLAG] == "M" for _, text in records.positions], bool)
-    cuts = np.flatnonzero(skips_an_epoch | burned[known][1:]) + 1
-    runs = zip(np.split(times_us[known], cuts), np.split(samples[known], cuts), strict=True)
-    return satellite, list(runs)
+    return satellite, Samples(times_us[known], samples[known], "itrf", system)

@@ -8,7 +8,7 @@ import numpy as np
 from screener.basics import frames
 from screener.basics.errors import InputError
 from screener.basics.table import Array, Table, concatenate, texts
-from screener.basics.time import parse_time
+from screener.basics.time import parse_time, to_utc
 from screener.formats.ephemerides.sp3 import is_sp3, read_sp3
 from screener.formats.text import ccsds
 from screener.formats.text.delimited import find_header, number_rows, read_fields
@@ -128,8 +128,8 @@ def read_tracking(path: PathLike, wanted: str | None, frame: str) -> tuple[str, 
     """
     source = document(path)
     if is_sp3(source):
-        name, runs = read_sp3(source, wanted, "choose one with --object")
-        table = concatenate([_position_table(*run, "itrf") for run in runs])
+        name, samples = read_sp3(source, wanted, "choose one with --object")
+        table = _position_table(to_utc(samples.times_us, samples.system), samples.values, "itrf")
     elif ccsds.is_message(source, "TDM"):
         by_craft = read_tdm(source)
         name = _one_object(source, by_craft, wanted)

@@ -43,8 +43,8 @@ def test_real_files():
         (60, "TEME", "MCI", "frame 'MCI' is unknown"),
         (60, "= UTC", "= MET", "time system 'MET' is unknown"),
         (60, "= 24946", "= NONE", "FILE=NORAD"),
-        (60, "T16:05:00.000000 ", "T16:05:00.000000 x", "line 20: a value"),
-        (1200, "", "", "too coarse"),
+        (60, ":00.000000 ", ":00.000000 x", "line 15: a value"),
+        (1800, "", "", "too coarse"),
     ],
 )
 def test_refusals(tmp_path, step_s, old, new, cause):
