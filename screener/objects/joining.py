@@ -18,6 +18,9 @@ _NEXT_TERM_ALLOWANCE = 2  # for the terms after it
 _PLAIN_KM = 2e-4  # a polynomial this good is taken as it is: it needs an eighth of an arc's memory
 # A cubic whose slope at one end is off by dv strays by up to 4/27 of dv times the step.
 _STRAY_PER_SLOPE = 4 / 27
+_VELOCITY_ALLOWANCE = 3  # sound velocities do that much better, for one bound, than neighbours
+# The Earth's uneven gravity kicks every step of a low orbit. Arcs follow it, so it is no burn.
+_MOST_BACKGROUND_KM = 0.004
 
 
 @dataclass(frozen=True)
@@ -36,8 +39,8 @@ class _Guess:
     at_end_km_s2: Array
     error_km: Array
 
-    def or_better(self, other: "_Guess") -> "_Guess":
-        other_wins = other.error_km < self.error_km
+    def or_better(self, other: "_Guess", allowance: float) -> "_Guess":
+        other_wins = other.error_km < allowance * self.error_km
         return _Guess(
             np.where(other_wins[:, None], other.at_start_km_s2, self.at_start_km_s2),
             np.where(other_wins[:, None], other.at_end_km_s2, self.at_end_km_s2),
@@ -133,7 +136,7 @@ def join(times_us: Array, samples: Array) -> Joined:
     velocity_km_s, mended = _sound_velocities(samples, falling, guess)
     states = np.hstack([position_km, velocity_km_s])
     if samples.shape[1] == 6:
-        guess = guess.or_better(_by_velocities(falling, samples[:, 3:]))
+        guess = guess.or_better(_by_velocities(falling, samples[:, 3:]), _VELOCITY_ALLOWANCE)
     arc_error_km = _known(guess.error_km)
 
     polynomials = stencils(times_s, position_km, kicks.is_corner)
@@ -154,7 +157,8 @@ def join(times_us: Array, samples: Array) -> Joined:
         node_states=np.concatenate([states, node_states]),
     )
     error_km = np.where(by_polynomial, polynomial_error_km, arc_error_km)
-    return Joined(states, mended, pieces, error_km)
+    background_km = min(np.median(error_km), _MOST_BACKGROUND_KM)
+    return Joined(states, mended, pieces, np.maximum(error_km - background_km, 0))
 
 
 def join_smooth(times_us: Array, states: Array) -> Pieces:

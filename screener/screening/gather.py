@@ -1,8 +1,10 @@
 """Who replaces whom: from a catalog and ephemerides to one path for each object."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,9 @@ from screener.objects.companions import colocation_groups
 from screener.objects.ephemeris import Ephemeris
 from screener.objects.selection import choose_sets
 from screener.screening.objects import Objects
+from screener.screening.strays import warn_of_strays
+
+log = logging.getLogger("screener")
 
 
 @dataclass(frozen=True)
@@ -54,12 +59,34 @@ def _number_of(ephemeris: Ephemeris, catalog: Catalog) -> int:
     )
 
 
-def _joined(parts: list[Ephemeris]) -> Ephemeris:
-    if len(parts) == 1:
-        return parts[0]
-    segments = [segment for part in parts for segment in part.segments]
-    source = ", ".join(part.source for part in parts)
-    return Ephemeris.from_segments(segments, source, name=parts[0].name)
+def _begin_us(ephemeris: Ephemeris) -> int:
+    return ephemeris.segments[0].begin_us
+
+
+def _joined(norad: int, files: list[Ephemeris]) -> Ephemeris:
+    """Where files overlap, the one that begins later is used; of equals, the one given later."""
+    if len(files) == 1:
+        return files[0]
+    files = sorted(files, key=_begin_us)
+    for unused, used in pairwise(files):
+        if _begin_us(unused) == _begin_us(used) and not _same_path(unused, used):
+            log.warning(
+                f"{unused.source} and {used.source} give different paths for {norad} from one "
+                "time; the second is used where it has a path. Remove the one that is out of date"
+            )
+    return Ephemeris.from_segments(
+        [segment for file in files for segment in file.segments],
+        ", ".join(file.source for file in files),
+        gaps=[gap for file in files for gap in file.gaps],
+        name=files[0].name,
+    )
+
+
+def _same_path(first: Ephemeris, second: Ephemeris) -> bool:
+    return len(first.segments) == len(second.segments) and all(
+        np.array_equal(one.times_us, other.times_us) and np.array_equal(one.states, other.states)
+        for one, other in zip(first.segments, second.segments, strict=True)
+    )
 
 
 def _stand_ins(ephemeris_of: dict[int, Ephemeris]) -> Catalog:
@@ -81,7 +108,9 @@ def attach_ephemerides(catalog: Catalog, ephemerides: Sequence[Ephemeris]) -> At
     parts_of: dict[int, list[Ephemeris]] = defaultdict(list)
     for ephemeris in ephemerides:
         parts_of[_number_of(ephemeris, catalog)].append(ephemeris)
-    ephemeris_of = {norad: _joined(parts_of[norad]) for norad in sorted(parts_of)}
+    ephemeris_of = {norad: _joined(norad, parts_of[norad]) for norad in sorted(parts_of)}
+
+    warn_of_strays(catalog, ephemeris_of)
 
     stand_ins = _stand_ins(ephemeris_of)
     newcomers = stand_ins.take(~np.isin(stand_ins.norad, catalog.norad))
@@ -92,18 +121,23 @@ def attach_ephemerides(catalog: Catalog, ephemerides: Sequence[Ephemeris]) -> At
 
 
 def find_companions(attached: Attached) -> Array:
-    """Each row's group. Objects with identical element sets are docked, and share one.
+    """Each row's group: its first row. Objects on one and the same path are docked, and share one.
 
-    A station's ephemeris stays docked to its visitors' sets, but two different ephemerides meet.
+    An ephemeris may leave at any time, so the element set that it replaces no longer counts.
     """
-    groups = colocation_groups(attached.catalog)
-    first_path_in: dict[int, Array] = {}
+    groups = np.arange(len(attached.catalog))
+    with_sets = np.setdiff1d(groups, list(attached.ephemerides), assume_unique=True)
+    sets = attached.catalog.take(with_sets) if attached.ephemerides else attached.catalog
+    groups[with_sets] = with_sets[colocation_groups(sets)]
+
+    rows_from: dict[bytes, list[int]] = defaultdict(list)  # by first state
     for row, ephemeris in attached.ephemerides.items():
-        path = ephemeris.segments[0].states
-        if groups[row] not in first_path_in:
-            first_path_in[groups[row]] = path
-        elif not np.array_equal(first_path_in[groups[row]], path):
-            groups[row] = row
+        alike = rows_from[ephemeris.segments[0].states[0].tobytes()]
+        twins = [other for other in alike if _same_path(attached.ephemerides[other], ephemeris)]
+        if twins:
+            groups[row] = twins[0]
+        else:
+            alike.append(row)
     return groups
 
 
