@@ -11,6 +11,7 @@ from screener.basics.time import DAY_US, as_times, as_us
 from screener.objects.catalog import Catalog
 from screener.objects.selection import NO_FLEET
 from screener.risk.model import RiskModel
+from screener.screening.kinds import kinds
 from screener.screening.volumes import Volume, passage_us
 
 
@@ -54,7 +55,8 @@ class Describer:
         if self.volume:
             events, passages = self._through_volume(self.volume, events, backend)
 
-        table = self._table(events).assign(**passages)
+        kind = kinds(events["state"], self.catalog, self._rows(events))
+        table = self._table(events).assign(**passages, kind=kind)
         if self.min_pc is not None:
             unlikely = table.pc < self.min_pc
             filtered["below min_pc"] = int(unlikely.sum())
