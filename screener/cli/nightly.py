@@ -11,6 +11,20 @@ from screener.cli import options
 _USUAL_CONFIG = Path("nightly.toml")
 
 
+def _accept(config: Path) -> None:
+    from screener.cli.terminal import say
+    from screener.nightly.problems import in_brief
+    from screener.nightly.run import accept_changes
+
+    acceptance = accept_changes(config)
+    for line in in_brief(acceptance.accepted):
+        say(f"accepted: {line}")
+    for line in in_brief(acceptance.refused):
+        say(f"still to be mended: {line}")
+    if not acceptance.accepted:
+        say("there is no change to accept")
+
+
 def command(
     config: Annotated[Path, Argument(metavar="CONFIG.toml", help="The settings.")] = _USUAL_CONFIG,
     start: Annotated[
@@ -20,6 +34,13 @@ def command(
         bool, Option("--init", help="Write a commented config that works on the demo.")
     ] = False,
     offline: options.Offline = False,
+    accept: Annotated[
+        bool,
+        Option(
+            "--accept",
+            help="Accept the changes that the last run complained of, such as a retired satellite.",
+        ),
+    ] = False,
 ) -> None:
     """Fetch, screen, store, alert and report, unattended.
 
@@ -30,7 +51,7 @@ def command(
     from screener.basics.time import to_us
     from screener.cli.summary import summarise
     from screener.cli.terminal import progress_bar, say
-    from screener.nightly.config import read_config, write_example
+    from screener.nightly.config import write_example
     from screener.nightly.news import KINDS
     from screener.nightly.run import run_night
 
@@ -38,11 +59,13 @@ def command(
         write_example(config)
         say(f"wrote {config}; run it with: screener nightly {config}")
         return
+    if accept:
+        _accept(config)
+        return
     began_s = time.perf_counter()
-    settings = read_config(config)
     start_us = None if start is None else to_us(start)
     with progress_bar() as progress:
-        outcome = run_night(settings, start_us, offline=offline, progress=progress)
+        outcome = run_night(config, start_us, offline=offline, progress=progress)
 
     if outcome.result and outcome.run:
         summarise(outcome.result, len(outcome.result.events), time.perf_counter() - began_s)
@@ -51,6 +74,6 @@ def command(
         say(f"run {outcome.run}: {counts}")
     if outcome.report:
         say(f"report: {outcome.report}")
-    for problem in outcome.problems:
-        say(f"error: {problem.message}")
+    for message in outcome.problem_messages:
+        say(f"error: {message}")
     raise Exit(outcome.exit_status)

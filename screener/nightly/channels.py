@@ -9,6 +9,7 @@ import os
 import re
 from dataclasses import dataclass, field
 from html import escape
+from typing import Any
 
 from screener.basics.errors import ScreenerError, require
 from screener.nightly.config import Alerts
@@ -38,9 +39,7 @@ class Channel:
 
     def send(self, digest: Digest) -> None:
         """Raises ScreenerError unless the digest was taken."""
-        address = _VARIABLE.sub(_from_environment, self.address)
-        for name in _LOGGERS_OF_ADDRESSES:
-            logging.getLogger(name).setLevel(_SILENT)
+        address = _opened(self.address)
         if self.label == _WEBHOOK:
             _post(address, digest)
         else:
@@ -63,16 +62,31 @@ def _from_environment(variable: re.Match[str]) -> str:
     return os.environ[name]
 
 
-def _post(address: str, digest: Digest) -> None:
+def _opened(address: str) -> str:
+    """An address with its secrets filled in, and the libraries that would log it silenced."""
+    for name in _LOGGERS_OF_ADDRESSES:
+        logging.getLogger(name).setLevel(_SILENT)
+    return _VARIABLE.sub(_from_environment, address)
+
+
+def _request(method: str, address: str, **content: Any) -> None:
     import httpx2
 
-    headers = {"Idempotency-Key": digest.id}
     try:
-        answer = httpx2.post(address, json=digest.payload(), headers=headers, timeout=_TIMEOUT_S)
+        answer = httpx2.request(method, address, timeout=_TIMEOUT_S, **content)
     except (httpx2.HTTPError, httpx2.InvalidURL, ValueError) as error:
         raise ScreenerError(type(error).__name__) from None  # its text may hold the address
     if not answer.is_success:
         raise ScreenerError(f"it answered {answer.status_code}")
+
+
+def _post(address: str, digest: Digest) -> None:
+    _request("POST", address, json=digest.payload(), headers={"Idempotency-Key": digest.id})
+
+
+def beat(address: str) -> None:
+    """Fetch the heartbeat's address. Raises ScreenerError unless it answers 2xx."""
+    _request("GET", _opened(address))
 
 
 def _escaped_for_markdown(text: str) -> str:

@@ -10,6 +10,9 @@ from screener.backends.choose import BACKENDS
 from screener.basics.errors import InputError, check_range
 from screener.formats.text.documents import PathLike, document
 
+# Drag spoils a low orbit's set within days. Higher ones keep longer, and are renewed less often.
+_STALE_PRIMARY_DAYS: dict[str, float] = {"LEO": 5, "MEO": 14, "GEO": 14, "HEO": 14}
+
 
 @dataclass(frozen=True)
 class Alerts:
@@ -21,6 +24,7 @@ class Alerts:
     within_hours: float | None = None
     webhook: str | None = field(default=None, repr=False)
     notify: list[str] = field(default_factory=list, repr=False)
+    heartbeat: str | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,8 @@ class Config:
     retention_days: float = 90
     stale_days: float = 7
     most_shrinkage: float = 0.1
+    most_rejected: float = 0.01
+    stale_primary_days: dict[str, float] = field(default_factory=_STALE_PRIMARY_DAYS.copy)
 
     def path(self, name: str) -> Path:
         """Where a name in the file leads: a relative one starts from the file's folder."""
@@ -72,6 +78,7 @@ _RANGES = {
     "pc": (0, 1),
     "pc_max": (0, 1),
     "most_shrinkage": (0, 1),
+    "most_rejected": (0, 1),
 }
 _RANGE_OF_OTHER_NUMBERS = (0, 1e6)
 _ALERT_LIMITS = {"miss_km", "pc", "pc_max"}
@@ -101,6 +108,21 @@ def _as_texts(full_name: str, value: Any) -> list[str]:
     return [str(item) for item in items]
 
 
+def _as_days_by_orbit(full_name: str, value: Any) -> dict[str, float]:
+    """A limit for each orbit class. One number stands for all; a class left out keeps its own."""
+    given = value if isinstance(value, dict) else dict.fromkeys(_STALE_PRIMARY_DAYS, value)
+    limits = dict(_STALE_PRIMARY_DAYS)
+    for orbit, days in given.items():
+        if orbit.upper() not in limits or type(days) not in (int, float):
+            raise InputError(
+                f"{full_name} must be a number, or numbers for any of {', '.join(limits)}, "
+                "like { LEO = 3, GEO = 10 }"
+            )
+        check_range(full_name, days, *_RANGE_OF_OTHER_NUMBERS)
+        limits[orbit.upper()] = days
+    return limits
+
+
 def _without_none(annotation: Any) -> Any:
     """`float` for both `float` and `float | None`."""
     alternatives = get_args(annotation)
@@ -115,6 +137,8 @@ def _checked_value(key: str, value: Any, prefix: str) -> Any:
     annotation = _TYPES[prefix][key]
     if get_origin(annotation) is list:
         return _as_texts(full_name, value)
+    if get_origin(annotation) is dict:
+        return _as_days_by_orbit(full_name, value)
     wanted = _without_none(annotation)
     accepted = (float, int) if wanted is float else (wanted,)
     if type(value) not in accepted:  # isinstance would take true for a number

@@ -49,7 +49,16 @@ MIGRATIONS = [
     CREATE TABLE outbox (
         digest INTEGER, channel TEXT, sent INTEGER NOT NULL DEFAULT 0,
         PRIMARY KEY (digest, channel)) WITHOUT ROWID;
+    """,
     """
+    -- The `expected` roster and the `latest`, as JSON.
+    CREATE TABLE rosters (name TEXT PRIMARY KEY, roster TEXT NOT NULL);
+
+    -- The problems that have not gone away. Days are counted from 1970.
+    CREATE TABLE standing (
+        kind TEXT, subject TEXT, message TEXT NOT NULL, first_day INTEGER NOT NULL,
+        told_day INTEGER NOT NULL, accepted INTEGER NOT NULL, PRIMARY KEY (kind, subject));
+    """,
 ]
 
 

@@ -9,7 +9,7 @@ from typing import Any, Self
 from screener.basics.time import iso
 from screener.formats.text.documents import printable
 from screener.nightly.news import News
-from screener.nightly.problems import Problem
+from screener.nightly.problems import Problem, in_brief
 
 SCHEMA = 1
 MOST_LINES = 200
@@ -60,7 +60,7 @@ class Digest:
 
     def text(self) -> str:
         """A line for each problem, then one for each of the most urgent alerts."""
-        lines = [f"PROBLEM: {problem.message}" for problem in self.problems]
+        lines = [f"PROBLEM: {line}" for line in in_brief(self.problems)]
         lines += [_line(news) for news in self.alerts[:MOST_LINES]]
         left_out = len(self.alerts) - MOST_LINES
         if left_out > 0:

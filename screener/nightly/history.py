@@ -13,8 +13,6 @@ from screener.basics.table import Table, texts
 from screener.formats.tables.who import Who, select
 from screener.objects.catalog import Catalog
 
-_RUNS_COMPARED = 7
-
 _TIME = "M8[us]"
 _TEXT = object
 _SIGHTING_COLUMNS: dict[str, DTypeLike] = {
@@ -122,11 +120,17 @@ def trend(database: Connection, encounter: int) -> Table:
     return _table(database.execute(_TREND, (low, high, encounter)), _TREND_COLUMNS)
 
 
-def usual_objects(database: Connection, scope: str) -> int | None:
-    """The most objects in any of the last few runs of a scope. None before its first run."""
-    query = "SELECT objects FROM runs WHERE scope = ? ORDER BY id DESC LIMIT ?"
-    counts = [objects for (objects,) in database.execute(query, (scope, _RUNS_COMPARED))]
-    return max(counts, default=None)
+def most_objects(database: Connection, scope: str) -> int:
+    """The most objects in any stored run of a scope."""
+    query = "SELECT coalesce(max(objects), 0) FROM runs WHERE scope = ?"
+    return int(database.execute(query, (scope,)).fetchone()[0])
+
+
+def run_before(database: Connection, scope: str, start_us: int) -> int | None:
+    """The run of a scope that a night follows."""
+    query = "SELECT id FROM runs WHERE scope = ? AND start_us <= ? ORDER BY start_us DESC, id DESC"
+    row = database.execute(query, (scope, start_us)).fetchone()
+    return None if row is None else int(row[0])
 
 
 def is_superseded(database: Connection, start_us: int) -> bool:

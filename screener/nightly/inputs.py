@@ -33,6 +33,7 @@ from screener.sources.load import load
 _CATALOG = "catalog.csv"
 _SATCAT = "satcat.json"
 _RADII = "radii.csv"
+_LOST_SETS = "lost.csv"
 
 
 @dataclass(frozen=True)
@@ -119,6 +120,15 @@ def catalog_files(catalog: Catalog) -> dict[str, bytes]:
     return files
 
 
+def lost_set_files(lost: Catalog) -> dict[str, bytes]:
+    """A file that hands the last good sets of lost objects on to the next run."""
+    return {_LOST_SETS: _encoded(omm_table(lost), "csv")} if len(lost) else {}
+
+
+def forget_lost_sets(database: Connection) -> None:
+    database.execute("DELETE FROM inputs WHERE name = ?", (_LOST_SETS,))
+
+
 @contextmanager
 def laid_out(files: Mapping[str, bytes]) -> Iterator[Path]:
     """A scratch folder that holds the files. No name, however odd, leads out of it."""
@@ -135,6 +145,23 @@ def laid_out(files: Mapping[str, bytes]) -> Iterator[Path]:
 def _stored_files(database: Connection, run: int) -> dict[str, bytes]:
     query = "SELECT name, zlib FROM inputs JOIN blobs USING (digest) WHERE run = ?"
     return {name: zlib.decompress(data) for name, data in database.execute(query, (run,))}
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """What a stored run knew of the sky."""
+
+    catalog: Catalog
+    lost: Catalog
+    primaries: list[int]
+
+
+def earlier(database: Connection, run: int) -> Earlier:
+    (settings,) = database.execute("SELECT settings FROM runs WHERE id = ?", (run,)).fetchone()
+    files = _stored_files(database, run)
+    catalog = load(*(files[name] for name in (_CATALOG, _SATCAT) if name in files))
+    lost = load(files[_LOST_SETS]) if _LOST_SETS in files else Catalog({})
+    return Earlier(catalog, lost, Settings(**json.loads(settings)).primary or [])
 
 
 def repeat(database: Connection, run: int) -> Result:

@@ -237,6 +237,15 @@ def _read_told(database: Connection, start_us: int) -> dict[int, _Told]:
     }
 
 
+def open_passes(database: Connection, start_us: int) -> list[tuple[int, int, int]]:
+    """The two catalog numbers and the TCA of each open encounter."""
+    return [
+        (told.news.norad_1, told.news.norad_2, told.tca_us)
+        for told in _read_told(database, start_us).values()
+        if told.news.kind != "cleared"
+    ]
+
+
 def _record(database: Connection, news: News) -> None:
     tca_us = int(as_us(news.tca.removesuffix("Z")))
     row = (news.encounter, tca_us, json.dumps(asdict(news)))

@@ -3,28 +3,33 @@
 import json
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from sqlite3 import Connection
 from typing import Any
 
+import numpy as np
+
+from screener.basics.errors import InputError
 from screener.basics.table import Table
 from screener.basics.time import DAY_US, iso, now_us
 from screener.formats.tables.who import terms
 from screener.formats.text.files import write_text
-from screener.nightly import history, inputs, outbox, problems, store
+from screener.nightly import history, inputs, lost_sets, outbox, problems, roster, standing, store
 from screener.nightly.channels import channels_of
 from screener.nightly.config import Config
-from screener.nightly.inputs import Inputs
-from screener.nightly.news import News, Tonight, alerting, find_news
+from screener.nightly.inputs import Earlier, Inputs
+from screener.nightly.news import News, Tonight, alerting, find_news, open_passes
 from screener.nightly.problems import Problem
+from screener.nightly.roster import Roster
 from screener.nightly.store import StoredRun
 from screener.objects.catalog import Catalog, median_epoch_us
-from screener.objects.ephemeris import Ephemeris
 from screener.objects.selection import match
 from screener.report.page import Night, render
 from screener.screening.driver import Listeners, Screening
 from screener.screening.gather import as_ephemerides, gather
+from screener.screening.request import Request
 from screener.screening.result import Result
 from screener.screening.screen import screen_catalog
 from screener.sources.load import is_named_source, load
@@ -71,7 +76,7 @@ class Outcome:
 
     @property
     def problem_messages(self) -> list[str]:
-        return [problem.message for problem in self.problems]
+        return problems.in_brief(self.problems)
 
 
 @dataclass(frozen=True)
@@ -80,6 +85,9 @@ class _Screened:
 
     screening: Screening
     inputs: Inputs
+    roster: Roster
+    lost: Catalog  # the last good sets of objects that have none tonight
+    lost_events: Table  # what those sets give
 
 
 def _fetch(config: Config, offline: bool) -> Catalog:
@@ -101,38 +109,108 @@ def _scope(config: Config) -> str:
 
 
 def _choose_primaries(
-    config: Config, catalog: Catalog, ephemerides: list[Ephemeris], outcome: Outcome
-) -> list[int] | None:
-    """The primaries' numbers, or None for all against all. Those not found become problems."""
-    if not config.primaries:
-        return None
-    objects = gather(catalog, outcome.start_us, ephemerides).catalog
-    is_primary, missing_terms = match(objects, terms(config.primaries, config.folder))
-    outcome.problems += problems.of_missing_primaries(missing_terms)
-    return [int(norad) for norad in objects.norad[is_primary]]
+    config: Config, objects: Catalog
+) -> tuple[dict[str, list[int]], list[Problem]]:
+    """The numbers that each entry of the config chooses, and what is wrong with the choice."""
+    terms_of = {entry: terms(entry, config.folder) for entry in config.primaries}
+    chosen_by = {}
+    missing_terms = []
+    for entry, entry_terms in terms_of.items():
+        is_chosen, missing = match(objects, entry_terms)
+        chosen_by[entry] = np.unique(objects.norad[is_chosen]).tolist()
+        missing_terms += missing
+    found = sum(len(numbers) for numbers in chosen_by.values())
+    return chosen_by, problems.of_primaries(terms_of, missing_terms, found)
+
+
+def _roster(
+    config: Config, catalog: Catalog, screening: Screening, primaries: dict[str, list[int]]
+) -> Roster:
+    with_ephemeris = screening.objects.catalog.norad[list(screening.objects.ephemerides)]
+    return Roster(
+        scope=_scope(config),
+        objects=len(np.unique(catalog.norad)),
+        rejected_records=len(catalog.rejected),
+        rejected=roster.rejected_objects(catalog.rejected),
+        primaries=primaries,
+        ephemerides={json.dumps(sorted(config.ephemerides)): with_ephemeris.tolist()},
+    )
+
+
+def _request(config: Config, settings: inputs.Settings, folder: Path) -> Request:
+    request = settings.request(folder)
+    return replace(request, backend=config.backend, threads=config.threads, verify=config.verify)
 
 
 def _screen(
-    config: Config, catalog: Catalog, collected: Inputs, options: Options, outcome: Outcome
+    config: Config, catalog: Catalog, earlier: Earlier, options: Options, outcome: Outcome
 ) -> _Screened:
-    """Screen the catalog from a scratch copy of the collected files."""
+    """Screen the catalog, and then the sets it has lost, from a scratch copy of the files."""
+    collected = inputs.collect(config)
+    settings = collected.settings
+    chosen_by: dict[str, list[int]] = {}
     with inputs.laid_out(collected.files) as folder:
-        ephemerides = as_ephemerides(collected.settings.ephemeris_paths(folder))
-        primaries = _choose_primaries(config, catalog, ephemerides, outcome)
-        settings = replace(collected.settings, primary=primaries)
-        request = replace(
-            settings.request(folder),
-            backend=config.backend,
-            threads=config.threads,
-            verify=config.verify,
-        )
+        ephemerides = as_ephemerides(settings.ephemeris_paths(folder))
+        if config.primaries:
+            objects = gather(catalog, outcome.start_us, ephemerides).catalog
+            chosen_by, faults = _choose_primaries(config, objects)
+            outcome.problems += faults
+            settings = replace(settings, primary=sorted(set().union(*chosen_by.values())))
+        request = _request(config, settings, folder)
         window = settings.window(outcome.start_us)
         listeners = Listeners(progress=options.progress)
         screening = screen_catalog(catalog, ephemerides, window, request, listeners)
-    outcome.result = screening.result
-    outcome.problems += problems.of_result(screening.result, primaries or [])
-    files = {**collected.files, **inputs.catalog_files(catalog)}
-    return _Screened(screening, Inputs(settings, files))
+        outcome.result = screening.result
+        outcome.problems += problems.of_screening(screening, settings.primary or [], config)
+
+        known = lost_sets.last_known(earlier.catalog, earlier.lost, outcome.start_us)
+        lost = lost_sets.find(known, screening)
+        events = lost_sets.screen(lost, catalog, ephemerides, screening, request, config.alerts)
+    files = {**collected.files, **inputs.catalog_files(catalog), **inputs.lost_set_files(lost)}
+    tonight = _roster(config, catalog, screening, chosen_by)
+    return _Screened(screening, Inputs(settings, files), tonight, lost, events)
+
+
+def _earlier(database: Connection, config: Config, start_us: int) -> Earlier:
+    run = history.run_before(database, _scope(config), start_us)
+    return Earlier(Catalog({}), Catalog({}), []) if run is None else inputs.earlier(database, run)
+
+
+def _first_roster(
+    database: Connection, config: Config, earlier: Earlier, tonight: Roster
+) -> Roster:
+    """What to expect where no roster is kept yet: as much as the stored runs had, if any."""
+    primaries: dict[str, list[int]] = {}
+    with suppress(InputError):  # `active`, where the earlier run had no SATCAT
+        were_primary = earlier.catalog.take(np.isin(earlier.catalog.norad, earlier.primaries))
+        primaries, _ = _choose_primaries(config, were_primary)
+    objects = history.most_objects(database, tonight.scope)
+    return replace(tonight, objects=objects, primaries=primaries)
+
+
+def _expected(database: Connection, config: Config, earlier: Earlier, tonight: Roster) -> Roster:
+    kept = roster.read(database, "expected")
+    before = kept or _first_roster(database, config, earlier, tonight)
+    expected = before.grown_by(tonight)
+    if kept is None or kept.scope != tonight.scope:
+        # A few bad records are taken to be these sources' habit, but not their number if large.
+        return replace(expected, rejected_records=0)
+    return expected
+
+
+def _losses(
+    database: Connection, config: Config, screened: _Screened, expected: Roster, start_us: int
+) -> list[Problem]:
+    """What the night lacks. A lost object's encounter that is alerted anyway is no problem."""
+    result = screened.screening.result
+    known = {*screened.screening.objects.catalog.norad.tolist(), *screened.lost.norad.tolist()}
+    alerted = lost_sets.passes_of(result.events.take(alerting(result, config.alerts)))
+    alerted += open_passes(database, start_us)
+    hidden = screened.lost_events.take(~lost_sets.is_among(screened.lost_events, alerted))
+    return [
+        *problems.of_roster(screened.roster, expected, known, config),
+        *problems.of_lost_sets(hidden, screened.lost),
+    ]
 
 
 def _tonight(screened: _Screened, run: StoredRun, outcome: Outcome) -> Tonight:
@@ -154,11 +232,18 @@ def _forget_old_runs(database: Connection, retention_days: float, start_us: int)
 
 
 def _record(
-    database: Connection, config: Config, screened: _Screened, options: Options, outcome: Outcome
+    database: Connection,
+    config: Config,
+    screened: _Screened,
+    expected: Roster,
+    options: Options,
+    outcome: Outcome,
 ) -> StoredRun:
     """Store the run, find its news and queue its digest, all in one transaction."""
     is_replay = options.start_is_chosen and history.is_superseded(database, outcome.start_us)
     news: list[News] = []
+    found = problems.distinct(outcome.problems)
+    outcome.problems = standing.unaccepted(database, found)
     with database:
         run = store.store_run(
             database,
@@ -175,6 +260,9 @@ def _record(
             )
         else:
             news = find_news(database, _tonight(screened, run, outcome), config.alerts)
+            standing.close_all_but(database, found)
+            roster.write(database, "expected", expected)
+            roster.write(database, "latest", screened.roster)
         outbox.post(
             database,
             channels_of(config.alerts),
@@ -221,12 +309,13 @@ def work_through(database: Connection, config: Config, options: Options, outcome
     catalog = _fetch(config, options.offline)
     if _is_demo(config) and not options.start_is_chosen:
         outcome.start_us = median_epoch_us(catalog)  # the demo has one fixed date
-    collected = inputs.collect(config)
-    usual_objects = history.usual_objects(database, _scope(config))
-    outcome.problems += problems.of_catalog(catalog, outcome.start_us, usual_objects, config)
+    outcome.problems += problems.of_catalog(catalog, outcome.start_us, config)
 
-    screened = _screen(config, catalog, collected, options, outcome)
-    run = _record(database, config, screened, options, outcome)
+    earlier = _earlier(database, config, outcome.start_us)
+    screened = _screen(config, catalog, earlier, options, outcome)
+    expected = _expected(database, config, earlier, screened.roster)
+    outcome.problems += _losses(database, config, screened, expected, outcome.start_us)
+    run = _record(database, config, screened, expected, options, outcome)
 
     night = _for_the_page(database, config, screened.screening.result, run, outcome)
     page = render(screened.screening, [*catalog.sources, *catalog.notes], night)

@@ -7,6 +7,7 @@ from sqlite3 import Connection
 
 from screener.basics.errors import ScreenerError
 from screener.basics.time import DAY_US
+from screener.nightly import standing
 from screener.nightly.channels import Channel
 from screener.nightly.digest import Digest
 from screener.nightly.news import News
@@ -15,17 +16,6 @@ from screener.nightly.problems import Problem
 NO_CHANNEL = ""  # the key under which a digest waits until a first channel is configured
 
 log = logging.getLogger("screener")
-
-
-def _claim_untold(database: Connection, problems: Sequence[Problem], day: int) -> list[Problem]:
-    """The problems not yet told on a day (counted from 1970). From now on they count as told."""
-    untold = []
-    for problem in problems:
-        row = (day, f"{problem.kind} {problem.subject}")
-        inserted = database.execute("INSERT OR IGNORE INTO told_problems VALUES (?, ?)", row)
-        if inserted.rowcount:
-            untold.append(problem)
-    return untold
 
 
 def post(
@@ -41,7 +31,7 @@ def post(
 
     Call it in the transaction that records the news, so that a crash loses both or neither.
     """
-    untold = _claim_untold(database, problems, day=start_us // DAY_US)
+    untold = standing.claim_due(database, problems, day=start_us // DAY_US)
     if not news and not untold:
         return
     body = json.dumps(Digest.of_run(run, start_us, news, untold).payload())

@@ -1,18 +1,18 @@
 """Running a night unattended: one at a time, and so that any failure reaches someone."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from sqlite3 import Connection
 
 from filelock import FileLock, Timeout
 
-from screener.basics.errors import ScreenerError
+from screener.basics.errors import InputError, ScreenerError
 from screener.basics.time import now_us
-from screener.nightly import outbox, problems
-from screener.nightly.channels import channels_of
-from screener.nightly.config import Config
+from screener.nightly import last_channels, outbox, problems, standing
+from screener.nightly.channels import Channel, beat, channels_of
+from screener.nightly.config import read_config
 from screener.nightly.database import open_history
 from screener.nightly.digest import Digest
 from screener.nightly.night import Options, Outcome, work_through
@@ -37,37 +37,73 @@ def _sole_use_of(history_path: Path) -> Iterator[None]:
         lock.release()
 
 
-def _work_and_deliver(
-    database: Connection, config: Config, options: Options, outcome: Outcome
+def _post_failure(
+    database: Connection, channels: Sequence[Channel], error: Exception, outcome: Outcome
 ) -> None:
-    """Work through the night, and send all that waits. A failure is queued like any problem."""
-    channels = channels_of(config.alerts)
-    try:
-        work_through(database, config, options, outcome)
-    except Exception as error:  # whatever went wrong, someone must hear of it
-        outcome.problems.append(problems.of_failure(error))
-        with database:
-            outbox.post(
-                database,
-                channels,
-                run=outcome.run,
-                start_us=outcome.start_us,
-                news=[],
-                problems=outcome.problems,
-            )
-    outcome.delivered = outbox.deliver(database, channels)
+    """Queue a failure like any problem, with those that were found before it."""
+    found = problems.distinct([*outcome.problems, problems.of_failure(error)])
+    outcome.problems = standing.unaccepted(database, found)
+    with database:
+        outbox.post(
+            database,
+            channels,
+            run=outcome.run,
+            start_us=outcome.start_us,
+            news=[],
+            problems=outcome.problems,
+        )
 
 
-def _tell_problems_directly(config: Config, outcome: Outcome) -> None:
+def _tell_problems_directly(channels: Sequence[Channel], outcome: Outcome) -> None:
     """For when there is no history to queue them in: one try on each channel."""
-    for channel in channels_of(config.alerts):
+    for channel in channels:
         digest = Digest.of_run(outcome.run, outcome.start_us, [], outcome.problems)
         with suppress(ScreenerError):
             channel.send(digest)
 
 
+def _work_and_deliver(
+    path: Path, channels: Sequence[Channel], work: Callable[[Connection], None], outcome: Outcome
+) -> None:
+    """Do some work on the history at a path, and send all that waits."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with _sole_use_of(path), open_history(path, create=True) as database:
+            try:
+                work(database)
+            except Exception as error:  # whatever went wrong, someone must hear of it
+                _post_failure(database, channels, error, outcome)
+            outcome.delivered = outbox.deliver(database, channels)
+    except (ScreenerError, OSError) as error:
+        outcome.problems.append(problems.of_failure(error))
+        outcome.delivered = False
+        _tell_problems_directly(channels, outcome)
+
+
+def _tell_of_bad_config(config_path: Path, error: Exception, outcome: Outcome) -> None:
+    """Tell the last channels that worked. With none, the error is only for the terminal."""
+    last = last_channels.recall(config_path)
+    if last is None:
+        raise error
+    channels = channels_of(last.alerts)
+
+    def post(database: Connection) -> None:
+        _post_failure(database, channels, error, outcome)
+
+    outcome.problems.append(problems.of_failure(error))  # even if the history does not open
+    _work_and_deliver(Path(last.database), channels, post, outcome)
+
+
+def _beat(address: str, outcome: Outcome) -> None:
+    try:
+        beat(address)
+    except ScreenerError as error:
+        log.warning(f"the heartbeat is down ({error})")
+        outcome.delivered = False
+
+
 def run_night(
-    config: Config,
+    config_path: Path,
     start_us: int | None,
     *,
     offline: bool = False,
@@ -79,12 +115,25 @@ def run_night(
     """
     options = Options(start_is_chosen=start_us is not None, offline=offline, progress=progress)
     outcome = Outcome(now_us() if start_us is None else start_us)
-    path = config.path(config.database)
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with _sole_use_of(path), open_history(path, create=True) as database:
-            _work_and_deliver(database, config, options, outcome)
-    except (ScreenerError, OSError) as error:
-        outcome.problems.append(problems.of_failure(error))
-        _tell_problems_directly(config, outcome)
+        config = read_config(config_path)
+    except (InputError, OSError) as error:
+        _tell_of_bad_config(config_path, error, outcome)
+        return outcome
+
+    def work(database: Connection) -> None:
+        work_through(database, config, options, outcome)
+
+    _work_and_deliver(config.path(config.database), channels_of(config.alerts), work, outcome)
+    last_channels.remember(config_path, config, worked=outcome.delivered)
+    if config.alerts.heartbeat and not outcome.exit_status:
+        _beat(config.alerts.heartbeat, outcome)
     return outcome
+
+
+def accept_changes(config_path: Path) -> standing.Acceptance:
+    """Accept the changes that the last run complained of."""
+    config = read_config(config_path)
+    path = config.path(config.database)
+    with open_history(path) as database, _sole_use_of(path):
+        return standing.accept(database)

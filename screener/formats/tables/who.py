@@ -1,5 +1,6 @@
 """WHO: catalog numbers, name patterns, `active`, or a file of them."""
 
+import csv
 import os
 import re
 from collections.abc import Iterable
@@ -18,6 +19,19 @@ Who: TypeAlias = int | str | os.PathLike[str] | Iterable[Any]
 
 
 _MISSING_SHOWN = 10
+# Headings, in lower case and without spaces or marks, in order of preference.
+_NUMBER_HEADINGS = (
+    "norad",
+    "noradcatid",
+    "noradid",
+    "noradnumber",
+    "catalognumber",
+    "catnr",
+    "satno",
+    "number",
+    "id",
+)
+_NAME_HEADINGS = ("name", "objectname", "satname", "satellite")
 
 
 def _split(text: str) -> list[str]:
@@ -35,12 +49,45 @@ def _is_file(who: Who, folder: Path) -> bool:
     return may_be_file and os.path.isfile(folder / str(who))
 
 
+def _column_terms(lines: list[str]) -> list[str] | None:
+    """Each row's number, else its name, if the first line is a header that has either."""
+    delimiter = max(",;\t", key=lines[0].count)
+    header, *rows = [_cells(line, delimiter) for line in lines]
+    headings = [re.sub("[^a-z0-9]", "", cell.lower()) for cell in header]
+    known = [heading for heading in _NUMBER_HEADINGS + _NAME_HEADINGS if heading in headings]
+    if not known or any(heading.isdigit() for heading in headings):
+        return None
+    columns = [headings.index(heading) for heading in known]
+    found = []
+    for row in rows:
+        cells = [row[column] for column in columns if column < len(row)]
+        # A row with neither still gives a term, which is then reported as matching nothing.
+        filled = [cell for cell in cells + row if cell]
+        found += filled[:1]
+    return found
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    try:
+        (cells,) = csv.reader([line], delimiter=delimiter, skipinitialspace=True)
+    except csv.Error:
+        return [line]
+    return [cell.strip() for cell in cells]
+
+
+def _file_terms(path: Path) -> list[str]:
+    without_comments = [line.partition("#")[0] for line in document(path).lines]
+    lines = [line for line in without_comments if line.strip()]
+    in_columns = _column_terms(lines) if lines else None
+    if in_columns is not None:
+        return in_columns
+    return [term for line in lines for term in _split(line)]
+
+
 def terms(who: Who, folder: Path = Path()) -> list[str]:
     """WHO as a flat list of numbers and patterns. Files are looked for in `folder`."""
     if _is_file(who, folder):
-        lines = document(folder / str(who)).lines
-        without_comments = [line.partition("#")[0] for line in lines]
-        return [term for line in without_comments for term in _split(line)]
+        return _file_terms(folder / str(who))
     if isinstance(who, str) or not isinstance(who, Iterable):
         return _split(str(who))
     return [term for part in who for term in terms(part, folder)]
