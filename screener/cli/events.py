@@ -12,6 +12,8 @@ from screener.formats.tables.writers import write_table
 from screener.formats.text.files import write_text
 from screener.objects.catalog import Catalog
 from screener.screening.driver import Screening
+from screener.screening.folding import by_pair, companion_events
+from screener.screening.kinds import COMPANION
 
 # Each is a table of the result, and is written by -o NAME.retired.csv and the like.
 _LISTS = ("retired", "colocated", "stale", "rejected")
@@ -27,6 +29,7 @@ _COLUMNS_SHOWN = (
     "miss_km",
     "rel_speed_km_s",
     "pc",
+    "kind",
 )
 _ROWS_SHOWN = 15
 
@@ -40,7 +43,8 @@ def sorted_by(events: Table, column: str) -> Table:
 class EventSink:
     """Takes events batch by batch: writes them, counts them, and keeps the few that lead.
 
-    Those come first by the column `lead_by`. If that is None, none are kept.
+    Those come first by the column `lead_by`. If that is None, none are kept. Companions never
+    lead: they are folded.
     """
 
     def __init__(self, write: Callable[[Table], None], lead_by: str | None) -> None:
@@ -48,18 +52,24 @@ class EventSink:
         self._write = write
         self._lead_by = lead_by
         self._leading: Table | None = None
+        self._companions: list[Table] = []
 
     def take(self, events: Table) -> None:
         self.count += len(events)
         self._write(events)
+        self._companions.append(companion_events(events))
         if self._lead_by is None:
             return
+        events = events.take(events.kind != COMPANION)
         if self._leading is not None:
             events = concatenate([self._leading, events])
         self._leading = sorted_by(events, self._lead_by).take(slice(_ROWS_SHOWN))
 
+    def companion_pairs(self) -> Table:
+        return by_pair(concatenate(self._companions))
+
     def print_leading(self) -> None:
-        if self._leading is None or not self.count:
+        if self._leading is None or not len(self._leading):
             return
         shown = Table({name: self._leading[name] for name in _COLUMNS_SHOWN})
         print(table_text(shown), end="\n\n", flush=True)

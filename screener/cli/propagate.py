@@ -1,6 +1,7 @@
 """`screener propagate`."""
 
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
@@ -73,13 +74,14 @@ def command(
     from screener.formats.tables.who import select
     from screener.formats.text.files import write_text
     from screener.objects.catalog import Catalog
-    from screener.screening.batches import batch_catalog, batch_orbit
+    from screener.screening.batches import Method, batch_catalog, batch_orbit
     from screener.screening.window import choose_window
 
     orbit_epoch = epoch or start or ""
     if options.count_given(sources, state, elements) != 1 or not (sources or orbit_epoch):
         raise screener.InputError("give either a source, or --state or --elements with --epoch")
     outputs = Outputs(output, ["oem"], inputs=sources or ())
+    method = Method(frame, backend, threads)
 
     if sources:
         catalog = screener.load(
@@ -87,7 +89,8 @@ def command(
         )
         if ids:
             catalog = catalog.take(select(catalog, ids))
-        batches = batch_catalog(catalog, choose_window(catalog, start, hours, days), step_s)
+        window = choose_window(catalog, start, hours, days)
+        batches = batch_catalog(catalog, window, step_s, method)
     else:
         make_orbit: Callable[..., screener.Orbit]
         if state:
@@ -105,18 +108,15 @@ def command(
             gravity=gravity,
         )
         window = choose_window(Catalog({}), start or epoch, hours, days)
-        batches = batch_orbit(orbit, window, step_s)
+        batches = batch_orbit(orbit, window, step_s, method)
     if outputs.of_kind("oem") and batches.object_count > 1:
         raise screener.InputError(
             f"an OEM holds one object, and there are {batches.object_count:,}; choose one with --id"
         )
 
     failures = 0
-    with outputs.batches() as write:
-        for part in batches.parts:
-            states = screener.propagate(
-                part, batches.times, frame=frame, backend=backend, threads=threads
-            )
+    with outputs.batches() as write, closing(batches.states):
+        for states in batches.states:
             table = states.to_table()
             write(table)
             failures += len(table.take(table.status != "ok"))

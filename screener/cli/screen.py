@@ -43,6 +43,10 @@ def command(
         ),
     ] = None,
     primary: options.Primary = None,
+    ignore: Annotated[
+        list[str] | None,
+        Option(metavar="WHO", help="Leave out, and count, a primary's pairs with these objects."),
+    ] = None,
     exclude_same_fleet: Annotated[
         bool, Option("--exclude-same-fleet", help="Leave out a fleet's own pairs.")
     ] = False,
@@ -106,6 +110,7 @@ def command(
         threshold_km=threshold_km,
         volume=volume,
         primary=primary,
+        ignore=ignore,
         exclude_same_fleet=exclude_same_fleet,
         radius_m=radius_m,
         radii=radii,
@@ -133,6 +138,6 @@ def command(
     if cdm_dir:
         result.write_cdms(cdm_dir, xml=cdm_xml)
     sink.print_leading()
-    summarise(result, sink.count, time.perf_counter() - began_s)
+    summarise(result, sink.count, time.perf_counter() - began_s, sink.companion_pairs())
     if result.verification and not result.verification.passed:
         raise Exit(exit_status.VERIFICATION_FAILED)

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 
+from screener.basics.table import Table
 from screener.basics.time import iso
 from screener.basics.words import counted
 from screener.cli.terminal import say
 from screener.objects.catalog import STALE_DAYS
+from screener.screening.folding import by_pair, companion_events, in_one_line
 from screener.screening.result import Result, Verification
 
 _DIFFERENCES_SHOWN = 20
@@ -19,11 +21,13 @@ def _verification_lines(verification: Verification) -> Iterator[str]:
         yield f"  {difference}"
 
 
-def _lines(result: Result, event_count: int, elapsed_s: float) -> Iterator[str]:
+def _lines(result: Result, event_count: int, companions: Table, elapsed_s: float) -> Iterator[str]:
     used_a_volume = "entry" in result.events
     where = "in the volume" if used_a_volume else f"within {result.threshold_km:g} km"
     window = f"{iso(result.start)} to {iso(result.end)}"
     yield f"{counted(event_count, 'event')} {where}, {window}, in {elapsed_s:.1f} s"
+    if len(companions):
+        yield f"companions: {in_one_line(companions)}"
 
     fates = ", ".join(f"{count:,} {fate}" for fate, count in result.counts.items())
     yield f"records: {fates}"
@@ -37,13 +41,17 @@ def _lines(result: Result, event_count: int, elapsed_s: float) -> Iterator[str]:
             f"at most {oldest_days:,.0f}"
         )
     for reason, count in result.filtered.items():
-        yield f"filtered out: {count:,} events, {reason}"
+        yield f"filtered out: {counted(count, 'event')}, {reason}"
     yield f"back end: {result.backend} ({result.backend_detail})"
     if result.verification:
         yield from _verification_lines(result.verification)
 
 
-def summarise(result: Result, event_count: int, elapsed_s: float) -> None:
-    """`event_count` is given apart because a result keeps none of the events that were streamed."""
-    for line in _lines(result, event_count, elapsed_s):
+def summarise(
+    result: Result, event_count: int, elapsed_s: float, companions: Table | None = None
+) -> None:
+    """The count and the pairs of companions are given apart: a result keeps no streamed event."""
+    if companions is None:
+        companions = by_pair(companion_events(result.events))
+    for line in _lines(result, event_count, companions, elapsed_s):
         say(line)

@@ -16,6 +16,7 @@ from screener.basics.time import SECOND_US, TimeLike, as_times
 from screener.objects.catalog import Catalog
 from screener.objects.selection import choose_sets
 from screener.orbits.stations import horizon_axes, look_angles, site_itrf_km
+from screener.screening.oddities import failures_of, warn_of_oddities
 from screener.screening.window import Window, choose_window
 from screener.sources.load import as_catalog
 
@@ -56,6 +57,7 @@ class _Sky:
         self._start_us = window.start_us
         first_us, last_us = self._times_us(self.grid_s[[0, -1]]).tolist()
         self._backend = Cpu(element_job(catalog, first_us, last_us))
+        self.failures = failures_of(catalog, self._backend.lives, window)
 
     def _times_us(self, times_s: Array) -> Array:
         return np.asarray(self._start_us + np.rint(times_s * SECOND_US).astype(np.int64))
@@ -130,9 +132,8 @@ def _crossings(sky: _Sky, samples: _Samples, before: Array, happens: Array) -> t
     return times, azimuth_deg
 
 
-def _passes(catalog: Catalog, station: _Station, window: Window) -> Table:
+def _passes(catalog: Catalog, sky: _Sky) -> Table:
     """A pass is a run of one object's samples above the mask."""
-    sky = _Sky(catalog, station, window)
     samples = _sample(sky)
     above = samples.depth_deg < 0
     at_window_start = np.diff(samples.row, prepend=-1) != 0
@@ -200,11 +201,18 @@ def passes(
     catalog = as_catalog(catalog)
     window = choose_window(catalog, start, hours, days)
     nearest_sets, _ = choose_sets(catalog, window.middle_us)
-    catalog = catalog.take(nearest_sets)
+    sets = catalog.take(nearest_sets)
 
     objects_at_once = _STATES_AT_ONCE // len(_grid_s(window)) + 1
     # An empty catalog makes one empty part, which gives the columns.
-    firsts = range(0, max(len(catalog), 1), objects_at_once)
-    parts = [catalog.take(slice(first, first + objects_at_once)) for first in firsts]
-    found = concatenate([_passes(part, site, window) for part in parts])
+    firsts = range(0, max(len(sets), 1), objects_at_once)
+    tables = []
+    failures = []
+    for first in firsts:
+        part = sets.take(slice(first, first + objects_at_once))
+        sky = _Sky(part, site, window)
+        tables.append(_passes(part, sky))
+        failures.append(sky.failures)
+    warn_of_oddities(catalog, sets, concatenate(failures), window)
+    found = concatenate(tables)
     return found.take(np.argsort(found.culmination, kind="stable"))

@@ -17,6 +17,8 @@ from screener.formats.text.documents import printable
 from screener.objects.catalog import STALE_DAYS
 from screener.report import plots
 from screener.screening.driver import Screening
+from screener.screening.folding import by_pair, companion_events, in_one_line
+from screener.screening.kinds import COMPANION
 from screener.screening.objects import Objects
 from screener.screening.result import Result
 
@@ -161,11 +163,11 @@ def _left_out(result: Result) -> list[_LeftOut]:
     ]
 
 
-def _cell(value: Any) -> str:
+def _cell(value: Any, column: str) -> str:
     if isinstance(value, np.datetime64):
         return iso(value)
     if isinstance(value, float):
-        return f"{value:.1f}"
+        return f"{value:.3f}" if column.endswith("_km") else f"{value:.1f}"
     return str(value)
 
 
@@ -186,23 +188,30 @@ def render(screening: Screening, provenance: Sequence[str], night: Night | None 
     """The page, as HTML. `provenance` is lines that say where the input came from."""
     result = screening.result
     events = result.events
-    leading = _leading(events, night.alerting if night else np.empty(0, int))
+    rows = np.flatnonzero(events.kind != COMPANION)
+    unfolded = events.take(rows)
+    alerting = np.flatnonzero(np.isin(rows, night.alerting if night else []))
+    leading = _leading(unfolded, alerting)
     # The leading events come first, so that a row's place also names its details.
-    shown = _first_of_each(np.concatenate([leading, np.argsort(events.miss_km)[:MOST_ROWS]]))
+    shown = _first_of_each(np.concatenate([leading, np.argsort(unfolded.miss_km)[:MOST_ROWS]]))
     overview = [
-        plots.miss_against_time(events, leading, result.start, result.end, result.threshold_km),
-        plots.events_by_altitude(events),
+        plots.miss_against_time(unfolded, leading, result.start, result.end, result.threshold_km),
+        plots.events_by_altitude(unfolded),
     ]
+    companions = by_pair(companion_events(events))
     return _template().render(
         result=result,
         night=night,
         provenance=provenance,
         made=f"screener {version('conjunction-screener')}, {iso(now_us())}",
-        under_1_km=np.count_nonzero(events.miss_km < 1),
-        over_1e_5=np.count_nonzero(events.pc >= 1e-5),
-        details=[_detail(screening, row, night) for row in leading.tolist()],
+        under_1_km=np.count_nonzero(unfolded.miss_km < 1),
+        over_1e_5=np.count_nonzero(unfolded.pc >= 1e-5),
+        details=[_detail(screening, row, night) for row in rows[leading].tolist()],
         overview=[plot.svg() for plot in overview],
-        data=_page_data(screening, shown),
+        data=_page_data(screening, rows[shown]),
+        unfolded_count=len(unfolded),
+        companions=companions,
+        companions_line=in_one_line(companions) if len(companions) else "",
         left_out=_left_out(result),
         most_listed=MOST_LISTED,
     )

@@ -1,15 +1,19 @@
 """The times of a propagation, and its objects in parts whose states fit in memory."""
 
-from collections.abc import Sequence
+from collections.abc import Generator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from screener.basics.errors import check_range
-from screener.basics.table import Array
+from screener.basics.frames import frame_named
+from screener.basics.table import Array, concatenate
 from screener.basics.time import SECOND_US, as_times
 from screener.objects.catalog import Catalog
 from screener.objects.selection import choose_sets
+from screener.screening.oddities import warn_of_oddities
+from screener.screening.propagate import States, checked_times_us, propagate, propagate_sets
 from screener.screening.window import Window
 
 _STATES_AT_ONCE = 1_000_000
@@ -20,12 +24,21 @@ _LONGEST_STEP_S = 1e9
 
 @dataclass(frozen=True)
 class Batches:
-    """Each of the `parts` goes to `propagate` in turn, with all the `times`."""
+    """States at all the `times`, for some objects at once. Each is made when it is asked for."""
 
-    parts: Sequence[object]
+    states: Generator[States, None, None]
     times: Array
     object_count: int = 1
     first_name: str = ""
+
+
+@dataclass(frozen=True)
+class Method:
+    """The options of `propagate`."""
+
+    frame: str
+    backend: str
+    threads: int | None
 
 
 def time_grid(start_us: int, end_us: int, step_s: float) -> Array:
@@ -37,17 +50,36 @@ def time_grid(start_us: int, end_us: int, step_s: float) -> Array:
     return as_times(np.append(before_end_us, end_us))
 
 
-def batch_catalog(catalog: Catalog, window: Window, step_s: float) -> Batches:
+def batch_catalog(catalog: Catalog, window: Window, step_s: float, method: Method) -> Batches:
     """Each object once, by its set nearest the middle of the window."""
     chosen_rows, _ = choose_sets(catalog, window.middle_us)
-    catalog = catalog.take(chosen_rows)
+    sets = catalog.take(chosen_rows)
     times = time_grid(window.start_us, window.end_us, step_s)
+    times_us = checked_times_us(times)
+    frame = frame_named(method.frame)
     part_size = max(1, _STATES_AT_ONCE // len(times))
-    first_rows = range(0, len(catalog), part_size)
-    parts = [catalog.take(slice(first, first + part_size)) for first in first_rows]
-    return Batches(parts, times, object_count=len(catalog), first_name=catalog.name[0])
+
+    def parts() -> Generator[States, None, None]:
+        """What is odd is said once: after the last part, or when the reader has had enough."""
+        failures = []
+        with suppress(GeneratorExit):
+            for first in range(0, len(sets), part_size):
+                part = sets.take(slice(first, first + part_size))
+                states, failed = propagate_sets(
+                    part, times_us, frame, method.backend, method.threads
+                )
+                failures.append(failed)
+                yield states
+        warn_of_oddities(catalog, sets, concatenate(failures), window)
+
+    return Batches(parts(), times, object_count=len(sets), first_name=sets.name[0])
 
 
-def batch_orbit(orbit: object, window: Window, step_s: float) -> Batches:
+def batch_orbit(orbit: object, window: Window, step_s: float, method: Method) -> Batches:
     """One Orbit, whose class lives in a layer above this one, is a single part."""
-    return Batches([orbit], time_grid(window.start_us, window.end_us, step_s))
+    times = time_grid(window.start_us, window.end_us, step_s)
+
+    def parts() -> Generator[States, None, None]:
+        yield propagate(orbit, times, frame=method.frame)
+
+    return Batches(parts(), times)

@@ -32,6 +32,14 @@ def _swapped(events: Array, which: Array) -> Array:
     return events
 
 
+def ignored_pairs(rows: Array, is_primary: Array, is_ignored: Array) -> Array:
+    """Which pairs of rows (n, 2) hold a primary whose partner is ignored.
+
+    So a pattern that happens to match a named primary does not silence it against everything.
+    """
+    return np.asarray((is_primary[rows] & is_ignored[rows[:, ::-1]]).any(axis=1))
+
+
 @dataclass(frozen=True, kw_only=True)
 class Describer:
     catalog: Catalog
@@ -40,6 +48,7 @@ class Describer:
     risk: RiskModel | None
     volume: Volume | None
     fleets: Array | None  # by row, if a fleet's own pairs are to be left out
+    is_ignored: Array | None  # by row
     min_pc: float | None
 
     def describe(self, bare_events: Array, backend: Backend) -> Batch:
@@ -50,6 +59,10 @@ class Describer:
             same_fleet = (first == second) & (first != NO_FLEET)
             filtered["same fleet"] = int(same_fleet.sum())
             events = events[~same_fleet]
+        if self.is_ignored is not None:
+            ignored = ignored_pairs(self._rows(events), self.is_primary, self.is_ignored)
+            filtered["ignored"] = int(ignored.sum())
+            events = events[~ignored]
         events = self._ordered(events)
         passages: dict[str, Array] = {}
         if self.volume:

@@ -118,6 +118,7 @@ def screen_objects(
         risk=risk,
         volume=request.shape,
         fleets=_fleets_to_exclude(objects, request),
+        is_ignored=None if request.ignore is None else select(objects.catalog, request.ignore),
         min_pc=request.min_pc,
     )
     with closing(_open(job, request)) as backend:

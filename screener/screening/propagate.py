@@ -13,8 +13,10 @@ from screener.basics.errors import InputError
 from screener.basics.status import STATUS_NAMES, Status
 from screener.basics.table import Array, Table, texts
 from screener.basics.time import as_times, to_us_array
+from screener.objects.catalog import Catalog
 from screener.objects.selection import choose_sets
-from screener.screening.window import EARLIEST_US, LATEST_US
+from screener.screening.oddities import failures_of, warn_of_oddities
+from screener.screening.window import EARLIEST_US, LATEST_US, Window
 from screener.sources.load import as_catalog
 
 
@@ -85,6 +87,32 @@ def _transformed(transform: Any, position_km: Any, velocity_km_s: Any) -> tuple[
     return _times_vectors(transform[:, :3, :3], position_km), from_turning_km_s + turned_km_s
 
 
+def checked_times_us(times: Any) -> Array:
+    times_us = to_us_array(times)
+    if not len(times_us) or times_us.min() < EARLIEST_US or times_us.max() > LATEST_US:
+        raise InputError("give at least one time, and all of them between 1957 and 2200")
+    return times_us
+
+
+def _span_of(times_us: Array) -> Window:
+    return Window(int(times_us.min()), int(times_us.max()))
+
+
+def propagate_sets(
+    sets: Catalog, times_us: Array, frame: str, backend: str, threads: int | None
+) -> tuple[States, Table]:
+    """The states of every set, and the failures among them, of which the caller must warn."""
+    span = _span_of(times_us)
+    opened = open_backend(backend, element_job(sets, span.start_us, span.end_us), threads)
+    position, velocity, status = opened.propagate(times_us)
+    if frame != "teme":
+        arrays = import_module("cupy") if opened.name == "cuda" else np
+        transform = arrays.asarray(frames.transform(times_us, "teme", frame))
+        position, velocity = _transformed(transform, position, velocity)
+    states = States(sets.norad, as_times(times_us), position, velocity, status, frame, opened.name)
+    return states, failures_of(sets, opened.lives, span)
+
+
 def propagate(
     catalog: Any,
     times: Any,
@@ -98,23 +126,16 @@ def propagate(
     Of several sets for one object, the one whose epoch is nearest the middle of the times is used.
     An Orbit or an Ephemeris may stand for the catalog; it is evaluated on the host.
     """
-    times_us = to_us_array(times)
+    times_us = checked_times_us(times)
     frame = frames.frame_named(frame)
-    if not len(times_us) or times_us.min() < EARLIEST_US or times_us.max() > LATEST_US:
-        raise InputError("give at least one time, and all of them between 1957 and 2200")
     if hasattr(type(catalog), "states_at"):
-        states = catalog.states_at(as_times(times_us), frame)
-        return single_states(catalog.norad, times_us, states, frame)
+        vectors = catalog.states_at(as_times(times_us), frame)
+        return single_states(catalog.norad, times_us, vectors, frame)
 
-    catalog = as_catalog(catalog)
-    first_us = int(times_us.min())
-    last_us = int(times_us.max())
-    chosen_rows, _ = choose_sets(catalog, (first_us + last_us) // 2)
-    catalog = catalog.take(np.sort(chosen_rows))
-    opened = open_backend(backend, element_job(catalog, first_us, last_us), threads)
-    position, velocity, status = opened.propagate(times_us)
-    if frame != "teme":
-        arrays = import_module("cupy") if opened.name == "cuda" else np
-        transform = arrays.asarray(frames.transform(times_us, "teme", frame))
-        position, velocity = _transformed(transform, position, velocity)
-    return States(catalog.norad, as_times(times_us), position, velocity, status, frame, opened.name)
+    given = as_catalog(catalog)
+    span = _span_of(times_us)
+    chosen_rows, _ = choose_sets(given, span.middle_us)
+    sets = given.take(np.sort(chosen_rows))
+    states, failures = propagate_sets(sets, times_us, frame, backend, threads)
+    warn_of_oddities(given, sets, failures, span)
+    return states

@@ -20,6 +20,7 @@ class Request:
     threshold_km: float | None = None
     volume: str | None = None
     primary: Who | None = None
+    ignore: Who | None = None
     exclude_same_fleet: bool = False
     radius_m: float | None = None
     radii: Mapping[int, float] | PathLike | None = None

@@ -14,6 +14,7 @@ from screener.objects.catalog import Catalog
 from screener.objects.ephemeris import Ephemeris
 from screener.screening.driver import NOBODY, Listeners, Screening, primary_mask, screen_objects
 from screener.screening.gather import as_ephemerides, gather
+from screener.screening.oddities import warn_of_oddities
 from screener.screening.request import Request
 from screener.screening.result import Result
 from screener.screening.window import Window, choose_window
@@ -35,12 +36,17 @@ def _warn_of_gaps(uncovered: Table) -> None:
         log.warning(f"ephemerides leave {more:,} more parts of the window uncovered")
 
 
-def _warn_of_retired_primaries(screening: Screening, request: Request) -> None:
+def _warn_of_odd_sets(
+    given: Catalog, screening: Screening, window: Window, request: Request
+) -> None:
     objects = screening.objects
-    retired = screening.result.retired
-    primaries = objects.catalog.norad[primary_mask(objects, request)]
-    for row in retired.take(np.isin(retired.norad, primaries)).take(slice(_WARNINGS_SHOWN)):
-        log.warning(f"primary {row['norad']} is retired at {iso(row['time'])}: {row['reason']}")
+    used = objects.catalog
+    primaries = None
+    if request.primary is not None:
+        primaries = used.norad[primary_mask(objects, request)]
+    if objects.ephemerides:
+        used = used.take(np.delete(np.arange(len(used)), list(objects.ephemerides)))
+    warn_of_oddities(given, used, screening.result.retired, window, primaries)
 
 
 def screen_catalog(
@@ -54,8 +60,7 @@ def screen_catalog(
     objects = gather(catalog, window.middle_us, as_ephemerides(ephemerides))
     screening = screen_objects(objects, window, request, listeners)
     _warn_of_gaps(screening.result.uncovered)
-    if request.primary is not None:
-        _warn_of_retired_primaries(screening, request)
+    _warn_of_odd_sets(catalog, screening, window, request)
     return screening
 
 
@@ -68,6 +73,7 @@ def screen(
     threshold_km: float | None = None,
     volume: str | None = None,
     primary: Who | None = None,
+    ignore: Who | None = None,
     exclude_same_fleet: bool = False,
     ephemerides: Ephemerides = (),
     radius_m: float | None = None,
@@ -87,11 +93,14 @@ def screen(
     `radii` gives single objects' own, in metres. `scheduler` is a Dask address or client. `verify`
     is True for a sample, or "cpu" or "reference" to repeat the run. `progress` gets the share done.
     `stream` gets the events batch by batch in order of time, and `result.events` then stays empty.
+    `ignore` leaves out the pairs in which a primary meets one of those objects, and counts them in
+    `result.filtered`. Without `primary`, every object is a primary.
     """
     request = Request(
         threshold_km=threshold_km,
         volume=volume,
         primary=primary,
+        ignore=ignore,
         exclude_same_fleet=exclude_same_fleet,
         radius_m=radius_m,
         radii=radii,
