@@ -13,7 +13,9 @@ import numpy as np
 
 from screener.basics.table import Array, Table
 from screener.basics.time import HOUR_US, MINUTE_US, as_us, iso, to_us
+from screener.basics.words import counted
 from screener.nightly.config import Alerts
+from screener.screening.kinds import COMPANION
 from screener.screening.result import Result
 
 Kind: TypeAlias = Literal["escalated", "new", "returned", "unknown", "cleared"]
@@ -23,6 +25,9 @@ KINDS: tuple[Kind, ...] = ("escalated", "new", "returned", "unknown", "cleared")
 CLOSER_BY = 2
 LIKELIER_BY = 10
 _MISS_NOISE_KM = 1e-3  # so that a miss of centimetres does not escalate night after night
+
+_HIGH_PC = 1e-4  # at which operators commonly manoeuvre; a companion this likely is never folded
+_FOLDED = "folded among companions"  # ends the stored reason of news that was not sent by itself
 
 _EDGE_US = MINUTE_US  # a TCA this near an end of the window may have drifted out of it
 
@@ -145,9 +150,24 @@ def _has_escalated(events: Table, row: int, last: News, rule: Alerts) -> bool:
     return _much_likelier(events.pc_max[row], last.pc_max, rule.pc_max)
 
 
+def _is_foldable(events: Table, row: int, rule: Alerts) -> bool:
+    high_pc = _HIGH_PC if rule.pc is None else min(rule.pc, _HIGH_PC)
+    return bool(events.kind[row] == COMPANION and events.pc[row] < high_pc)
+
+
+def _is_folded(news: News) -> bool:
+    return news.reason.endswith(_FOLDED)
+
+
+def _folded(news: News) -> News:
+    return replace(news, reason=f"{news.reason}; {_FOLDED}".removeprefix("; "))
+
+
 def _news_of_severe(tonight: Tonight, row: int, last: News | None, rule: Alerts) -> News | None:
     """What to tell of a severe event, given its encounter's last news. None if nothing changed."""
     if last is None or last.kind == "cleared":
+        return _seen("new", tonight, row, last)
+    if _is_folded(last) and not _is_foldable(tonight.result.events, row, rule):
         return _seen("new", tonight, row, last)
     if last.kind == "unknown":
         return _seen("returned", tonight, row, last)
@@ -205,24 +225,59 @@ def _compare(tonight: Tonight, told_of: dict[int, _Told], rule: Alerts) -> list[
     severe = _severe(tonight.result.events, rule)
     row_of = {encounter: row for row, encounter in enumerate(tonight.encounters.tolist())}
     severe_rows = set(alerting(tonight.result, rule).tolist())
-    found: list[News | None] = []
+    found: list[News] = []
 
     for encounter, told in told_of.items():
         if told.news.kind == "cleared":
             continue
         row = row_of.get(encounter)
-        if row is None:
-            found.append(_news_of_absent(tonight, told))
-        elif severe[row]:
+        if row is not None and severe[row]:
             severe_rows.add(row)  # once open, it is followed however far ahead it is
+            continue
+        if row is None:
+            news = _news_of_absent(tonight, told)
         else:
-            found.append(_news_of_mild(tonight, row, told.news))
+            news = _news_of_mild(tonight, row, told.news)
+        if news:
+            found.append(_folded(news) if _is_folded(told.news) else news)
 
     last_news_of = {encounter: told.news for encounter, told in told_of.items()}
     for row in sorted(severe_rows):
         last = last_news_of.get(tonight.encounters[row])
-        found.append(_news_of_severe(tonight, row, last, rule))
-    return [news for news in found if news is not None]
+        news = _news_of_severe(tonight, row, last, rule)
+        if news:
+            found.append(_folded(news) if _is_foldable(tonight.result.events, row, rule) else news)
+    return found
+
+
+def _pair(news: News) -> frozenset[int]:
+    return frozenset((news.norad_1, news.norad_2))
+
+
+def _in_one_line(folded: list[News]) -> News:
+    """The first of some companions' news, which speaks for all."""
+    pairs = sorted({(news.norad_1, news.norad_2) for news in folded})
+    listed = ", ".join(f"{first} and {second}" for first, second in pairs)
+    cause = folded[0].reason.removesuffix(_FOLDED)
+    count = counted(len(folded), "event")
+    return replace(folded[0], reason=f"{cause}stands for {count} of companions: {listed}")
+
+
+def _fold(found: list[News], told_of: dict[int, _Told]) -> list[News]:
+    """The news to send: companions get one line for those seen, and one for those unknown.
+
+    They meet in every orbit, so one more pass of a pair that people know of is no news.
+    """
+    known_pairs = {_pair(told.news) for told in told_of.values() if _is_folded(told.news)}
+    folded = [news for news in found if _is_folded(news) and news.kind != "cleared"]
+    unknown = [news for news in folded if news.kind == "unknown"]
+    seen = [news for news in folded if news.kind != "unknown"]
+    sent = [news for news in found if not _is_folded(news)]
+    if any(news.kind != "new" or _pair(news) not in known_pairs for news in seen):
+        sent.append(_in_one_line(seen))
+    if unknown:
+        sent.append(_in_one_line(unknown))
+    return sorted(sent, key=_urgency)
 
 
 def _read_told(database: Connection, start_us: int) -> dict[int, _Told]:
@@ -263,4 +318,4 @@ def find_news(database: Connection, tonight: Tonight, rule: Alerts) -> list[News
     found = sorted(_compare(tonight, told_of, rule), key=_urgency)
     for news in found:
         _record(database, news)
-    return found
+    return _fold(found, told_of)

@@ -246,7 +246,7 @@ def _ephemeris_gaps(screening: Screening) -> list[Problem]:
             kind = "stale_ephemeris"
         message = (
             f"{_label(gap['norad'], gap['name'])} is not screened "
-            f"from {iso(gap['start'])} to {iso(gap['end'])}: no ephemeris covers it"
+            f"from {iso(gap['start'])} to {iso(gap['end'])}: {gap['reason']}"
         )
         problems.append(Problem(kind, message, str(gap["norad"])))
     return problems

@@ -1,7 +1,7 @@
 """Problems from night to night: when each is told again, and which the user has accepted."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from sqlite3 import Connection
 
 from screener.nightly import inputs, roster
@@ -75,6 +75,21 @@ def claim_due(database: Connection, problems: Sequence[Problem], day: int) -> li
     return [problem for problem in problems if _claim(database, problem, day)]
 
 
+def _accept_losses(database: Connection, kinds: set[Kind]) -> None:
+    """Expect the latest roster from now on. A decline too small to have been told still counts."""
+    latest = roster.read(database, "latest")
+    expected = roster.read(database, "expected")
+    if latest is None or expected is None:
+        return
+    if "shrunken_catalog" in kinds:
+        inputs.forget_lost_sets(database)
+    else:
+        latest = replace(latest, objects=expected.objects)
+    if "rejected_records" not in kinds:
+        latest = replace(latest, rejected_records=expected.rejected_records)
+    roster.write(database, "expected", latest)
+
+
 def accept(database: Connection) -> Acceptance:
     """Take the changes that the last run complained of as the new normal."""
     query = "SELECT kind, message, subject FROM standing WHERE NOT accepted"
@@ -85,11 +100,7 @@ def accept(database: Connection) -> Acceptance:
         database.executemany(statement, states)
         losses = [problem.key for problem in standing if problem.kind in _LOSSES]
         database.executemany("DELETE FROM standing WHERE kind = ? AND subject = ?", losses)
-        latest = roster.read(database, "latest")
-        if latest:
-            roster.write(database, "expected", latest)
-        if any(problem.kind == "shrunken_catalog" for problem in standing):
-            inputs.forget_lost_sets(database)
+        _accept_losses(database, {problem.kind for problem in standing})
     changes = _STATES | _LOSSES
     return Acceptance(
         accepted=[problem for problem in standing if problem.kind in changes],

@@ -62,7 +62,7 @@ def night(database):
             row = (one["encounter"], int(one["tca"].astype(np.int64)))
             database.execute("INSERT OR REPLACE INTO encounters VALUES (?, 11, 22, ?)", row)
         result = SimpleNamespace(
-            events=table(events, event()),
+            events=table([{"kind": "crossing"} | one for one in events], [*event(), "kind"]),
             retired=table(retired, ["norad", "reason"]),
             uncovered=table(gaps, ["norad", "start", "end"]),
             start=start,
@@ -249,3 +249,39 @@ def test_the_gravest_kind_comes_first_then_the_unseen_then_the_closest(night):
         ("cleared", 2),
         ("cleared", 5),
     ]
+
+
+def companion(encounter, **changes):
+    return event(encounter, kind="companion", **changes)
+
+
+def test_companions_get_one_line_and_further_passes_of_theirs_get_none(night):
+    passes = [companion(1), companion(2, miss_km=0.2), companion(3, norad_2=33)]
+    present = (11, 22, 33, 44)
+    folded, crossing = night(*passes, event(4), present=present)
+    assert (folded.encounter, crossing.encounter) == (2, 4)
+    assert folded.reason == "stands for 3 events of companions: 11 and 22, 11 and 33"
+    assert night(*passes[1:], event(4), companion(5), present=present) == []
+    (news,) = night(*passes[1:], event(4), companion(6, norad_2=44), present=present)
+    assert news.norad_2 == 44
+
+
+@pytest.mark.parametrize(
+    ("change", "rule"),
+    [
+        ({"pc": 1e-4}, WITHIN_1_KM),
+        ({"pc": 2e-6}, Alerts(miss_km=1, pc=2e-6)),
+        ({"kind": "slow"}, WITHIN_1_KM),
+    ],
+)
+def test_a_companion_that_grows_likely_or_drifts_off_is_told_by_itself(night, change, rule):
+    night(companion(1, miss_km=0.1), companion(2), rule=rule)
+    (news,) = night(companion(1, miss_km=0.1), companion(2) | change, rule=rule)
+    assert (news.kind, news.encounter, news.reason) == ("new", 2, "")
+
+
+def test_companions_that_vanish_are_unknown_in_one_line(night):
+    night(companion(1), companion(2))
+    (news,) = night(present=[11])
+    assert news.kind == "unknown"
+    assert news.reason.startswith("22 is missing from the catalog; stands for 2 events")

@@ -1,0 +1,283 @@
+"""A fleet with planted encounters, whose inputs go wrong after a healthy night."""
+
+import json
+import re
+import sqlite3
+import stat
+from contextlib import closing
+from functools import cache
+
+import numpy as np
+import pytest
+from populations import at, circling, meeting, merged, through
+from support import cli, http_server
+
+import screener
+from screener.basics.table import texts
+from screener.basics.time import as_us
+from screener.formats.elements.catalogs import write_catalog
+from screener.formats.ephemerides.oem import oem_text
+
+DAY_S = 86400
+FLEET = [1, 2, 3, 4]  # on day 1, each passes 300 m from the object numbered 100 higher
+BYSTANDERS = list(range(201, 321))
+TCA_S = DAY_S + 1500 + 600 * np.arange(len(FLEET))
+PAIRS = {(norad, norad + 100) for norad in FLEET}
+
+
+@cache
+def sky():
+    random = np.random.default_rng(0)
+    first = circling(random, 7000 + 100.0 * np.arange(len(FLEET)))
+    second = meeting(first, np.full(len(FLEET), 2.0), 0.3, random, 1.004)
+    far = circling(random, random.uniform(8000, 9000, len(BYSTANDERS)))
+    catalog = merged(
+        through(first, at(TCA_S)),
+        through(second, at(TCA_S), first=101),
+        through(far, at(np.full(len(far), DAY_S)), first=201),
+    )
+    names = [f"{'OURS' if norad in FLEET else 'OTHER'}-{norad}" for norad in catalog.norad]
+    return catalog.assign(name=texts(names))
+
+
+def without(catalog, *numbers):
+    return catalog.take(~np.isin(catalog.norad, numbers))
+
+
+def changed(catalog, norad, **values):
+    columns = {name: catalog[name].copy() for name in values}
+    for name, value in values.items():
+        columns[name][catalog.norad == norad] = value
+    return catalog.assign(**columns)
+
+
+class Fleet:
+    """A site's inputs, which a test changes between nights."""
+
+    def __init__(self, folder, address, requests):
+        self.folder = folder
+        self.config = folder / "nightly.toml"
+        self.address = address
+        self.requests = requests
+        self.catalog = sky()
+        self.garbled = []
+        self.listed = "OURS-*"
+        self.top = ""
+        self.ephemerides = {}  # by number: the spans covered, in seconds
+
+    def _write_catalog(self):
+        path = self.folder / "catalog.tle"
+        write_catalog(path, self.catalog)
+        text = path.read_text()
+        for norad in self.garbled:
+            text = re.sub(rf"(?m)^(2 {norad:05d} ).{{4}}", r"\1????", text)
+        path.write_text(text)
+
+    def _write_ephemerides(self):
+        for path in self.folder.glob("paths/*"):
+            path.unlink()
+        (self.folder / "paths").mkdir(exist_ok=True)
+        for norad, spans in self.ephemerides.items():
+            parts = []
+            for begin_s, end_s in spans:
+                times = at(np.arange(begin_s, end_s + 1, 60))
+                states = screener.propagate(sky().take(sky().norad == norad), times)
+                vectors = np.hstack([states.position_km[0], states.velocity_km_s[0]])
+                parts.append((as_us(times), vectors))
+            text = "".join(oem_text(norad, "", "teme", parts))
+            (self.folder / "paths" / f"{norad}.oem").write_text(text)
+
+    def write(self):
+        self._write_catalog()
+        self._write_ephemerides()
+        (self.folder / "fleet.txt").write_text(self.listed)
+        paths = 'ephemerides = ["paths"]' if self.ephemerides else ""
+        self.config.write_text(
+            'sources = ["catalog.tle"]\nprimaries = ["fleet.txt"]\ndays = 0.05\nverify = false\n'
+            f"stale_days = 100\n{paths}\n{self.top}\n[alerts]\nmiss_km = 1\n"
+            f'webhook = "{self.address}/${{TOKEN}}"\nheartbeat = "{self.address}/beat"\n'
+        )
+
+    def run(self, day):
+        """Runs the files as they are, and keeps what the channels heard."""
+        self.requests.clear()
+        self.done = cli("nightly", self.config, "--start", at(day * DAY_S))
+        digests = [json.loads(one.body) for one in self.requests if one.command == "POST"]
+        self.beats = len(self.requests) - len(digests)
+        self.alerts = [alert for digest in digests for alert in digest["alerts"]]
+        self.problems = [problem for digest in digests for problem in digest["problems"]]
+        return self.done.status, [(one["kind"], one["subject"]) for one in self.problems]
+
+    def night(self, day):
+        self.write()
+        return self.run(day)
+
+    def accept(self):
+        return cli("nightly", self.config, "--accept").err
+
+
+QUIET = (0, [])
+WHOLE = [(-600, 5400), (DAY_S - 600, DAY_S + 5400)]
+
+
+@pytest.fixture
+def fleet(tmp_path, monkeypatch):
+    monkeypatch.setenv("TOKEN", "s3cret")
+    with http_server(lambda request: (200, b"")) as (address, requests):
+        yield Fleet(tmp_path, address, requests)
+
+
+def vanish(fleet, norad):
+    fleet.catalog = without(fleet.catalog, norad)
+
+
+def garble(fleet, norad):
+    fleet.garbled.append(norad)
+
+
+def crash(fleet, norad):
+    fleet.catalog = changed(fleet.catalog, norad, eccentricity=0.3, anomaly_deg=0)
+
+
+def revert(fleet, norad):
+    fleet.catalog = changed(fleet.catalog, norad, epoch=at(-1.3 * DAY_S))
+
+
+def rename(fleet, norad):
+    fleet.catalog = changed(fleet.catalog, norad, name="TBA")
+
+
+def cut_the_catalog(fleet, norad):
+    fleet.catalog = fleet.catalog.take(fleet.catalog.norad <= norad)
+
+
+def cut_the_list(fleet, norad):
+    fleet.listed = "\n".join(str(number) for number in FLEET if number < norad % 100)
+
+
+def cut_an_ephemeris(fleet, norad):
+    fleet.ephemerides[norad] = [(DAY_S - 600, DAY_S + 900)]
+
+
+def hole_an_ephemeris(fleet, norad):
+    fleet.ephemerides[norad] = [(DAY_S - 600, DAY_S + 900), (DAY_S + 3600, DAY_S + 5400)]
+
+
+DAMAGES = [vanish, garble, crash, revert, rename]
+DAMAGES += [cut_the_catalog, cut_the_list, cut_an_ephemeris, hole_an_ephemeris]
+
+
+def test_healthy_nights_alert_the_encounters_and_beat(fleet):
+    assert (fleet.night(0), fleet.alerts, fleet.beats) == (QUIET, [], 1)
+    fleet.catalog = without(sky(), *BYSTANDERS[:3])
+    fleet.garbled = BYSTANDERS[3:4]
+    assert (fleet.night(1), fleet.beats) == (QUIET, 1)
+    assert {(alert["norad_1"], alert["norad_2"]) for alert in fleet.alerts} == PAIRS
+
+
+@pytest.mark.parametrize("seed", range(36))
+def test_every_encounter_is_alerted_or_a_problem_names_its_object(fleet, seed):
+    random = np.random.default_rng(seed)
+    assert fleet.night(0) == QUIET
+    others = random.choice(DAMAGES, random.integers(3))
+    for damage in [DAMAGES[seed % len(DAMAGES)], *others]:
+        damage(fleet, int(random.choice(FLEET) + random.choice([0, 100])))
+    named = set()
+    for day in [0.5, 1] if random.random() < 0.5 else [1]:  # the damage may be a night old
+        status, problems = fleet.night(day)
+        named |= {subject for _, subject in problems}
+    alerted = {frozenset((alert["norad_1"], alert["norad_2"])) for alert in fleet.alerts}
+    for pair in PAIRS:
+        if frozenset(pair) not in alerted:
+            assert named & {str(norad) for norad in pair}, fleet.done.err
+            assert (status, fleet.beats) == (1, 0)
+
+
+def test_a_lost_primary_is_told_with_ever_rarer_reminders_until_accepted(fleet):
+    fleet.top = "stale_primary_days = 100"
+    fleet.night(2)
+    vanish(fleet, 2)
+    nights = {day: fleet.night(3 + day) for day in range(16)}
+    assert {status for status, _ in nights.values()} == {1}
+    assert [day for day, (_, told) in nights.items() if told] == [0, 1, 3, 7, 14]
+    assert "accepted: the primary 2" in fleet.accept()
+    assert fleet.night(19) == QUIET
+    fleet.catalog = sky()
+    assert fleet.night(20) == QUIET
+    vanish(fleet, 2)
+    assert fleet.night(21) == (1, [("missing_primary", "2")])
+
+
+def test_a_history_without_a_roster_still_knows_its_primaries(fleet):
+    fleet.night(2)
+    with closing(sqlite3.connect(fleet.folder / "history.sqlite")) as database:
+        database.executescript("DROP TABLE rosters; DROP TABLE standing; PRAGMA user_version = 1")
+    vanish(fleet, 2)
+    assert fleet.night(3) == (1, [("missing_primary", "2")])
+
+
+def test_an_empty_list_of_primaries_cannot_be_accepted(fleet):
+    fleet.listed = "# my fleet\n"
+    assert fleet.night(2) == (1, [("no_primaries", "fleet.txt")])
+    assert "still to be mended" in fleet.accept()
+    assert fleet.night(3) == (1, [("no_primaries", "fleet.txt")])
+
+
+def test_a_slow_decline_is_measured_from_the_top(fleet):
+    statuses = []
+    for night in range(15):
+        fleet.catalog = without(sky(), *BYSTANDERS[:night])
+        statuses.append(fleet.night(2 + night / 10)[0])
+        if night == 6:
+            assert "no change to accept" in fleet.accept()
+    assert statuses == [0] * 13 + [1] * 2  # 13 of 128 is over a tenth
+    fleet.accept()
+    assert fleet.night(4) == QUIET
+
+
+def test_a_jump_in_rejected_records_names_their_objects(fleet):
+    fleet.night(2)
+    fleet.garbled = BYSTANDERS[:9]
+    assert fleet.night(3) == (1, [("rejected_records", "")])
+    assert "201, 202" in fleet.problems[0]["message"]
+    fleet.accept()
+    assert fleet.night(4) == QUIET
+
+
+def test_a_newcomer_that_is_rejected_is_named(fleet):
+    vanish(fleet, 101)
+    fleet.night(0)
+    fleet.catalog = sky()
+    garble(fleet, 101)
+    assert fleet.night(1) == (1, [("rejected_records", "101")])
+
+
+@pytest.mark.parametrize(
+    ("top", "status"),
+    [("", 1), ("stale_primary_days = 13", 0), ("stale_primary_days = { GEO = 13 }", 1)],
+)
+def test_a_low_primary_goes_stale_within_twelve_days(fleet, top, status):
+    fleet.top = top
+    assert fleet.night(13)[0] == status
+
+
+def test_an_ephemeris_that_leaves_its_folder_is_missed(fleet):
+    fleet.ephemerides = {1: WHOLE, 2: WHOLE}
+    assert fleet.night(0) == QUIET
+    del fleet.ephemerides[2]
+    assert fleet.night(1) == (1, [("missing_ephemeris", "2")])
+
+
+@pytest.mark.parametrize("text", ["days = ", "dys = 1", None])
+def test_a_config_that_stops_loading_is_told_to_the_last_channels(fleet, text):
+    fleet.night(2)
+    fleet.config.unlink()
+    if text:
+        fleet.config.write_text(text)
+    status, problems = fleet.run(3)
+    assert (status, [kind for kind, _ in problems], fleet.beats) == (2, ["bad_input"], 0)
+    assert fleet.run(3) == (2, [])
+    kept = fleet.folder / ".nightly.toml.channels"
+    assert stat.S_IMODE(kept.stat().st_mode) == 0o600
+    assert "s3cret" not in kept.read_text()
+    assert fleet.night(4) == QUIET
