@@ -1,7 +1,7 @@
 """The arc that gravity gives between each two positions of a path, found by collocation."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Self
 
@@ -17,6 +17,7 @@ SHARES = (1 - np.cos(np.pi * np.arange(NODES) / (NODES - 1))) / 2
 _J2 = 1.08263e-3
 _MOST_ROUNDS = 40
 _SETTLED_KM = 1e-6
+_ALIASING_ALLOWANCE = 3  # a term that is left out errs by twice its size, and more follow
 
 Gravity = Callable[[Array], Array]  # from TEME positions (..., 3) to accelerations
 
@@ -60,6 +61,7 @@ class Arcs:
     step_s: Array
     position_km: Array
     velocity_km_s: Array
+    error_km: Array  # by step: what its nodes are too few to show, as in a quick flyby
 
     def pushed(self, at_start_km_s2: Array, at_end_km_s2: Array) -> Self:
         """Between the same ends, under a further acceleration (steps, 3) that changes steadily."""
@@ -69,12 +71,25 @@ class Arcs:
         step_s = self.step_s[:, None]
         position_km = self.position_km + step_s**2 * np.tensordot(to_offset, push_km_s2, 1)
         velocity_km_s = self.velocity_km_s + step_s * np.tensordot(to_rate, push_km_s2, 1)
-        return type(self)(self.step_s, position_km, velocity_km_s)
+        return replace(self, position_km=position_km, velocity_km_s=velocity_km_s)
 
     def take(self, steps: Array) -> Self:
         return type(self)(
-            self.step_s[steps], self.position_km[:, steps], self.velocity_km_s[:, steps]
+            self.step_s[steps],
+            self.position_km[:, steps],
+            self.velocity_km_s[:, steps],
+            self.error_km[steps],
         )
+
+
+def _unresolved_km(step_s: Array, acceleration_km_s2: Array) -> Array:
+    """The acceleration's last two Chebyshev terms, integrated twice, are beyond the polynomial."""
+    degrees = np.arange(NODES - 2, NODES)[:, None]
+    weights = 2 * np.cos(np.pi * degrees * np.arange(NODES) / (NODES - 1)) / (NODES - 1)
+    weights[:, [0, -1]] /= 2
+    terms_km_s2 = length(np.tensordot(weights, acceleration_km_s2, 1))
+    terms_km = terms_km_s2 * (step_s / 2) ** 2 / (4 * (degrees + 1) * (degrees + 2))
+    return np.asarray(_ALIASING_ALLOWANCE * terms_km.sum(axis=0))
 
 
 def falling_arcs(step_s: Array, position_km: Array, gravity: Gravity) -> Arcs:
@@ -99,4 +114,5 @@ def falling_arcs(step_s: Array, position_km: Array, gravity: Gravity) -> Arcs:
     acceleration_km_s2[:, unsettled] = np.nan
 
     rate_km_s = step_s[:, None] * np.tensordot(to_rate, acceleration_km_s2, 1)
-    return Arcs(step_s, arc_km, travel_km / step_s[:, None] + rate_km_s)
+    velocity_km_s = travel_km / step_s[:, None] + rate_km_s
+    return Arcs(step_s, arc_km, velocity_km_s, _unresolved_km(step_s, acceleration_km_s2))

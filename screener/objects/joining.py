@@ -10,7 +10,7 @@ from screener.basics.table import Array
 from screener.basics.time import SECOND_US
 from screener.objects.arcs import SHARES, Arcs
 from screener.objects.interpolation import NODES, Pieces, stencils
-from screener.objects.kicks import Kicks, find_kicks, hidden_km
+from screener.objects.kicks import Kicks, find_kicks
 
 _MOST_VELOCITY_MISMATCH = 0.01  # of the speed
 _LEAST_SPEED_KM_S = 1e-3
@@ -21,6 +21,7 @@ _STRAY_PER_SLOPE = 4 / 27
 _VELOCITY_ALLOWANCE = 3  # sound velocities do that much better, for one bound, than neighbours
 # The Earth's uneven gravity kicks every step of a low orbit. Arcs follow it, so it is no burn.
 _MOST_BACKGROUND_KM = 0.004
+_FEWEST_STEPS_FOR_BACKGROUND = 10
 
 
 @dataclass(frozen=True)
@@ -60,10 +61,10 @@ def _by_neighbours(kicks: Kicks) -> _Guess:
     change_km_s2 = length(at_end_km_s2 - at_start_km_s2)
     padded_km_s2 = np.pad(change_km_s2, 1)
     nearby_km_s2 = np.max([padded_km_s2[:-2], change_km_s2, padded_km_s2[2:]], axis=0)
-    smooth_km = hidden_km(kicks.surprise_km_s, step_s) + nearby_km_s2 * step_s**2 / 16
+    smooth_km = kicks.hidden_km(kicks.surprise_km_s) + nearby_km_s2 * step_s**2 / 16
 
     has_no_push = is_corner[:-1] & is_corner[1:]
-    error_km = np.where(has_no_push, hidden_km(kicks.size_km_s, step_s), smooth_km)
+    error_km = np.where(has_no_push, kicks.hidden_km(kicks.size_km_s), smooth_km)
     return _Guess(at_start_km_s2, at_end_km_s2, error_km)
 
 
@@ -72,10 +73,14 @@ def _by_velocities(falling: Arcs, velocity_km_s: Array) -> _Guess:
     step_s = falling.step_s
     at_start_km_s = velocity_km_s[:-1] - falling.velocity_km_s[0]
     at_end_km_s = velocity_km_s[1:] - falling.velocity_km_s[-1]
+    by_burn_km_s = _STRAY_PER_SLOPE * (length(at_start_km_s) + length(at_end_km_s))
+    # A jump leaves both ends off alike. Burns and forces do so only with a difference as well.
+    alike_km_s = length(at_start_km_s + at_end_km_s) / 2
+    by_jump_km_s = alike_km_s - length(at_start_km_s - at_end_km_s) / 4
     return _Guess(
         at_start_km_s2=(-4 * at_start_km_s - 2 * at_end_km_s) / step_s[:, None],
         at_end_km_s2=(2 * at_start_km_s + 4 * at_end_km_s) / step_s[:, None],
-        error_km=_STRAY_PER_SLOPE * step_s * (length(at_start_km_s) + length(at_end_km_s)),
+        error_km=step_s * np.maximum(by_burn_km_s, by_jump_km_s),
     )
 
 
@@ -124,6 +129,12 @@ def _known(error_km: Array) -> Array:
     return np.where(np.isnan(error_km), np.inf, error_km)
 
 
+def _background_km(error_km: Array) -> float:
+    if len(error_km) < _FEWEST_STEPS_FOR_BACKGROUND:
+        return 0
+    return min(float(np.median(error_km)), _MOST_BACKGROUND_KM)
+
+
 @np.errstate(all="ignore")  # an arc that is not found, or a kick of zero, passes as nan or inf
 def join(times_us: Array, samples: Array) -> Joined:
     """`samples` are two or more TEME positions (n, 3) or states (n, 6), on a uniform time scale."""
@@ -137,11 +148,11 @@ def join(times_us: Array, samples: Array) -> Joined:
     states = np.hstack([position_km, velocity_km_s])
     if samples.shape[1] == 6:
         guess = guess.or_better(_by_velocities(falling, samples[:, 3:]), _VELOCITY_ALLOWANCE)
-    arc_error_km = _known(guess.error_km)
+    arc_error_km = _known(guess.error_km + falling.error_km)
 
     polynomials = stencils(times_s, position_km, kicks.is_corner)
     polynomial_error_km = _known(
-        _NEXT_TERM_ALLOWANCE * polynomials.error_km + hidden_km(kicks.surprise_km_s, falling.step_s)
+        _NEXT_TERM_ALLOWANCE * polynomials.error_km + kicks.hidden_km(kicks.surprise_km_s)
     )
     by_polynomial = (polynomial_error_km < _PLAIN_KM) | (polynomial_error_km < arc_error_km)
 
@@ -157,8 +168,7 @@ def join(times_us: Array, samples: Array) -> Joined:
         node_states=np.concatenate([states, node_states]),
     )
     error_km = np.where(by_polynomial, polynomial_error_km, arc_error_km)
-    background_km = min(np.median(error_km), _MOST_BACKGROUND_KM)
-    return Joined(states, mended, pieces, np.maximum(error_km - background_km, 0))
+    return Joined(states, mended, pieces, np.maximum(error_km - _background_km(error_km), 0))
 
 
 def join_smooth(times_us: Array, states: Array) -> Pieces:

@@ -18,7 +18,8 @@ from screener.objects.interpolation import divided_differences
 CORNER_KM = 0.012  # a sample is a corner if its surprise, over a step, moves the path this far
 
 _MOST_ORDER = 6  # of the polynomials that foretell a kick
-_WELL_EXPLAINED_KM_S2 = 1e-6  # a tenth of the flattening's pull in low orbit
+_TELLING_SAMPLES = 5
+_WELL_EXPLAINED_KM_S2 = 3e-7  # about what the Earth's lesser bumps pull in low orbit
 # Made-up paths often leave out the flattening, or all gravity.
 _GRAVITIES = (arcs.flattened_earth, arcs.point_mass, arcs.no_gravity)
 
@@ -38,6 +39,17 @@ class Kicks:
         longer_step_s = np.maximum(np.append(step_s, 0), np.insert(step_s, 0, 0))
         return np.asarray(self.surprise_km_s * longer_step_s > CORNER_KM)
 
+    def hidden_km(self, kick_km_s: Array) -> Array:
+        """How far one event inside each step could take the path, given each sample's kick.
+
+        A burn dv at the share s of a step h kicks its ends by (1 - s) dv and s dv, and moves the
+        path by s (1 - s) dv h. A jump kicks them opposite ways, each by its own size over h.
+        """
+        by_burn_km_s = 1 / (1 / kick_km_s[:-1] + 1 / kick_km_s[1:])
+        by_jump_km_s = np.minimum(kick_km_s[:-1], kick_km_s[1:])
+        are_opposed = (self.push_km_s2[:-1] * self.push_km_s2[1:]).sum(axis=1) < 0
+        return np.asarray(self.arcs.step_s * np.where(are_opposed, by_jump_km_s, by_burn_km_s))
+
 
 def _span_s(step_s: Array) -> Array:
     """The time that each inner sample answers for: half of the step on either side."""
@@ -51,14 +63,15 @@ def _inner_pushes_km_s2(falling: Arcs) -> Array:
 
 def _best_arcs(step_s: Array, position_km: Array) -> Arcs:
     """Under the gravity that leaves the least to explain."""
+    lowest = np.argsort(length(position_km[1:-1]))[:_TELLING_SAMPLES]  # where they differ most
     tried = []
     for gravity in _GRAVITIES:
         falling = arcs.falling_arcs(step_s, position_km, gravity)
-        pushes_km_s2 = np.nan_to_num(length(_inner_pushes_km_s2(falling)), nan=np.inf)
-        typical_km_s2 = np.median(pushes_km_s2) if len(pushes_km_s2) else 0.0
-        if typical_km_s2 < _WELL_EXPLAINED_KM_S2:
+        pushes_km_s2 = np.nan_to_num(length(_inner_pushes_km_s2(falling)), nan=1)
+        if not len(lowest) or np.median(pushes_km_s2[lowest]) < _WELL_EXPLAINED_KM_S2:
             return falling
-        tried.append((typical_km_s2, falling))
+        # Logarithms keep a burn from outvoting the other samples.
+        tried.append((np.log(pushes_km_s2 + _WELL_EXPLAINED_KM_S2).sum(), falling))
     return min(tried, key=lambda trial: trial[0])[1]
 
 
@@ -95,12 +108,3 @@ def find_kicks(times_s: Array, position_km: Array) -> Kicks:
         size_km_s=_by_sample(length(push_km_s2) * _span_s(step_s)),
         surprise_km_s=_by_sample(_least_miss(centre_s, push_km_s2) * _span_s(step_s)),
     )
-
-
-def hidden_km(kick_km_s: Array, step_s: Array) -> Array:
-    """How far one burn inside each step could take the path, given the kicks at the step's ends.
-
-    A burn dv at the share s of a step h kicks its ends by (1 - s) dv and s dv, and moves the path
-    by s (1 - s) dv h: the step times the product of the kicks over their sum.
-    """
-    return np.asarray(step_s / (1 / kick_km_s[:-1] + 1 / kick_km_s[1:]))

@@ -129,7 +129,11 @@ def screen_objects(
         from screener.screening.verify import Run, verify
 
         norad_of_track = objects.catalog.norad[row_of_track]
-        run = Run(job, norad_of_track, backend.lives, np.concatenate(findings.bare_events), window)
+        ephemerides = {
+            int(objects.catalog.norad[row]): path for row, path in objects.ephemerides.items()
+        }
+        events = np.concatenate(findings.bare_events)
+        run = Run(job, norad_of_track, backend.lives, events, window, ephemerides)
         verification = verify(run, request.verify, request.threads)
 
     retired = account.retired(objects, row_of_track, backend.lives, window)

@@ -1,6 +1,7 @@
 """Checks a run against code that shares nothing with it."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,8 +12,10 @@ from screener.backends.reference import Reference
 from screener.basics.frames import length
 from screener.basics.table import Array
 from screener.basics.time import HOUR_US, iso
+from screener.objects.ephemeris import Ephemeris
 from screener.screening.result import Verification
 from screener.screening.slabs import bare_events
+from screener.screening.verify_paths import verify_paths
 from screener.screening.window import Window
 
 SEED = 20090210
@@ -35,6 +38,7 @@ class Run:
     lives: Array
     events: Array
     window: Window
+    ephemerides: Mapping[int, Ephemeris] = field(default_factory=dict)  # by catalog number
 
     def lines(self, fault: str, events: Array) -> list[str]:
         lines = []
@@ -189,4 +193,8 @@ def verify(run: Run, method: bool | str, threads: int | None) -> Verification:
         f"recomputed all {len(run.events):,} events with the sgp4 package; "
         f"{judge_name} searched {' and '.join(searched)}"
     )
+    if run.ephemerides:
+        step_count, faults = verify_paths(run.ephemerides, run.window)
+        covered += f"; integration and splines judged {step_count:,} steps of the ephemerides"
+        differences += faults
     return Verification(covered, list(dict.fromkeys(differences)))
