@@ -8,17 +8,24 @@ from screener.basics.table import Table, concatenate
 from screener.cli.output import Outputs
 from screener.cli.terminal import table_text
 from screener.formats.tables.socrates import socrates_table
-from screener.formats.tables.writers import write_table
+from screener.formats.tables.writers import KINDS, write_table
 from screener.formats.text.files import write_text
 from screener.objects.catalog import Catalog
 from screener.screening.driver import Screening
 from screener.screening.folding import by_pair, companion_events
 from screener.screening.kinds import COMPANION
 
-# Each is a table of the result, and is written by -o NAME.retired.csv and the like.
-_LISTS = ("retired", "colocated", "stale", "rejected")
+# The tables of a result that -o NAME.retired.csv and the like write, by the word in the name.
+_LISTS = {
+    "retired": "retired",
+    "colocated": "colocated",
+    "stale": "stale",
+    "rejected": "rejected",
+    "coverage": "uncovered",
+}
+_TABLE_OF_KIND = {f"{word}.{kind}": name for word, name in _LISTS.items() for kind in KINDS}
 KINDS_OF_ALL_EVENTS = ("html", "socrates.csv")  # these cannot be written batch by batch
-MORE_KINDS = (*KINDS_OF_ALL_EVENTS, *(f"{name}.csv" for name in _LISTS))
+MORE_KINDS = (*KINDS_OF_ALL_EVENTS, *_TABLE_OF_KIND)
 
 _COLUMNS_SHOWN = (
     "norad_1",
@@ -79,8 +86,8 @@ def write_more_kinds(
     outputs: Outputs, screening: Screening, sorted_events: Table, catalog: Catalog
 ) -> None:
     """The files that need the finished screening. `catalog` is as it was loaded."""
-    for name in _LISTS:
-        for path in outputs.of_kind(f"{name}.csv"):
+    for kind, name in _TABLE_OF_KIND.items():
+        for path in outputs.of_kind(kind):
             write_table(path, getattr(screening.result, name))
     for path in outputs.of_kind("socrates.csv"):
         write_table(path, socrates_table(sorted_events, screening.objects.catalog))

@@ -36,7 +36,7 @@ class Outputs:
         self._kind_of_path = {path: output_kind(path, known_kinds) for path in paths or ()}
         self.to_terminal = not paths and sys.stdout.isatty()
         self._to_pipe = not paths and not self.to_terminal
-        if self.of_kind("parquet"):
+        if any(kind.endswith("parquet") for kind in self._kind_of_path.values()):
             require("pyarrow", "parquet")
         _refuse_to_overwrite(self._kind_of_path, inputs)
 

@@ -40,6 +40,10 @@ def _lines(result: Result, event_count: int, companions: Table, elapsed_s: float
             f"stale: {len(result.stale):,} sets are over {STALE_DAYS} days from their epoch, "
             f"at most {oldest_days:,.0f}"
         )
+    if len(result.uncovered):
+        spans = counted(len(result.uncovered), "span")
+        objects = counted(len(set(result.uncovered.norad.tolist())), "object")
+        yield f"uncovered: {spans} of {objects} not screened; -o NAME.coverage.csv lists them"
     for reason, count in result.filtered.items():
         yield f"filtered out: {counted(count, 'event')}, {reason}"
     yield f"back end: {result.backend} ({result.backend_detail})"

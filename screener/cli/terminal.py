@@ -40,7 +40,8 @@ def progress_bar() -> Iterator[Callable[[float], object] | None]:
     from rich.console import Console
     from rich.progress import Progress
 
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+    console = Console(stderr=True, soft_wrap=True)  # a warning stays one line
+    with Progress(console=console, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task("Screening", total=1)
         yield lambda done: bar.update(task, completed=done)
 

@@ -146,9 +146,7 @@ def _left_out(result: Result) -> list[_LeftOut]:
             "SGP4 fails for them. They were screened up to the time shown.",
             result.retired,
         ),
-        _LeftOut(
-            "Gaps in ephemerides", "The object was not screened in these spans.", result.uncovered
-        ),
+        _LeftOut("Spans not screened", "The object had no path to search.", result.uncovered),
         _LeftOut(
             "Stale element sets",
             f"Screened, but more than {STALE_DAYS} days from their epoch.",

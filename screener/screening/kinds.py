@@ -21,6 +21,7 @@ _ALWAYS_SLOW_KM_S = 0.01
 _MOST_AXIS_GAP_KM = 0.15  # a drift of 1.4 km in each orbit
 _MOST_SWING_KM = 1.2
 _FARTHEST_COMPANION_KM = 50.0
+_MOST_SINK_GAP_KM_DAY = 0.5
 
 _J2 = 1.0826e-3
 _TYPES_ADRIFT = ("DEB", "R/B", "DEBRIS", "ROCKET BODY")
@@ -78,12 +79,24 @@ def _is_adrift(catalog: Catalog, row: int) -> bool:
     return catalog.object_type[row] in _TYPES_ADRIFT or bool(_NAME_ADRIFT.search(catalog.name[row]))
 
 
+def _sink_alike(catalog: Catalog, rows: Array) -> Array:
+    """A craft that climbs or sinks through another's orbit shares it for some hours only."""
+    pairs = catalog.take(rows)
+    # The column holds half the mean motion's rate, and 0 where that is not known.
+    growth_per_day = 2 * pairs.mean_motion_dot / pairs.mean_motion_rev_day
+    sink_km_day = 2 / 3 * pairs.axis_km * growth_per_day
+    is_unknown = (sink_km_day == 0).any(axis=1)
+    gap_km_day = np.abs(sink_km_day[:, 1] - sink_km_day[:, 0])
+    return np.asarray(is_unknown | (gap_km_day <= _MOST_SINK_GAP_KM_DAY))
+
+
 def kinds(states: Array, catalog: Catalog, rows: Array) -> Array:
     """Each pair's kind, from its TEME states (n, 2, 6) and its rows (n, 2) in the catalog."""
     relative_speed_km_s = length(states[:, 1, 3:] - states[:, 0, 3:])
     slow_below_km_s = np.maximum(_SLOW_SHARE * length(states[:, 0, 3:]), _ALWAYS_SLOW_KM_S)
     slow = np.flatnonzero(relative_speed_km_s < slow_below_km_s)
     together = slow[_stay_together(states[slow])]
+    together = together[_sink_alike(catalog, rows[together])]
     adrift = [row for row in set(rows[together].ravel().tolist()) if _is_adrift(catalog, row)]
     both_are_craft = ~np.isin(rows[together], adrift).any(axis=1)
 

@@ -91,7 +91,11 @@ def _plane_gap_deg(given: Catalog, earlier: Array, later: Array, apart_days: Arr
 def _shared_numbers(given: Catalog) -> _Oddity:
     """Successive sets of one number that cannot be of one object. A new name alone is usual."""
     epoch_us = as_us(given.epoch)
-    order = np.lexsort((epoch_us, given.norad))
+    sorted_numbers = np.sort(given.norad)
+    repeated = np.flatnonzero(
+        np.isin(given.norad, sorted_numbers[1:][np.diff(sorted_numbers) == 0])
+    )
+    order = repeated[np.lexsort((epoch_us[repeated], given.norad[repeated]))]
     repeats = np.flatnonzero(np.diff(given.norad[order]) == 0)
     earlier = order[repeats]
     later = order[repeats + 1]
@@ -118,9 +122,9 @@ def _shared_numbers(given: Catalog) -> _Oddity:
 
 def _ends_of_paths(sets: Catalog, failures: Table) -> Iterator[_Oddity]:
     """Re-entries, and then the other failures."""
-    failures = failures.take(np.isin(failures.norad, sets.norad))
-    by_number = np.argsort(sets.norad, kind="stable")
-    failed = sets.take(by_number[np.searchsorted(sets.norad[by_number], failures.norad)])
+    failed = sets.take(np.flatnonzero(np.isin(sets.norad, failures.norad)))
+    by_number = np.argsort(failures.norad, kind="stable")
+    failures = failures.take(by_number[np.searchsorted(failures.norad[by_number], failed.norad)])
     is_after_epoch = failures.time >= failed.epoch
     hit_ground = (failures.reason == STATUS_NAMES[Status.DECAYED]) & (failed.bstar >= 0)
     feels_drag = (failed.bstar > 0) & (failed.perigee_km < _HIGHEST_DRAG_KM)

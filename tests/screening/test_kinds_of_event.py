@@ -62,6 +62,7 @@ def test_an_ephemeris_keeps_its_companion():
         ("2024-11-01", [31698, 36605], "companion"),  # TerraSAR-X and TanDEM-X
         ("2024-11-01", [26824, 44625], "companion"),  # Intelsat 901 and MEV-1, docked
         ("2024-09-17", [48274, 53239], "companion"),  # two modules of Tiangong
+        ("2024-09-17", [58151, 58154], "slow"),  # a Starlink moves through another's orbit
         ("2024-09-17", [60511, 60502, 60578, 60558, 60497, 60473], "slow"),  # a month-old rideshare
     ],
 )
