@@ -43,6 +43,7 @@ class Config:
     radius_m: float | None = None
     radii: str | None = None
     exclude_same_fleet: bool = False
+    ignore: list[str] = field(default_factory=list)
     backend: str = "auto"
     threads: int | None = None
     verify: bool = True

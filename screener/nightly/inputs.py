@@ -10,7 +10,7 @@ import tempfile
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path, PurePath
 from sqlite3 import Connection
 
@@ -47,6 +47,7 @@ class Settings:
     ephemerides: list[str]  # names of stored files, each perhaps with "=NORAD"
     radii: str | None  # the name of a stored file
     primary: list[int] | None = None  # None for all against all
+    ignore: list[int] = field(default_factory=list)
 
     def window(self, start_us: int) -> Window:
         return Window(start_us, start_us + duration_us(hours=None, days=self.days))
@@ -62,6 +63,7 @@ class Settings:
         return Request(
             threshold_km=self.threshold_km,
             primary=primary,
+            ignore=np.array(self.ignore, int) if self.ignore else None,
             exclude_same_fleet=self.exclude_same_fleet,
             radius_m=self.radius_m,
             radii=folder / _RADII if self.radii else None,

@@ -79,12 +79,19 @@ def screen(
         needed = np.concatenate([lost.norad, primaries, with_ephemeris])
         restored = restored.take(np.isin(restored.norad, needed))
     window = Window(to_us(screening.result.start), to_us(screening.result.end))
-    of_lost = replace(request, primary=lost.norad, verify=False, exclude_same_fleet=False)
+    of_lost = replace(
+        request, primary=lost.norad, ignore=None, verify=False, exclude_same_fleet=False
+    )
     result = screen_catalog(restored, ephemerides, window, of_lost).result
     if primaries is None:
         events = result.events.take(alerting(result, rule))
     else:
         events = result.events.take(_involves(result.events, primaries))
+    if request.ignore is not None:
+        pairs = np.column_stack([events.norad_1, events.norad_2])
+        is_primary = np.ones(pairs.shape, bool) if primaries is None else np.isin(pairs, primaries)
+        is_ignored = np.isin(pairs, np.asarray(request.ignore))
+        events = events.take(~(is_primary & is_ignored[:, ::-1]).any(axis=1))
     # What a retired object's set of tonight gave before it failed is not hidden.
     tonight = screening.result
     of_retired = tonight.events.take(_involves(tonight.events, tonight.retired.norad))

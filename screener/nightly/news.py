@@ -5,7 +5,7 @@ enough. An encounter is *open* from its first news until it is cleared or its ti
 """
 
 import json
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from sqlite3 import Connection
 from typing import Literal, TypeAlias
 
@@ -63,6 +63,7 @@ class Tonight:
     present: set[int]  # the catalog numbers of all objects
     primaries: set[int] | None  # None for all against all
     trusted: bool  # a run that may have lost events clears nothing
+    ignored: set[int] = field(default_factory=set)
 
 
 @dataclass(frozen=True)
@@ -192,6 +193,9 @@ def _blind_spot(tonight: Tonight, told: _Told) -> str | None:
             return f"the ephemeris of {norad} does not cover it"
     if tonight.primaries is not None and tonight.primaries.isdisjoint(pair):
         return "neither object is a primary now"
+    for norad, other in (pair, pair[::-1]):
+        if norad in tonight.ignored and (tonight.primaries is None or other in tonight.primaries):
+            return f"{norad} is ignored now"
     return None
 
 

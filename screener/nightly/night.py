@@ -2,8 +2,8 @@
 
 import json
 import logging
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from sqlite3 import Connection
@@ -90,6 +90,17 @@ class _Screened:
     lost_events: Table  # what those sets give
 
 
+@contextmanager
+def _without_warnings() -> Iterator[None]:
+    """For work on the side, whose warnings would repeat the night's or be about old inputs."""
+    level = log.level
+    log.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        log.setLevel(level)
+
+
 def _fetch(config: Config, offline: bool) -> Catalog:
     sources = [name if is_named_source(name) else config.path(name) for name in config.sources]
     return load(*sources, offline=offline)
@@ -123,6 +134,12 @@ def _choose_primaries(
     return chosen_by, problems.of_primaries(terms_of, missing_terms, found)
 
 
+def _ignored(config: Config, objects: Catalog) -> list[int]:
+    """A term that matches nothing hides nothing, and visitors come and go, so it is no problem."""
+    is_ignored, _ = match(objects, terms(config.ignore, config.folder))
+    return [int(norad) for norad in objects.norad[is_ignored]]
+
+
 def _roster(
     config: Config, catalog: Catalog, screening: Screening, primaries: dict[str, list[int]]
 ) -> Roster:
@@ -151,11 +168,13 @@ def _screen(
     chosen_by: dict[str, list[int]] = {}
     with inputs.laid_out(collected.files) as folder:
         ephemerides = as_ephemerides(settings.ephemeris_paths(folder))
-        if config.primaries:
+        with _without_warnings():
             objects = gather(catalog, outcome.start_us, ephemerides).catalog
+        if config.primaries:
             chosen_by, faults = _choose_primaries(config, objects)
             outcome.problems += faults
             settings = replace(settings, primary=sorted(set().union(*chosen_by.values())))
+        settings = replace(settings, ignore=_ignored(config, objects))
         request = _request(config, settings, folder)
         window = settings.window(outcome.start_us)
         listeners = Listeners(progress=options.progress)
@@ -165,7 +184,10 @@ def _screen(
 
         known = lost_sets.last_known(earlier.catalog, earlier.lost, outcome.start_us)
         lost = lost_sets.find(known, screening)
-        events = lost_sets.screen(lost, catalog, ephemerides, screening, request, config.alerts)
+        ignored = {*settings.ignore, *_ignored(config, lost)}
+        request = replace(request, ignore=sorted(ignored) or None)
+        with _without_warnings():
+            events = lost_sets.screen(lost, catalog, ephemerides, screening, request, config.alerts)
     files = {**collected.files, **inputs.catalog_files(catalog), **inputs.lost_set_files(lost)}
     tonight = _roster(config, catalog, screening, chosen_by)
     return _Screened(screening, Inputs(settings, files), tonight, lost, events)
@@ -173,7 +195,10 @@ def _screen(
 
 def _earlier(database: Connection, config: Config, start_us: int) -> Earlier:
     run = history.run_before(database, _scope(config), start_us)
-    return Earlier(Catalog({}), Catalog({}), []) if run is None else inputs.earlier(database, run)
+    if run is None:
+        return Earlier(Catalog({}), Catalog({}), [])
+    with _without_warnings():
+        return inputs.earlier(database, run)
 
 
 def _first_roster(
@@ -221,6 +246,7 @@ def _tonight(screened: _Screened, run: StoredRun, outcome: Outcome) -> Tonight:
         present=set(screened.screening.objects.catalog.norad.tolist()),
         primaries=None if primaries is None else set(primaries),
         trusted=not problems.may_hide_events(outcome.problems),
+        ignored=set(screened.inputs.settings.ignore),
     )
 
 

@@ -281,3 +281,18 @@ def test_a_config_that_stops_loading_is_told_to_the_last_channels(fleet, text):
     assert stat.S_IMODE(kept.stat().st_mode) == 0o600
     assert "s3cret" not in kept.read_text()
     assert fleet.night(4) == QUIET
+
+
+def test_ignored_objects_raise_nothing_tonight_or_in_a_repeat(fleet):
+    fleet.top = 'ignore = ["OTHER-101", 102, "GONE*"]'
+    fleet.night(0)
+    vanish(fleet, 102)
+    assert fleet.night(1) == QUIET
+    assert {alert["norad_1"] for alert in fleet.alerts} == {3, 4}
+    repeated = cli("history", fleet.config, "--repeat", 2).rows
+    assert [row["norad_1"] for row in repeated] == ["3", "4"]
+    fleet.top = "ignore = [101, 102, 103]"
+    assert fleet.night(1) == QUIET
+    assert [(one["kind"], one["reason"]) for one in fleet.alerts] == [
+        ("unknown", "103 is ignored now")
+    ]
