@@ -132,7 +132,9 @@ class Objects {
     plan.grid.columns = attribute<int>(python_plan, "columns");
     plan.bins = attribute<int>(python_plan, "bins");
     plan.step_s = attribute<int>(python_plan, "step_s");
-    plan.threshold_km = attribute<double>(python_plan, "threshold_km");
+    plan.wanted.threshold_km = attribute<double>(python_plan, "threshold_km");
+    plan.wanted.window_begin_us = attribute<double>(python_plan, "window_begin_us");
+    plan.wanted.window_end_us = attribute<double>(python_plan, "window_end_us");
     plan.margins_off = attribute<int>(python_plan, "margins_off");
     plan.stop = &stop_;
     const Slab slab{attribute<double>(python_slab, "begin_us"),

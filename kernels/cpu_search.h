@@ -84,7 +84,7 @@ class SlabSearch {
         const Suspect suspect{plan.track_of_slot[candidate.first_slot],
                               plan.track_of_slot[candidate.second_slot],
                               slab.begin_us + cell * kCellUs};
-        refine<StencilDoubles>(plan.paths, plan.lives, suspect, plan.threshold_km, keep);
+        refine<StencilDoubles>(plan.paths, plan.lives, suspect, plan.wanted, keep);
         ++findings.tally.cells;
       });
     }

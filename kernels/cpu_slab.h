@@ -4,7 +4,7 @@
 #include <atomic>
 
 #include "grid.h"
-#include "life.h"
+#include "refine.h"
 
 namespace screener {
 
@@ -18,11 +18,11 @@ struct Plan {
   Grid grid;
   int bins;
   int step_s;
-  double threshold_km;
+  Wanted wanted;
   int margins_off;
   const std::atomic<bool>* stop;  // another thread sets it to end the search early
 
-  Search search() const { return {float(threshold_km), float(step_s), margins_off}; }
+  Search search() const { return {float(wanted.threshold_km), float(step_s), margins_off}; }
   double step_us() const { return step_s * 1e6; }
   bool stopped() const { return stop->load(std::memory_order_relaxed); }
 };

@@ -184,13 +184,15 @@ KERNEL narrow_pairs(const Model* models, const float* knots, const float* sweeps
 
 // Appends the events of each suspect.
 KERNEL refine_cells(const Model* models, const Piece* pieces, const Sample* samples,
-                    const Life* lives, double threshold_km, const Suspect* suspects,
-                    const Counter* suspect_count, Index suspect_capacity, Event* events,
-                    Counter* event_count, Index event_capacity) {
+                    const Life* lives, double threshold_km, double window_begin_us,
+                    double window_end_us, const Suspect* suspects, const Counter* suspect_count,
+                    Index suspect_capacity, Event* events, Counter* event_count,
+                    Index event_capacity) {
   const Paths paths{models, pieces, samples};
+  const Wanted wanted{threshold_km, window_begin_us, window_end_us};
   const auto keep = [&](const Event& event) { append(events, event_count, event_capacity, event); };
   FOR_EACH(i, stored(suspect_count, suspect_capacity)) {
     const Suspect suspect = suspects[i];
-    refine<double>(paths, lives, suspect, threshold_km, keep);
+    refine<double>(paths, lives, suspect, wanted, keep);
   }
 }

@@ -179,13 +179,10 @@ INLINE Life tabulated_life(const Track& track) {
   return life;
 }
 
-// Builds the model of a track in `model`, and returns its life as far as the span needs it: a
-// failure beyond both the span and the epoch is not looked for.
-INLINE Life prepare(const Paths& paths, const Track& track, double begin_us, double end_us,
-                    Model& model) {
-  init_model(model, track);
-  if (is_tabulated(track)) return tabulated_life(track);
-
+// The life of an element set as far as a span needs it: a failure beyond both the span and the
+// epoch is not looked for.
+INLINE Life element_life(const Paths& paths, Model& model, double begin_us, double end_us) {
+  const Track& track = model.track;
   Life life{-kForeverUs, kForeverUs, 0, 0, kOk, kOk};
   const double earliest_us = lesser(begin_us, track.epoch_us);
   const double latest_us = greater(end_us, track.epoch_us);
@@ -205,6 +202,25 @@ INLINE Life prepare(const Paths& paths, const Track& track, double begin_us, dou
   const Envelope span = envelope(model, begin_us, end_us);
   life.low_km = span.low * kEarthRadiusKm;
   life.high_km = span.high * kEarthRadiusKm;
+  return life;
+}
+
+// Builds the model of a track in `model`, and returns its life, for use between two times.
+INLINE Life prepare(const Paths& paths, const Track& track, double begin_us, double end_us,
+                    Model& model) {
+  init_model(model, track);
+  if (is_tabulated(track)) return tabulated_life(track);
+
+  Life life = element_life(paths, model, clamp(begin_us, track.begin_us, track.end_us),
+                           clamp(end_us, track.begin_us, track.end_us));
+  if (life.begin_us < track.begin_us) {
+    life.begin_us = track.begin_us;
+    life.begin_status = kNoEphemeris;
+  }
+  if (life.end_us > track.end_us + 1) {
+    life.end_us = track.end_us + 1;
+    life.end_status = kNoEphemeris;
+  }
   set_checkpoint(model, begin_us, end_us);
   return life;
 }

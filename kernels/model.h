@@ -36,7 +36,7 @@ enum Status {
   kNoEphemeris = 8
 };
 
-// What Python hands over for one object: an element set, or a tabulated ephemeris.
+// What Python hands over for one leg of an object's path: an element set, or a tabulated ephemeris.
 // Times are whole microseconds of Unix time, exact in a double.
 struct Track {
   // An element set.
@@ -49,13 +49,17 @@ struct Track {
   double anomaly_deg;
   double bstar;  // the drag term
 
+  // Either kind. At a seam between two legs, each has states for a little longer than it is used.
+  double leg_begin_us, leg_end_us;  // when it stands for its object
+  double begin_us, end_us;          // when it has states
+
   // A tabulated ephemeris.
-  double begin_us, end_us;
   double low_km, high_km;  // bounds on its geocentric radius
   int first_piece;         // its place in Paths::pieces
   int pieces;              // how many it has there; 0 marks an element set
 
   Index group;  // tracks of one group make no events with each other
+  Index row;    // its object's
 };
 
 INLINE bool is_tabulated(const Track& track) { return track.pieces != 0; }

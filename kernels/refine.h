@@ -17,6 +17,13 @@ struct Event {
   double tca_us;
   Vec3<double> state[2][2];  // position and velocity of each object
   int track[2];
+  Index edge;  // 1: no minimum, but a moment at which the search of this pair begins or ends
+};
+
+// What counts as close, and the window at whose two ends close pairs are reported.
+struct Wanted {
+  double threshold_km;
+  double window_begin_us, window_end_us;
 };
 
 // Two tracks, and a cell in which they may come within the threshold.
@@ -198,27 +205,50 @@ INLINE bool is_smooth(const Vec3<double>* coefficients, double travel_km) {
   return seventh_difference_km < limit_km;
 }
 
-// Calls emit(event) for each local minimum in the cell that is within the threshold and both lives.
+// Calls found(time_us) for each edge in the cell: the first and the last moment at which both
+// tracks are alive and stand for their objects, and the window's ends where they lie between.
+template <class Found>
+INLINE void edges(double first_us, double last_us, const Wanted& wanted, double cell_us,
+                  Found found) {
+  if (first_us >= last_us) return;
+  const double edges_us[] = {first_us, last_us, wanted.window_begin_us, wanted.window_end_us};
+  for (const double edge_us : edges_us) {
+    const bool in_cell = edge_us >= cell_us && edge_us < cell_us + kCellUs;
+    if (in_cell && edge_us >= first_us && edge_us <= last_us) found(edge_us);
+  }
+}
+
+// Calls emit(event) for each local minimum and each edge in the cell that is within the threshold
+// and both lives.
 template <class Real, class Emit>
 INLINE void refine(const Paths& paths, const Life* lives, const Suspect& suspect,
-                   double threshold_km, Emit emit) {
+                   const Wanted& wanted, Emit emit) {
   const Model& first = paths.models[suspect.first_track];
   const Model& second = paths.models[suspect.second_track];
-  const auto emit_if_event = [&](double tca_us) {
-    const Life& first_life = lives[suspect.first_track];
-    const Life& second_life = lives[suspect.second_track];
-    if (tca_us < greater(first_life.begin_us, second_life.begin_us)) return;
-    if (tca_us >= lesser(first_life.end_us, second_life.end_us)) return;
-    const State<double> of_first = state_at(paths, first, tca_us);
-    const State<double> of_second = state_at(paths, second, tca_us);
+  const Life& first_life = lives[suspect.first_track];
+  const Life& second_life = lives[suspect.second_track];
+  const double first_alive_us = greater(first_life.begin_us, second_life.begin_us);
+  const double last_alive_us = lesser(first_life.end_us, second_life.end_us) - 1;
+  const auto emit_if_close = [&](double time_us, bool edge) {
+    const State<double> of_first = state_at(paths, first, time_us);
+    const State<double> of_second = state_at(paths, second, time_us);
     const double miss_km = sqrt(length2(of_second.position_km - of_first.position_km));
-    if (miss_km <= threshold_km) {
-      emit(Event{tca_us,
+    if (miss_km <= wanted.threshold_km) {
+      emit(Event{time_us,
                  {{of_first.position_km, of_first.velocity_km_s},
                   {of_second.position_km, of_second.velocity_km_s}},
-                 {suspect.first_track, suspect.second_track}});
+                 {suspect.first_track, suspect.second_track},
+                 edge});
     }
   };
+  const auto emit_if_event = [&](double tca_us) {
+    if (tca_us >= first_alive_us && tca_us <= last_alive_us) emit_if_close(tca_us, false);
+  };
+
+  const double legs_begin_us = greater(first.track.leg_begin_us, second.track.leg_begin_us);
+  const double legs_end_us = lesser(first.track.leg_end_us, second.track.leg_end_us);
+  edges(greater(legs_begin_us, first_alive_us), lesser(legs_end_us, last_alive_us), wanted,
+        suspect.cell_us, [&](double edge_us) { emit_if_close(edge_us, true); });
 
   Vec3<double> table[kStencil];  // relative positions, and then their polynomial
   sample_apart<Real>(paths, first, second, suspect.cell_us, table);

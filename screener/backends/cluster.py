@@ -95,6 +95,7 @@ class Cluster:
     name = "cluster"
 
     def __init__(self, job: Job, backend: str, scheduler: Any) -> None:
+        self.job = job
         self._client = _connect(scheduler)
         self._owns_client = isinstance(scheduler, str)
         self._stopped = False

@@ -267,7 +267,8 @@ class Gpu:
         self._launch("test_pairs", int(binned.entries.length), *binned.entries, *candidates)
         narrowing = (self._paths.models, binned.knots, binned.sweeps, *binned.slab, *binned.search)
         self._launch("narrow_pairs", room.candidates, *narrowing, *candidates, *suspects)
-        refining = (*self._paths, self._lives, np.float64(self._job.threshold_km))
+        wanted = map(np.float64, (self._job.threshold_km, *self._job.window_us))
+        refining = (*self._paths, self._lives, *wanted)
         self._launch("refine_cells", room.suspects, *refining, *suspects, *events)
 
         offered = Counts(*self._download(counters).tolist())

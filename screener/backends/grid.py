@@ -40,6 +40,8 @@ class Plan:
     track_of_slot: Array  # the tracks that are searched, primaries first
     primaries: int
     threshold_km: float
+    window_begin_us: float
+    window_end_us: float
     margins_off: int
     step_s: int
     band_of_level: Array  # with rows and columns, the grid of kernels/grid.h
@@ -81,6 +83,8 @@ def make_plan(job: Job, lives: Array) -> Plan:
         track_of_slot=track_of_slot,
         primaries=len(primaries),
         threshold_km=float(job.threshold_km),
+        window_begin_us=float(job.window_us[0]),
+        window_end_us=float(job.window_us[1]),
         margins_off=job.margins_off,
         step_s=step_s,
         band_of_level=band_of_level,

@@ -1,27 +1,61 @@
 """Catalogs and ephemerides, packed as the records that back ends take."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from screener.backends.protocol import PIECE, SAMPLE, TRACK, Job
+from screener.backends.protocol import FOREVER_US, PIECE, SAMPLE, TRACK, Job
 from screener.basics.table import Array
 from screener.basics.time import as_us
 from screener.objects.catalog import ELEMENTS, Catalog
 from screener.objects.ephemeris import Ephemeris
 from screener.objects.segment import Segment
 
+_JOINED_KM = 1e-4  # a greater jump between two segments is a seam
+
+
+@dataclass(frozen=True)
+class SetLegs:
+    """Element sets that each stand for an object during a span. All fields go by leg."""
+
+    sets: Catalog
+    rows: Array  # of the objects
+    groups: Array
+    begin_us: Array
+    end_us: Array
+
+    def of_rows(self, rows: Array) -> "SetLegs":
+        """The legs of some rows, given in rising order, which are numbered anew from 0."""
+        kept = np.isin(self.rows, rows)
+        return SetLegs(
+            sets=self.sets.take(kept),
+            rows=np.searchsorted(rows, self.rows[kept]),
+            groups=self.groups[kept],
+            begin_us=self.begin_us[kept],
+            end_us=self.end_us[kept],
+        )
+
+
+def _set_span(tracks: Array, begin_us: Array | float, end_us: Array | float) -> None:
+    tracks["leg_begin_us"] = tracks["begin_us"] = begin_us
+    tracks["leg_end_us"] = tracks["end_us"] = end_us
+
+
+def _element_tracks(catalog: Catalog) -> Array:
+    tracks = np.zeros(len(catalog), TRACK)
+    tracks["epoch_us"] = as_us(catalog.epoch)
+    tracks["row"] = tracks["group"] = np.arange(len(catalog))
+    for name in ELEMENTS:
+        tracks[name] = catalog[name]
+    _set_span(tracks, -FOREVER_US, FOREVER_US)
+    return tracks
+
 
 def element_job(catalog: Catalog, begin_us: int, end_us: int, threshold_km: float = 0.0) -> Job:
     """One track per row, each a primary and in a group of its own."""
-    tracks = np.zeros(len(catalog), TRACK)
-    tracks["epoch_us"] = as_us(catalog.epoch)
-    tracks["group"] = np.arange(len(catalog))
-    for name in ELEMENTS:
-        tracks[name] = catalog[name]
     return Job(
-        tracks=tracks,
+        tracks=_element_tracks(catalog),
         pieces=np.empty(0, PIECE),
         samples=np.empty(0, SAMPLE),
         primary=np.ones(len(catalog), bool),
@@ -31,11 +65,19 @@ def element_job(catalog: Catalog, begin_us: int, end_us: int, threshold_km: floa
     )
 
 
+def _continues(segment: Segment, earlier: Segment) -> bool:
+    if earlier.end_us != segment.begin_us:
+        return False
+    when_us = np.array([segment.begin_us])
+    jump = segment.states_at(when_us)[0] - earlier.states_at(when_us)[0]
+    return bool(np.linalg.norm(jump[:3]) <= _JOINED_KM)
+
+
 def _unbroken_stretches(segments: Sequence[Segment]) -> Iterator[list[Segment]]:
-    """Runs of segments of which each begins where the last ends."""
+    """Runs of segments of which each begins when and where the last ends."""
     stretch: list[Segment] = []
     for segment in segments:
-        if stretch and stretch[-1].end_us != segment.begin_us:
+        if stretch and not _continues(segment, stretch[-1]):
             yield stretch
             stretch = []
         stretch.append(segment)
@@ -53,11 +95,11 @@ class _Tabulated:
         self._piece_count = 0
         self._sample_count = 0
 
-    def add_track(self, stretch: Sequence[Segment], group: int) -> None:
+    def add_track(self, stretch: Sequence[Segment], replaced: Array) -> None:
         track = np.zeros(1, TRACK)
-        track["group"] = group
-        track["begin_us"] = stretch[0].begin_us
-        track["end_us"] = stretch[-1].end_us
+        for name in ("row", "group", "epoch_us"):
+            track[name] = replaced[name]
+        _set_span(track, stretch[0].begin_us, stretch[-1].end_us)
         track["low_km"] = min(segment.low_km for segment in stretch)
         track["high_km"] = max(segment.high_km for segment in stretch)
         track["first_piece"] = self._piece_count
@@ -80,24 +122,30 @@ class _Tabulated:
         self._sample_count += len(samples)
 
 
-def with_ephemerides(job: Job, ephemerides: Mapping[int, Ephemeris]) -> tuple[Job, Array]:
-    """Replace some tracks, each by one for every unbroken stretch of its ephemeris.
+def _leg_tracks(legs: SetLegs) -> Array:
+    tracks = _element_tracks(legs.sets)
+    tracks["row"] = legs.rows
+    tracks["group"] = legs.groups
+    _set_span(tracks, legs.begin_us, legs.end_us)
+    return tracks
 
-    Also gives each new track's index in the old job.
+
+def with_legs(job: Job, ephemerides: Mapping[int, Ephemeris], set_legs: SetLegs | None) -> Job:
+    """Replace the tracks of some rows by legs: sets, and the unbroken stretches of ephemerides.
+
+    The job comes with one track for each row. One object's legs must not overlap.
     """
-    kept = np.setdiff1d(np.arange(len(job.tracks)), list(ephemerides), assume_unique=True)
     tabulated = _Tabulated()
-    replaced = []
-    for index, ephemeris in ephemerides.items():
+    for row, ephemeris in ephemerides.items():
         for stretch in _unbroken_stretches(ephemeris.segments):
-            tabulated.add_track(stretch, job.tracks["group"][index])
-            replaced.append(index)
-    old_index = np.concatenate([kept, replaced]).astype(int)
-    job = replace(
+            tabulated.add_track(stretch, job.tracks[row])
+    of_sets = np.empty(0, TRACK) if set_legs is None else _leg_tracks(set_legs)
+    legs = np.concatenate([of_sets, *tabulated.tracks])
+    tracks = np.concatenate([job.tracks[~np.isin(job.tracks["row"], legs["row"])], legs])
+    return replace(
         job,
-        tracks=np.concatenate([job.tracks[kept], *tabulated.tracks]),
+        tracks=tracks,
         pieces=np.concatenate(tabulated.pieces),
         samples=np.concatenate(tabulated.samples),
-        primary=job.primary[old_index],
+        primary=job.primary[tracks["row"]],
     )
-    return job, old_index

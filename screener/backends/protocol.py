@@ -20,16 +20,21 @@ FOREVER_US = 9e18
 # A span of time, and bounds on the geocentric radius during it.
 _SPAN = [(name, "f8") for name in ("begin_us", "end_us", "low_km", "high_km")]
 _ELEMENTS = [(name, "f8") for name in ("epoch_us", *ELEMENTS)]
+_LEG = [("leg_begin_us", "f8"), ("leg_end_us", "f8")]
+_PIECES = [("first_piece", "i4"), ("pieces", "i4")]
 
-# An element set, or a stretch of an ephemeris if it has pieces. Tracks of one group make no events
-# with each other.
-TRACK = np.dtype([*_ELEMENTS, *_SPAN, ("first_piece", "i4"), ("pieces", "i4"), ("group", "i8")])
+# One leg of the path of the object in a `row`: an element set, or a stretch of an ephemeris if it
+# has pieces. It stands for the object during the leg, and has states during the span, which is
+# longer at a seam. Tracks of one group make no events with each other.
+TRACK = np.dtype([*_ELEMENTS, *_LEG, *_SPAN, *_PIECES, ("group", "i8"), ("row", "i8")])
 # From `from_us` to the next piece, a track is the polynomial through eight samples from `first`.
 PIECE = np.dtype([("from_us", "f8"), ("first", "i8")])
 SAMPLE = np.dtype([("time_us", "f8"), ("state", "f8", 6)])
 # When a track has states, and the Status that tells why it has none before and after.
 LIFE = np.dtype([*_SPAN, ("begin_status", "i4"), ("end_status", "i4")])
-EVENT = np.dtype([("tca_us", "f8"), ("state", "f8", (2, 6)), ("track", "i4", 2)])
+# Two tracks within the threshold, at a minimum of their distance or at an edge. Their edges are the
+# first and the last moment that lies in both legs and both lives, and the window's ends between.
+EVENT = np.dtype([("tca_us", "f8"), ("state", "f8", (2, 6)), ("track", "i4", 2), ("edge", "i8")])
 RECORD_BYTES = tuple(record.itemsize for record in (TRACK, PIECE, SAMPLE, LIFE, EVENT))
 
 
@@ -44,12 +49,14 @@ class Job:
     begin_us: int
     end_us: int
     threshold_km: float = 0.0
+    window_us: tuple[float, float] = (-FOREVER_US, FOREVER_US)  # its ends are edges
     # For tests, which show that the first changes nothing and that each margin is needed.
     step_s: int | None = None
     margins_off: int = 0
 
 
 class Backend(Protocol):
+    job: Job
     name: str
     detail: str
     workers: int  # how many calls to `screen` may run at once

@@ -109,7 +109,9 @@ class Reference:
             )
             found.append(np.stack([np.minimum(others, fast), np.maximum(others, fast)], axis=1))
 
-        pairs = alive[np.concatenate(found)]
+        return self._searched(alive[np.concatenate(found)])
+
+    def _searched(self, pairs: Array) -> Array:
         groups = self.job.tracks["group"][pairs]
         has_a_primary = self.job.primary[pairs].any(axis=1)
         return np.asarray(pairs[has_a_primary & (groups[:, 0] != groups[:, 1])])
@@ -150,12 +152,34 @@ class Reference:
         if any(distance_km(end_us) <= miss_km + _ROUNDING_KM for end_us in ends_of_life_us):
             return None  # it was cut off, and is no minimum
         tca_us = near_us + offset_us
-        return tca_us, (first.state(tca_us), second.state(tca_us)), pair
+        return tca_us, (first.state(tca_us), second.state(tca_us)), pair, False
+
+    def _edges(self, begin_us: int, end_us: int) -> list[object]:
+        """The EVENT of each pair that is within the threshold at one of its edges in a span."""
+        first_us = np.maximum(self.job.tracks["leg_begin_us"], self.lives["begin_us"])
+        last_us = np.minimum(self.job.tracks["leg_end_us"], self.lives["end_us"] - 1)
+        times_us = np.unique(np.concatenate([first_us, last_us, self.job.window_us]))
+        times_us = times_us[(times_us >= begin_us) & (times_us < end_us)].astype(np.int64)
+        if not len(times_us):
+            return []
+        states = np.concatenate(self.propagate(times_us)[:2], axis=2)
+
+        edges: list[object] = []
+        for time_us, now in zip(times_us.tolist(), states.swapaxes(0, 1), strict=True):
+            in_use = (first_us <= time_us) & (time_us <= last_us) & ~np.isnan(now[:, 0])
+            tracks = np.flatnonzero(in_use)
+            near = KDTree(now[tracks, :3]).query_pairs(self.job.threshold_km, output_type="ndarray")
+            for pair in self._searched(tracks[near]):
+                from_us = first_us[pair].max()
+                to_us = last_us[pair].min()
+                if from_us < to_us and time_us in (from_us, to_us, *self.job.window_us):
+                    edges.append((time_us, now[pair], pair, True))
+        return edges
 
     def screen(self, begin_us: int, end_us: int) -> Array:
         times_us = np.arange(begin_us - STEP_US, end_us + 2 * STEP_US, STEP_US)
         position_km, _, _ = self.propagate(times_us)
-        events = []
+        events = self._edges(begin_us, end_us)
         for middle in range(1, len(times_us) - 1):
             self._stop_if_closed()
             for pair in self._sampled_minima(position_km[:, middle - 1 : middle + 2]):

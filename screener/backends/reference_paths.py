@@ -33,8 +33,15 @@ class Edge(NamedTuple):
     status: int
 
 
+def _span_of(track: Any) -> tuple[Edge, Edge]:
+    begin = Edge(track["begin_us"], Status.NO_EPHEMERIS)
+    end = Edge(track["end_us"] + 1, Status.NO_EPHEMERIS)
+    return begin, end
+
+
 class ElementPath:
     def __init__(self, track: Any) -> None:
+        self._track = track
         self.epoch_us = int(track["epoch_us"])
         self._satrec = Satrec()
         self._satrec.sgp4init(
@@ -123,6 +130,15 @@ class ElementPath:
 
     def life(self, begin_us: int, end_us: int) -> tuple[Edge, Edge]:
         """The first good moment and the first bad one, as far as a span shows them."""
+        first, stop = _span_of(self._track)
+        asked_us = np.clip([begin_us, end_us], self._track["begin_us"], self._track["end_us"])
+        begin, end = self._life_of_set(int(asked_us[0]), int(asked_us[1]))
+        return (
+            first if first.time_us > begin.time_us else begin,
+            stop if stop.time_us < end.time_us else end,
+        )
+
+    def _life_of_set(self, begin_us: int, end_us: int) -> tuple[Edge, Edge]:
         at_epoch = Edge(self.epoch_us, self._status(self.epoch_us))
         if at_epoch.status:
             return at_epoch, at_epoch
@@ -161,6 +177,4 @@ class TabulatedPath:
         return np.zeros(len(states), np.uint8), states[:, :3], states[:, 3:]
 
     def life(self, begin_us: int, end_us: int) -> tuple[Edge, Edge]:
-        begin = Edge(self._track["begin_us"], Status.NO_EPHEMERIS)
-        end = Edge(self._track["end_us"] + 1, Status.NO_EPHEMERIS)
-        return begin, end
+        return _span_of(self._track)

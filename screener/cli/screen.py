@@ -51,6 +51,9 @@ def command(
         bool, Option("--exclude-same-fleet", help="Leave out a fleet's own pairs.")
     ] = False,
     ephemeris: options.Ephemerides = None,
+    fill_gaps: Annotated[
+        bool, Option("--fill-gaps", help="Use the element set where an ephemeris has a gap.")
+    ] = False,
     radius_m: options.RadiusM = None,
     radii: Annotated[
         Path | None, Option(metavar="FILE", help="CSV of norad and radius_m, or CARA's table.")
@@ -119,6 +122,7 @@ def command(
         threads=threads,
         scheduler=scheduler,
         verify=verify_with or verify,
+        fill_gaps=fill_gaps,
     )
     window = choose_window(catalog, start, hours, days)
 

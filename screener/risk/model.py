@@ -83,9 +83,11 @@ class RiskModel:
         covariance = variance_km2[..., None] * np.eye(3)
         is_supplied = np.zeros(rows.shape, bool)
 
-        rows_with_covariance = rows[np.isin(rows, list(self._with_covariance))]
-        for row in set(rows_with_covariance.tolist()):
-            event, side = np.nonzero(rows == row)
+        may_be_supplied = np.isin(rows, list(self._with_covariance))
+        if "filled_objects" in events:
+            may_be_supplied &= ~events.filled_objects
+        for row in set(rows[may_be_supplied].tolist()):
+            event, side = np.nonzero((rows == row) & may_be_supplied)
             supplied = self._with_covariance[row].covariance_rtn_at(events.tca[event])[:, :3, :3]
             is_known = ~np.isnan(supplied[:, 0, 0])
             covariance[event[is_known], side[is_known]] = supplied[is_known]
@@ -125,10 +127,10 @@ class RiskModel:
         return _combined_in_plane(_rtn_to_plane(states, frames.rtn_axes(states)), covariance)
 
     def covariance_rtn(
-        self, row: int, tca: np.datetime64, age_days: float, state: Array
+        self, row: int, tca: np.datetime64, age_days: float, state: Array, filled: bool = False
     ) -> tuple[Array, bool]:
         """One object's covariance (6, 6) at TCA, and whether it came from an ephemeris."""
-        if row in self._with_covariance:
+        if row in self._with_covariance and not filled:
             supplied = self._with_covariance[row].covariance_rtn_at(tca)[0]
             if not np.isnan(supplied).any():
                 return supplied, True

@@ -7,7 +7,7 @@ import numpy as np
 from screener.backends.protocol import Backend
 from screener.basics.frames import apply, length, rtn_axes
 from screener.basics.table import Array, Table
-from screener.basics.time import DAY_US, as_times, as_us
+from screener.basics.time import DAY_US, as_times
 from screener.objects.catalog import Catalog
 from screener.objects.selection import NO_FLEET
 from screener.risk.model import RiskModel
@@ -44,6 +44,8 @@ def ignored_pairs(rows: Array, is_primary: Array, is_ignored: Array) -> Array:
 class Describer:
     catalog: Catalog
     row_of_track: Array
+    epoch_us_of_track: Array
+    fills_a_gap: Array | None  # by track, if gaps are filled
     is_primary: Array  # by row
     risk: RiskModel | None
     volume: Volume | None
@@ -70,6 +72,8 @@ class Describer:
 
         kind = kinds(events["state"], self.catalog, self._rows(events))
         table = self._table(events).assign(**passages, kind=kind)
+        if self.fills_a_gap is not None:
+            table = table.assign(filled=np.asarray(table.filled_objects.any(axis=1)))
         if self.min_pc is not None:
             unlikely = table.pc < self.min_pc
             filtered["below min_pc"] = int(unlikely.sum())
@@ -107,7 +111,7 @@ class Describer:
         relative = states[:, 1] - states[:, 0]
         axes = rtn_axes(states)
         offset_rtn_km = apply(axes[:, 0], relative[:, :3])
-        age_days = (events["tca_us"][:, None] - as_us(self.catalog.epoch)[rows]) / DAY_US
+        age_days = (events["tca_us"][:, None] - self.epoch_us_of_track[events["track"]]) / DAY_US
         table = Table(
             {
                 "norad_1": self.catalog.norad[rows[:, 0]],
@@ -126,6 +130,8 @@ class Describer:
                 "velocity_teme_km_s": states[..., 3:],
             }
         )
+        if self.fills_a_gap is not None:
+            table = table.assign(filled_objects=self.fills_a_gap[events["track"]])
         if self.risk is None:
             return table
         return table.assign(**self.risk.columns(table, rows, states, axes))

@@ -3,11 +3,12 @@
 from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from screener.backends.choose import open_backend
+from screener.backends.overruns import with_overruns
 from screener.backends.protocol import Backend, Job
 from screener.basics.table import Array, Table, concatenate
 from screener.formats.elements.satcat import read_radii
@@ -16,6 +17,8 @@ from screener.objects.selection import fleets, require_satcat
 from screener.risk.model import RiskModel
 from screener.screening import account
 from screener.screening.describe import Describer
+from screener.screening.filling import fills_a_gap
+from screener.screening.inside import inside, pairs_that_met
 from screener.screening.objects import Objects
 from screener.screening.request import Request
 from screener.screening.result import Result, Verification
@@ -53,6 +56,8 @@ class _Findings:
 
     tables: list[Table] = field(default_factory=list)
     bare_events: list[Array] = field(default_factory=list)  # only for verification
+    edges: list[Array] = field(default_factory=list)
+    pairs_that_met: list[Array] = field(default_factory=list)
     filtered: Counter[str] = field(default_factory=Counter)
 
 
@@ -88,9 +93,13 @@ def _search(
     backend: Backend, window: Window, describer: Describer, listeners: Listeners, keep_bare: bool
 ) -> _Findings:
     findings = _Findings()
-    slabs = search(backend, window, lambda events: describer.describe(events, backend))
+    slabs = search(
+        backend, window, lambda found: (describer.describe(found.events, backend), found.edges)
+    )
     with closing(slabs):
-        for batch, share_done in slabs:
+        for (batch, edges), share_done in slabs:
+            findings.edges.append(edges)
+            findings.pairs_that_met.append(pairs_that_met(batch, describer))
             findings.filtered.update(batch.filtered)
             if keep_bare:
                 findings.bare_events.append(batch.bare_events)
@@ -110,10 +119,13 @@ def screen_objects(
     """Search the window, describe the events, verify them if asked, and account for the rest."""
     is_primary = primary_mask(objects, request)
     job, row_of_track = objects.job(*cells_around(window), request.reach_km, is_primary)
+    job = replace(with_overruns(job), window_us=(window.start_us, window.end_us))
     risk = _risk_model(objects, request)
     describer = Describer(
         catalog=objects.catalog,
         row_of_track=row_of_track,
+        epoch_us_of_track=job.tracks["epoch_us"],
+        fills_a_gap=fills_a_gap(objects, job.tracks) if request.fill_gaps else None,
         is_primary=is_primary,
         risk=risk,
         volume=request.shape,
@@ -123,6 +135,8 @@ def screen_objects(
     )
     with closing(_open(job, request)) as backend:
         findings = _search(backend, window, describer, listeners, keep_bare=bool(request.verify))
+        edges = np.concatenate(findings.edges)
+        without_minimum = inside(edges, findings.pairs_that_met, describer, backend, window)
 
     verification: Verification | None = None
     if request.verify:
@@ -133,10 +147,10 @@ def screen_objects(
             int(objects.catalog.norad[row]): path for row, path in objects.ephemerides.items()
         }
         events = np.concatenate(findings.bare_events)
-        run = Run(job, norad_of_track, backend.lives, events, window, ephemerides)
+        run = Run(job, norad_of_track, backend.lives, events, window, ephemerides, edges)
         verification = verify(run, request.verify, request.threads)
 
-    retired = account.retired(objects, row_of_track, backend.lives, window)
+    retired = account.retired(objects, job.tracks, backend.lives, window)
     rejected = objects.superseded.rejected
     counts = {
         "screened": len(objects.catalog) - len(retired),
@@ -149,7 +163,7 @@ def screen_objects(
         colocated=account.colocated(objects),
         retired=retired,
         stale=account.stale(objects, window),
-        uncovered=account.uncovered(objects, window),
+        uncovered=account.uncovered(objects, job.tracks, backend.lives, window),
         superseded=objects.superseded,
         rejected=rejected,
         counts=counts,
@@ -160,6 +174,7 @@ def screen_objects(
         backend=backend.name,
         backend_detail=backend.detail,
         verification=verification,
+        inside=without_minimum,
         _objects=objects,
         _risk=risk,
     )

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from screener.backends.jobs import element_job, with_ephemerides
+from screener.backends.jobs import SetLegs, element_job, with_legs
 from screener.backends.protocol import Job
 from screener.basics.table import Array, Table
 from screener.objects.catalog import Catalog
@@ -21,6 +21,7 @@ class Objects:
     superseded: Catalog  # the sets that are not used
     ephemerides: dict[int, Ephemeris]  # by row
     groups: Array  # rows of one group make no events with each other
+    set_legs: SetLegs | None = None  # with any ephemeris, they replace their rows' sets
 
     def rows_of(self, norad: Array) -> Array:
         return np.searchsorted(self.catalog.norad, norad)
@@ -40,8 +41,13 @@ class Objects:
             for new, old in enumerate(rows.tolist())
             if old in self.ephemerides
         }
-        catalog = self.catalog.take(rows)
-        return replace(self, catalog=catalog, ephemerides=ephemerides, groups=self.groups[rows])
+        return replace(
+            self,
+            catalog=self.catalog.take(rows),
+            ephemerides=ephemerides,
+            groups=self.groups[rows],
+            set_legs=self.set_legs and self.set_legs.of_rows(rows),
+        )
 
     def with_variants(self, row: int, paths: Sequence[Ephemeris]) -> Self:
         """Add other paths that one object might take, numbered from FIRST_VARIANT.
@@ -66,6 +72,6 @@ class Objects:
         job.tracks["group"] = self.groups
         if primary is not None:
             job = replace(job, primary=primary)
-        if not self.ephemerides:
-            return job, np.arange(len(self.catalog))
-        return with_ephemerides(job, self.ephemerides)
+        if self.ephemerides or self.set_legs:
+            job = with_legs(job, self.ephemerides, self.set_legs)
+        return job, job.tracks["row"].copy()

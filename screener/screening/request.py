@@ -29,6 +29,7 @@ class Request:
     threads: int | None = None
     scheduler: Any = None
     verify: bool | str = False
+    fill_gaps: bool = False
 
     def __post_init__(self) -> None:
         if self.volume is not None and self.threshold_km is not None:

@@ -29,7 +29,8 @@ class Result:
 
     `counts` says how many input records were screened, retired, superseded and rejected;
     `filtered`, how many events each option took out. `events.position_teme_km` and
-    `velocity_teme_km_s` have the shape (n, 2, 3).
+    `velocity_teme_km_s` have the shape (n, 2, 3). With `fill_gaps`, `events.filled_objects` (n, 2)
+    says which of the two objects was on its element set.
     """
 
     events: Table
@@ -47,6 +48,7 @@ class Result:
     backend: str
     backend_detail: str
     verification: Verification | None
+    inside: Table  # norad_1, name_1, norad_2, name_2, time, miss_km, rel_speed_km_s
     _objects: Objects = field(kw_only=True)
     _risk: RiskModel = field(kw_only=True)
 
@@ -63,16 +65,20 @@ class Result:
         events = self.events
         all_rows = self._objects.pair_rows(events).tolist()
         all_states = np.concatenate([events.position_teme_km, events.velocity_teme_km_s], axis=2)
-        for event, rows, states in zip(events, all_rows, all_states, strict=True):
+        none_filled = np.zeros((len(events), 2), bool)
+        all_filled = events.filled_objects if "filled" in events else none_filled
+        for event, rows, states, filled in zip(
+            events, all_rows, all_states, all_filled, strict=True
+        ):
             facts = []
             covariances = np.empty((2, 6, 6))
             for side, row in enumerate(rows):
                 age_days = event[f"age_{side + 1}_days"]
                 covariances[side], supplied = self._risk.covariance_rtn(
-                    row, event["tca"], age_days, states[side]
+                    row, event["tca"], age_days, states[side], filled[side]
                 )
                 ephemeris = self._objects.ephemerides.get(row)
-                source = Path(ephemeris.source).name if ephemeris else ""
+                source = Path(ephemeris.source).name if ephemeris and not filled[side] else ""
                 facts.append(
                     self._objects.catalog[row] | {"ephemeris": source, "supplied": supplied}
                 )

@@ -13,6 +13,7 @@ from screener.formats.text.documents import PathLike
 from screener.objects.catalog import Catalog
 from screener.objects.ephemeris import Ephemeris
 from screener.screening.driver import NOBODY, Listeners, Screening, primary_mask, screen_objects
+from screener.screening.filling import with_gaps_filled
 from screener.screening.gather import as_ephemerides, gather
 from screener.screening.oddities import warn_of_oddities
 from screener.screening.request import Request
@@ -58,8 +59,11 @@ def screen_catalog(
 ) -> Screening:
     """Give each object its path, screen them, and warn of what that left out."""
     objects = gather(catalog, window.middle_us, as_ephemerides(ephemerides))
+    if request.fill_gaps:
+        objects = with_gaps_filled(objects, catalog, window.middle_us)
     screening = screen_objects(objects, window, request, listeners)
-    _warn_of_gaps(screening.result.uncovered)
+    uncovered = screening.result.uncovered
+    _warn_of_gaps(uncovered.take(~np.isin(uncovered.norad, screening.result.retired.norad)))
     _warn_of_odd_sets(catalog, screening, window, request)
     return screening
 
@@ -76,6 +80,7 @@ def screen(
     ignore: Who | None = None,
     exclude_same_fleet: bool = False,
     ephemerides: Ephemerides = (),
+    fill_gaps: bool = False,
     radius_m: float | None = None,
     radii: Mapping[int, float] | PathLike | None = None,
     min_pc: float | None = None,
@@ -93,6 +98,7 @@ def screen(
     `radii` gives single objects' own, in metres. `scheduler` is a Dask address or client. `verify`
     is True for a sample, or "cpu" or "reference" to repeat the run. `progress` gets the share done.
     `stream` gets the events batch by batch in order of time, and `result.events` then stays empty.
+    `fill_gaps` screens the gaps of an ephemeris with its object's element set.
     `ignore` leaves out the pairs in which a primary meets one of those objects, and counts them in
     `result.filtered`. Without `primary`, every object is a primary.
     """
@@ -109,6 +115,7 @@ def screen(
         threads=threads,
         scheduler=scheduler,
         verify=verify,
+        fill_gaps=fill_gaps,
     )
     catalog = as_catalog(catalog)
     window = choose_window(catalog, start, hours, days)

@@ -12,6 +12,7 @@ from screener.backends.compare import miss_km
 from screener.backends.protocol import CELL_US, Backend
 from screener.basics.table import Array
 from screener.basics.time import SECOND_US
+from screener.screening.seams import Found, Seams
 from screener.screening.window import Window
 
 SAME_EVENT_US = 2 * SECOND_US
@@ -31,13 +32,15 @@ def _slabs(window: Window, slab_us: int) -> list[Window]:
     """Neighbours part in the middle of a cell that both search, so each can be finished alone."""
     stride_us = slab_us - CELL_US
     first_us, last_us = cells_around(window)
-    seams_us = range(first_us + stride_us + CELL_US // 2, last_us - CELL_US, stride_us)
-    return [Window(*ends_us) for ends_us in pairwise([window.start_us, *seams_us, window.end_us])]
+    partings_us = range(first_us + stride_us + CELL_US // 2, last_us - CELL_US, stride_us)
+    return [
+        Window(*ends_us) for ends_us in pairwise([window.start_us, *partings_us, window.end_us])
+    ]
 
 
-def _distinct(events: Array) -> Array:
-    """Of minima of one pair within moments of each other, the closest."""
-    low, high = np.sort(events["track"]).T
+def _distinct(events: Array, row_of_track: Array) -> Array:
+    """Of minima of two objects within moments of each other, the closest."""
+    low, high = np.sort(row_of_track[events["track"]]).T
     order = np.lexsort((events["tca_us"], high, low))
     same_pair = (np.diff(low[order]) == 0) & (np.diff(high[order]) == 0)
     repeats_last = same_pair & (np.diff(events["tca_us"][order]) < SAME_EVENT_US)
@@ -51,17 +54,21 @@ def _distinct(events: Array) -> Array:
 
 
 def search(
-    backend: Backend, window: Window, finish: Callable[[Array], _Finished]
+    backend: Backend, window: Window, finish: Callable[[Found], _Finished]
 ) -> Generator[tuple[_Finished, float], None, None]:
-    """`finish(events)` for each slab in order of time, with the share of the window done.
+    """`finish(found)` for each slab in order of time, with the share of the window done.
 
-    `finish` runs on the slab's own thread.
+    `finish` runs on the slab's own thread. It gets the edges at both of the slab's ends.
     """
+    seams = Seams(backend)
 
     def work(slab: Window) -> tuple[_Finished, float]:
-        events = _distinct(backend.screen(*cells_around(slab)))
+        found = seams.sort_out(backend.screen(*cells_around(slab)))
+        events = _distinct(found.events, backend.job.tracks["row"])
+        edge_us = found.edges["tca_us"]
+        edges = found.edges[(edge_us >= slab.start_us) & (edge_us <= slab.end_us)]
         share_done = (slab.end_us - window.start_us) / window.length_us
-        return finish(events[slab.holds(events["tca_us"])]), share_done
+        return finish(Found(events[slab.holds(events["tca_us"])], edges)), share_done
 
     backend.lives  # noqa: B018 (found here, once, and not by every thread)
     pool = ThreadPoolExecutor(backend.workers)
@@ -80,6 +87,8 @@ def search(
         pool.shutdown(cancel_futures=True)
 
 
-def bare_events(backend: Backend, window: Window) -> Array:
-    """Every EVENT of a window, as the back end gives it."""
-    return np.concatenate([events for events, _ in search(backend, window, lambda events: events)])
+def find_all(backend: Backend, window: Window) -> Found:
+    """The bare events and edges of a whole window."""
+    slabs = [found for found, _ in search(backend, window, lambda found: found)]
+    events = np.concatenate([found.events for found in slabs])
+    return Found(events, np.concatenate([found.edges for found in slabs]))

@@ -7,14 +7,14 @@ import numpy as np
 
 from screener.backends import compare
 from screener.backends.choose import open_backend
-from screener.backends.protocol import CELL_US, Backend, Job
+from screener.backends.protocol import CELL_US, EVENT, FOREVER_US, Backend, Job
 from screener.backends.reference import Reference
 from screener.basics.frames import length
 from screener.basics.table import Array
 from screener.basics.time import HOUR_US, iso
 from screener.objects.ephemeris import Ephemeris
 from screener.screening.result import Verification
-from screener.screening.slabs import bare_events
+from screener.screening.slabs import find_all
 from screener.screening.verify_paths import verify_paths
 from screener.screening.window import Window
 
@@ -27,6 +27,7 @@ WORK = 500_000  # tracks times cells
 _LIFE_TOLERANCE_US = 3 * HOUR_US  # the reference can step over a dip of seconds, and sees the next
 _FLAT_KM = 1e-6  # a neighbour must be nearer by this to disprove a minimum
 _PAST_THRESHOLD_KM = 1e-5
+_ALL_TIME = Window(-int(FOREVER_US), int(FOREVER_US))
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Run:
     events: Array
     window: Window
     ephemerides: Mapping[int, Ephemeris] = field(default_factory=dict)  # by catalog number
+    edges: Array = field(default_factory=lambda: np.empty(0, EVENT))  # behind `inside`
 
     def lines(self, fault: str, events: Array) -> list[str]:
         lines = []
@@ -59,7 +61,7 @@ class _Sample:
 
 def _wrong_events(run: Run, reference: Reference) -> Array:
     """Events whose states differ from the reference's, or that are no minimum there."""
-    events = run.events
+    events = np.concatenate([run.events, run.edges])
 
     def states(offset_us: Array | int) -> Array:
         times_us = (events["tca_us"] + offset_us).repeat(2)
@@ -74,7 +76,7 @@ def _wrong_events(run: Run, reference: Reference) -> Array:
     nearby_km = np.fmin(distance_km(states(-slack_us)), distance_km(states(slack_us)))
 
     agrees = (np.abs(at_tca - events["state"]) <= compare.MISS_TOLERANCE_KM).all(axis=(1, 2))
-    is_no_minimum = nearby_km < miss_km - _FLAT_KM
+    is_no_minimum = (nearby_km < miss_km - _FLAT_KM) & (events["edge"] == 0)
     is_too_far = miss_km > run.job.threshold_km + _PAST_THRESHOLD_KM
     return np.asarray(events[~agrees | is_no_minimum | is_too_far])
 
@@ -88,6 +90,24 @@ def _other_lives(run: Run, judge: Backend, tracks: Array) -> list[str]:
         apart = np.abs(ours_us - theirs_us) > _LIFE_TOLERANCE_US
         lines += [f"retired at another time: {norad}" for norad in run.norad[tracks[apart]]]
     return lines
+
+
+def _planned_edges(run: Run, edges: Array, span: Window) -> Array:
+    """Those in a span that lie at an end of the window or of a leg. Retirements may differ."""
+    time_us = edges["tca_us"]
+    legs = run.job.tracks[edges["track"]]
+    ends_us = np.hstack([legs["leg_begin_us"], legs["leg_end_us"]])
+    is_planned = (ends_us == time_us[:, None]).any(axis=1) | np.isin(time_us, run.job.window_us)
+    return np.asarray(edges[is_planned & (time_us >= span.start_us) & (time_us <= span.end_us)])
+
+
+def _ends_of_window(run: Run, spans: list[Window]) -> list[Window]:
+    """The window's first and last moments, where they are edges that the spans leave out."""
+    start_us = run.window.start_us
+    end_us = run.window.end_us
+    if spans == [run.window] or run.job.window_us != (start_us, end_us):
+        return []
+    return [Window(start_us, start_us + 1), Window(end_us - 1, end_us)]
 
 
 def _search_again(run: Run, judge: Backend, sample: _Sample) -> tuple[int, list[str]]:
@@ -104,16 +124,28 @@ def _search_again(run: Run, judge: Backend, sample: _Sample) -> tuple[int, list[
         alive = (tca_us >= begin_us[alone["track"]]) & (tca_us < end_us[alone["track"]])
         return np.asarray(alone[alive.all(axis=1)])
 
+    def other_edges(theirs: Array, span: Window) -> list[str]:
+        theirs["track"] = sample.tracks[theirs["track"]]
+        theirs = _planned_edges(run, theirs, span)
+        ours = _planned_edges(run, run.edges, span)
+        ours = ours[np.isin(ours["track"], sample.tracks).all(axis=1)]
+        missed = run.lines("missed inside", only_among(theirs, ours, _ALL_TIME))
+        return missed + run.lines("extra inside", only_among(ours, theirs, _ALL_TIME))
+
     sampled = run.events[np.isin(run.events["track"], sample.tracks).all(axis=1)]
     count = 0
     lines = []
     for span in sample.spans:
-        theirs = bare_events(judge, span)
+        found = find_all(judge, span)
+        theirs = found.events
         theirs["track"] = sample.tracks[theirs["track"]]
         ours = sampled[span.holds(sampled["tca_us"])]
         count += len(theirs)
         lines += run.lines("missed", only_among(theirs, ours, span))
         lines += run.lines("extra", only_among(ours, theirs, span))
+        lines += other_edges(found.edges, span)
+    for moment in _ends_of_window(run, sample.spans):
+        lines += other_edges(find_all(judge, moment).edges, moment)
     return count, lines
 
 
@@ -128,9 +160,13 @@ def _spans(window: Window, track_count: int, random: np.random.Generator) -> lis
     return [Window(start_us, start_us + slice_us) for start_us in starts_us.tolist()]
 
 
-def _draw(count: int, rank: Array, random: np.random.Generator) -> Array:
-    """Some tracks at random, all of a higher `rank` before any of a lower."""
-    return np.sort(np.argsort(random.random(len(rank)) - rank)[:count])
+def _draw(run: Run, count: int, rank: Array, random: np.random.Generator) -> Array:
+    """Some tracks at random, all of a higher `rank` before any of a lower.
+
+    Their objects' other legs come too: a pass at a seam is judged from both sides.
+    """
+    drawn = np.argsort(random.random(len(rank)) - rank)[:count]
+    return np.flatnonzero(np.isin(run.norad, run.norad[drawn]))
 
 
 def _broad_sample(run: Run, random: np.random.Generator) -> _Sample:
@@ -139,7 +175,7 @@ def _broad_sample(run: Run, random: np.random.Generator) -> _Sample:
     begins_late = run.lives["begin_us"] > run.window.start_us
     rank = np.where(run.job.primary, 1, 0)
     rank[ends_early | begins_late] += 2
-    tracks = _draw(MANY, rank, random)
+    tracks = _draw(run, MANY, rank, random)
     return _Sample(tracks, _spans(run.window, len(tracks), random))
 
 
@@ -151,7 +187,7 @@ def _long_sample(run: Run, random: np.random.Generator) -> _Sample:
     pairs_that_met = random.permutation(run.events["track"][in_spans])[: FEW // 4]
     rank = np.zeros(track_count)
     rank[pairs_that_met] = 1
-    return _Sample(_draw(FEW, rank, random), spans)
+    return _Sample(_draw(run, FEW, rank, random), spans)
 
 
 def _seeded_samples(run: Run) -> list[_Sample]:

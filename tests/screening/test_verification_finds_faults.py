@@ -10,7 +10,7 @@ import screener
 from screener.backends.jobs import element_job
 from screener.backends.reference import Reference
 from screener.basics.time import HOUR_US, SECOND_US, to_us
-from screener.screening.slabs import bare_events, cells_around
+from screener.screening.slabs import cells_around, find_all
 from screener.screening.verify import Run, verify
 from screener.screening.window import Window
 
@@ -23,7 +23,7 @@ def run():
     job = element_job(catalog, *cells_around(WINDOW), 5.0)
     job.tracks["group"] = [0, 1]
     reference = Reference(job)
-    return Run(job, catalog.norad, reference.lives, bare_events(reference, WINDOW), WINDOW)
+    return Run(job, catalog.norad, reference.lives, find_all(reference, WINDOW).events, WINDOW)
 
 
 def faults(run):

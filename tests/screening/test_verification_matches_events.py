@@ -17,7 +17,7 @@ END_US = 1_000_000
 def event(tca_us=500_000, miss_km=2.0, pair=(3, 8), speed_km_s=10.0, towards=LEVEL):
     first = np.append(PLACE_KM, 7.5 * LEVEL)
     second = first + np.append(miss_km * towards, speed_km_s * SIDEWAYS)
-    return np.array([(tca_us, [first, second], pair)], EVENT)
+    return np.array([(tca_us, [first, second], pair, 0)], EVENT)
 
 
 def alone(events, others):

@@ -8,6 +8,7 @@ import pytest
 from screener.backends.protocol import EVENT, LIFE, PIECE, SAMPLE, TRACK, Job
 from screener.basics.time import DAY_US, HOUR_US, SECOND_US
 from screener.screening import verify
+from screener.screening.seams import Found
 from screener.screening.window import Window
 
 START_US = 20_000 * DAY_US
@@ -60,7 +61,7 @@ class Judge:
         among = np.isin(self.truth["track"], self.tracks).all(axis=1)
         found = self.truth[among & span.holds(self.truth["tca_us"])]
         found["track"] = np.searchsorted(self.tracks, found["track"])
-        return found
+        return Found(found, found[:0])
 
 
 @pytest.fixture
@@ -75,7 +76,7 @@ def check(monkeypatch):
             return judges[-1]
 
         monkeypatch.setattr(verify, "open_backend", open_judge)
-        monkeypatch.setattr(verify, "bare_events", Judge.search)
+        monkeypatch.setattr(verify, "find_all", Judge.search)
         monkeypatch.setattr(verify, "_wrong_events", lambda run, _: run.events[:0])
         return verify.verify(run, method, 3), judges
 
