@@ -10,7 +10,7 @@ import screener
 from screener.backends import cuda, gpu
 from screener.backends.jobs import element_job
 from screener.basics.time import HOUR_US, to_us
-from screener.screening.slabs import cells_around, search
+from screener.screening.slabs import cells_around, find_all
 from screener.screening.window import Window
 
 
@@ -39,14 +39,7 @@ def run_cuda(hours=6, threshold_km=30.0):
             threshold_km,
         )
     )
-    events = np.concatenate(
-        [
-            found
-            for found, _ in search(
-                backend, Window(start_us, start_us + hours * HOUR_US), lambda e: e
-            )
-        ]
-    )
+    events = find_all(backend, Window(start_us, start_us + hours * HOUR_US)).events
     return np.sort(events["tca_us"]), backend
 
 
