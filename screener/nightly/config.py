@@ -40,6 +40,7 @@ class Config:
     database: str = "history.sqlite"
     report_dir: str = "reports"
     ephemerides: list[str] = field(default_factory=list)
+    fill_gaps: bool = False
     radius_m: float | None = None
     radii: str | None = None
     exclude_same_fleet: bool = False

@@ -48,6 +48,7 @@ class Settings:
     radii: str | None  # the name of a stored file
     primary: list[int] | None = None  # None for all against all
     ignore: list[int] = field(default_factory=list)
+    fill_gaps: bool = False
 
     def window(self, start_us: int) -> Window:
         return Window(start_us, start_us + duration_us(hours=None, days=self.days))
@@ -65,6 +66,7 @@ class Settings:
             primary=primary,
             ignore=np.array(self.ignore, int) if self.ignore else None,
             exclude_same_fleet=self.exclude_same_fleet,
+            fill_gaps=self.fill_gaps,
             radius_m=self.radius_m,
             radii=folder / _RADII if self.radii else None,
         )
@@ -95,6 +97,7 @@ def collect(config: Config) -> Inputs:
         radius_m=config.radius_m,
         exclude_same_fleet=config.exclude_same_fleet,
         ephemerides=ephemerides,
+        fill_gaps=config.fill_gaps,
         radii=_RADII if config.radii else None,
     )
     return Inputs(settings, files)

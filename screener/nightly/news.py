@@ -191,6 +191,9 @@ def _blind_spot(tonight: Tonight, told: _Told) -> str | None:
             return f"{norad} is retired: {reason}"
         if norad in gaps.norad[gap_holds_tca]:
             return f"the ephemeris of {norad} does not cover it"
+    inside = tonight.result.inside
+    if (np.isin(inside.norad_1, pair) & np.isin(inside.norad_2, pair)).any():
+        return "the pair is within the threshold, with no closest approach in the window"
     if tonight.primaries is not None and tonight.primaries.isdisjoint(pair):
         return "neither object is a primary now"
     for norad, other in (pair, pair[::-1]):

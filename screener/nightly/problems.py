@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from screener.basics.errors import InputError, ScreenerError
-from screener.basics.table import Table
+from screener.basics.table import Table, concatenate
 from screener.basics.time import iso, to_us
 from screener.nightly.config import Config
 from screener.nightly.roster import Roster, lost
@@ -216,12 +216,26 @@ def _retired_primaries(result: Result, primaries: Sequence[int]) -> list[Problem
     return problems
 
 
+def _sets_in_use(screening: Screening) -> Catalog:
+    """Those of objects with no ephemeris, and those that fill a gap in the window."""
+    objects = screening.objects
+    sets = objects.catalog.take(
+        np.delete(np.arange(len(objects.catalog)), list(objects.ephemerides))
+    )
+    legs = objects.set_legs
+    if legs is None:
+        return sets
+    result = screening.result
+    in_window = (legs.begin_us < to_us(result.end)) & (legs.end_us > to_us(result.start))
+    fills_a_gap = in_window & np.isin(legs.rows, list(objects.ephemerides))
+    return Catalog(concatenate([sets, legs.sets.take(fills_a_gap)]).to_dict())
+
+
 def _stale_primaries(
     screening: Screening, primaries: Sequence[int], limits_days: Mapping[str, float]
 ) -> list[Problem]:
-    is_judged = np.isin(screening.objects.catalog.norad, primaries)
-    is_judged[list(screening.objects.ephemerides)] = False
-    sets = screening.objects.catalog.take(is_judged)
+    in_use = _sets_in_use(screening)
+    sets = in_use.take(np.isin(in_use.norad, primaries))
     ages_days = np.abs(age_days(sets, to_us(screening.result.start)))
     problems = []
     for row, orbit in enumerate(sets.orbit_class):
@@ -252,6 +266,28 @@ def _ephemeris_gaps(screening: Screening) -> list[Problem]:
     return problems
 
 
+def _of_inside(inside: Table) -> list[Problem]:
+    """One for each pair that is within the threshold and, having no minimum, gives no event."""
+    problems = []
+    for pair in inside:
+        first = _label(pair["norad_1"], pair["name_1"])
+        second = _label(pair["norad_2"], pair["name_2"])
+        message = (
+            f"{first} and {second} are {pair['miss_km']:.3f} km apart at {iso(pair['time'])}, "
+            "with no closest approach in the window"
+        )
+        low, high = sorted((pair["norad_1"], pair["norad_2"]))
+        problems.append(Problem("close_neighbour", message, f"{low} and {high}"))
+    return problems
+
+
+def _close_neighbours(result: Result, config: Config) -> list[Problem]:
+    """All against all, some pair is always inside, so only those within the alert's miss count."""
+    if config.primaries or config.alerts.miss_km is None:
+        return _of_inside(result.inside)
+    return _of_inside(result.inside.take(result.inside.miss_km <= config.alerts.miss_km))
+
+
 def _failed_verification(result: Result) -> list[Problem]:
     if result.verification is None or result.verification.passed:
         return []
@@ -266,6 +302,7 @@ def of_screening(screening: Screening, primaries: Sequence[int], config: Config)
         *_retired_primaries(screening.result, primaries),
         *_stale_primaries(screening, primaries, config.stale_primary_days),
         *_ephemeris_gaps(screening),
+        *_close_neighbours(screening.result, config),
         *_failed_verification(screening.result),
     ]
 

@@ -296,3 +296,18 @@ def test_ignored_objects_raise_nothing_tonight_or_in_a_repeat(fleet):
     assert [(one["kind"], one["reason"]) for one in fleet.alerts] == [
         ("unknown", "103 is ignored now")
     ]
+
+
+def test_filled_gaps_are_screened_tonight_and_in_a_repeat_while_the_set_is_fresh(fleet):
+    cut_an_ephemeris(fleet, 1)
+    assert fleet.night(1) == (1, [("ephemeris_gap", "1")])
+    fleet.top = "fill_gaps = true"
+    assert fleet.night(1) == QUIET
+    assert [alert["norad_1"] for alert in fleet.alerts] == [1]
+    assert len(cli("history", fleet.config, "--repeat", 2).rows) == len(FLEET)
+    assert ("stale_primary", "1") in fleet.night(13)[1]
+
+
+def test_a_neighbour_with_no_minimum_is_told(fleet):
+    just_after_day = (TCA_S[0] + 0.1) / DAY_S
+    assert fleet.night(just_after_day) == (1, [("close_neighbour", "1 and 101")])
