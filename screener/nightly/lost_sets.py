@@ -66,8 +66,9 @@ def screen(
 ) -> Table:
     """The events of the lost sets that the night would have cared about.
 
-    An old set is a rough guide, so for a primary any event within the threshold counts. All
-    against all, where some lost object always has one, only those that meet the alert rule do.
+    An old set is a rough guide, so for a primary any event within the threshold counts. But all
+    against all some lost object always has one, and every night many craft that are lowering their
+    orbits get sets that decay. In those two cases only events that meet the alert rule count.
     """
     if not len(lost):
         return screening.result.events.take([])
@@ -83,10 +84,13 @@ def screen(
         request, primary=lost.norad, ignore=None, verify=False, exclude_same_fleet=False
     )
     result = screen_catalog(restored, ephemerides, window, of_lost).result
-    if primaries is None:
-        events = result.events.take(alerting(result, rule))
-    else:
-        events = result.events.take(_involves(result.events, primaries))
+    is_wanted = np.zeros(len(result.events), bool)
+    is_wanted[alerting(result, rule)] = True
+    if primaries is not None:
+        not_retired = np.setdiff1d(lost.norad, screening.result.retired.norad)
+        is_wanted |= _involves(result.events, not_retired)
+        is_wanted &= _involves(result.events, primaries)
+    events = result.events.take(is_wanted)
     if request.ignore is not None:
         pairs = np.column_stack([events.norad_1, events.norad_2])
         is_primary = np.ones(pairs.shape, bool) if primaries is None else np.isin(pairs, primaries)

@@ -63,6 +63,7 @@ class Fleet:
         self.garbled = []
         self.listed = "OURS-*"
         self.top = ""
+        self.miss_km = 1
         self.ephemerides = {}  # by number: the spans covered, in seconds
 
     def _write_catalog(self):
@@ -94,7 +95,7 @@ class Fleet:
         paths = 'ephemerides = ["paths"]' if self.ephemerides else ""
         self.config.write_text(
             'sources = ["catalog.tle"]\nprimaries = ["fleet.txt"]\ndays = 0.05\nverify = false\n'
-            f"stale_days = 100\n{paths}\n{self.top}\n[alerts]\nmiss_km = 1\n"
+            f"stale_days = 100\n{paths}\n{self.top}\n[alerts]\nmiss_km = {self.miss_km}\n"
             f'webhook = "{self.address}/${{TOKEN}}"\nheartbeat = "{self.address}/beat"\n'
         )
 
@@ -311,3 +312,13 @@ def test_filled_gaps_are_screened_tonight_and_in_a_repeat_while_the_set_is_fresh
 def test_a_neighbour_with_no_minimum_is_told(fleet):
     just_after_day = (TCA_S[0] + 0.1) / DAY_S
     assert fleet.night(just_after_day) == (1, [("close_neighbour", "1 and 101")])
+
+
+@pytest.mark.parametrize(
+    ("damage", "told"), [(vanish, [("missing_secondary", "101")]), (crash, [])]
+)
+def test_a_mild_pass_of_an_old_set_counts_only_if_no_set_took_its_place(fleet, damage, told):
+    fleet.miss_km = 0.1
+    fleet.night(0)
+    damage(fleet, 101)
+    assert fleet.night(1)[1] == told
