@@ -13,6 +13,7 @@ from screener.objects.selection import NO_FLEET
 from screener.risk.model import RiskModel
 from screener.screening.kinds import kinds
 from screener.screening.volumes import Volume, passage_us
+from screener.screening.window import Window
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ class Describer:
     fleets: Array | None  # by row, if a fleet's own pairs are to be left out
     is_ignored: Array | None  # by row
     min_pc: float | None
+    passages_within: Window | None = None  # if only whether they happen there matters
 
     def describe(self, bare_events: Array, backend: Backend) -> Batch:
         events = bare_events
@@ -97,10 +99,12 @@ class Describer:
         self, volume: Volume, events: Array, backend: Backend
     ) -> tuple[Array, dict[str, Array]]:
         """The events that enter object 1's volume, or object 2's if it is a primary too."""
-        entry_us, exit_us = passage_us(volume, backend, events)
+        entry_us, exit_us = passage_us(volume, backend, events, self.passages_within)
         second_try = np.isinf(entry_us) & self.is_primary[self._rows(events)[:, 1]]
         other_way_round = _swapped(events, second_try)[second_try]
-        entry_us[second_try], exit_us[second_try] = passage_us(volume, backend, other_way_round)
+        entry_us[second_try], exit_us[second_try] = passage_us(
+            volume, backend, other_way_round, self.passages_within
+        )
         enters = np.isfinite(entry_us)
         passages = {"entry": as_times(entry_us[enters]), "exit": as_times(exit_us[enters])}
         return events[enters], passages

@@ -45,7 +45,8 @@ def inside(
     edges = _of_legs_in_window(edges, backend.job.tracks, window)
     for keys in met:
         edges = edges[~np.isin(_pair_keys(describer.row_of_track[edges["track"]]), keys)]
-    table = replace(describer, risk=None, min_pc=None).describe(edges, backend).table
+    describer = replace(describer, risk=None, min_pc=None, passages_within=window)
+    table = describer.describe(edges, backend).table
     if describer.volume:
         in_window = (as_us(table.entry) <= window.end_us) & (as_us(table.exit) >= window.start_us)
         table = table.take(in_window)

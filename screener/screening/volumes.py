@@ -9,6 +9,7 @@ from screener.basics.errors import InputError
 from screener.basics.frames import MU_KM3_S2, apply, length, rtn_axes
 from screener.basics.table import Array
 from screener.basics.time import DAY_US, SECOND_US
+from screener.screening.window import Window
 
 # Half-sizes in km from the 18th and 19th Space Defense Squadrons' handbook, version 1.7.
 PRESETS = {
@@ -111,11 +112,14 @@ def _may_enter(volume: Volume, states: Array) -> Array:
     return np.asarray((lasts_s > _FAST_PASS_S) | (least_height_km <= volume.half_km[0]))
 
 
-def passage_us(volume: Volume, backend: Backend, events: Array) -> tuple[Array, Array]:
+def passage_us(
+    volume: Volume, backend: Backend, events: Array, within: Window | None = None
+) -> tuple[Array, Array]:
     """First entry and last exit of the second track around each EVENT; infinite if it stays out.
 
     It walks out from TCA both ways until the pair leaves the enclosing sphere or starts to close
-    again, where the next minimum takes over.
+    again, where the next minimum takes over. Given a window, it walks only until it knows whether
+    the pair is in the volume `within` that.
     """
     entry_us = np.full(len(events), np.inf)
     exit_us = np.full(len(events), -np.inf)
@@ -142,6 +146,9 @@ def passage_us(volume: Volume, backend: Backend, events: Array) -> tuple[Array, 
             parting = length(there_km) > length(here_km) - _ROUNDING_KM
             within_a_day = np.abs(now_us - events["tca_us"][walking]) < DAY_US
             goes_on = in_reach & parting & within_a_day
+            if within:
+                has_entered = (entry_us <= within.end_us) & (exit_us >= within.start_us)
+                goes_on &= within.holds(now_us) & ~has_entered[walking]
             walking = walking[goes_on]
             now_us = now_us[goes_on]
             states = states[goes_on]
