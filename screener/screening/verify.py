@@ -222,7 +222,7 @@ def verify(run: Run, method: bool | str, threads: int | None) -> Verification:
         differences += lines
         share = sum(span.length_us for span in sample.spans) / run.window.length_us
         searched.append(
-            f"{len(sample.tracks):,} of {track_count:,} objects "
+            f"{len(set(run.norad[sample.tracks])):,} of {len(set(run.norad)):,} objects "
             f"over {share:.1%} of the window ({event_count:,} events)"
         )
     covered = (
