@@ -22,6 +22,7 @@ _LISTS = {
     "stale": "stale",
     "rejected": "rejected",
     "coverage": "uncovered",
+    "inside": "inside",
 }
 _TABLE_OF_KIND = {f"{word}.{kind}": name for word, name in _LISTS.items() for kind in KINDS}
 KINDS_OF_ALL_EVENTS = ("html", "socrates.csv")  # these cannot be written batch by batch

@@ -8,7 +8,7 @@ from screener.basics.words import counted
 from screener.cli.terminal import say
 from screener.objects.catalog import STALE_DAYS
 from screener.screening.folding import by_pair, companion_events, in_one_line
-from screener.screening.result import Result, Verification
+from screener.screening.result import IGNORED_INSIDE, Result, Verification
 
 _DIFFERENCES_SHOWN = 20
 
@@ -28,6 +28,11 @@ def _lines(result: Result, event_count: int, companions: Table, elapsed_s: float
     yield f"{counted(event_count, 'event')} {where}, {window}, in {elapsed_s:.1f} s"
     if len(companions):
         yield f"companions: {in_one_line(companions)}"
+    if len(result.inside):
+        yield (
+            f"inside: {counted(len(result.inside), 'pair')} {where} with no minimum, the closest "
+            f"at {result.inside.miss_km.min():.3f} km; -o NAME.inside.csv lists them"
+        )
 
     fates = ", ".join(f"{count:,} {fate}" for fate, count in result.counts.items())
     yield f"records: {fates}"
@@ -45,7 +50,8 @@ def _lines(result: Result, event_count: int, companions: Table, elapsed_s: float
         objects = counted(len(set(result.uncovered.norad.tolist())), "object")
         yield f"uncovered: {spans} of {objects} not screened; -o NAME.coverage.csv lists them"
     for reason, count in result.filtered.items():
-        yield f"filtered out: {counted(count, 'event')}, {reason}"
+        noun = "pair" if reason == IGNORED_INSIDE else "event"
+        yield f"filtered out: {counted(count, noun)}, {reason}"
     yield f"back end: {result.backend} ({result.backend_detail})"
     if result.verification:
         yield from _verification_lines(result.verification)

@@ -165,7 +165,7 @@ def _cell(value: Any, column: str) -> str:
     if isinstance(value, np.datetime64):
         return iso(value)
     if isinstance(value, float):
-        return f"{value:.3f}" if column.endswith("_km") else f"{value:.1f}"
+        return f"{value:.3f}" if column.endswith(("_km", "_km_s")) else f"{value:.1f}"
     return str(value)
 
 

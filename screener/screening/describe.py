@@ -33,7 +33,7 @@ def _swapped(events: Array, which: Array) -> Array:
     return events
 
 
-def ignored_pairs(rows: Array, is_primary: Array, is_ignored: Array) -> Array:
+def _ignored_pairs(rows: Array, is_primary: Array, is_ignored: Array) -> Array:
     """Which pairs of rows (n, 2) hold a primary whose partner is ignored.
 
     So a pattern that happens to match a named primary does not silence it against everything.
@@ -64,7 +64,7 @@ class Describer:
             filtered["same fleet"] = int(same_fleet.sum())
             events = events[~same_fleet]
         if self.is_ignored is not None:
-            ignored = ignored_pairs(self._rows(events), self.is_primary, self.is_ignored)
+            ignored = _ignored_pairs(self._rows(events), self.is_primary, self.is_ignored)
             filtered["ignored"] = int(ignored.sum())
             events = events[~ignored]
         events = self._ordered(events)
@@ -81,6 +81,13 @@ class Describer:
             filtered["below min_pc"] = int(unlikely.sum())
             table = table.take(~unlikely)
         return Batch(bare_events, table, filtered)
+
+    def without_ignored(self, pairs: Table) -> Table:
+        """A table of `norad_1` and `norad_2`, less the pairs that the user left out."""
+        if self.is_ignored is None:
+            return pairs
+        rows = np.searchsorted(self.catalog.norad, np.stack([pairs.norad_1, pairs.norad_2], axis=1))
+        return pairs.take(~_ignored_pairs(rows, self.is_primary, self.is_ignored))
 
     def _rows(self, events: Array) -> Array:
         return np.asarray(self.row_of_track[events["track"]])

@@ -21,7 +21,7 @@ from screener.screening.filling import fills_a_gap
 from screener.screening.inside import inside, pairs_that_met
 from screener.screening.objects import Objects
 from screener.screening.request import Request
-from screener.screening.result import Result, Verification
+from screener.screening.result import IGNORED_INSIDE, Result, Verification
 from screener.screening.slabs import cells_around, search
 from screener.screening.window import Window
 
@@ -137,6 +137,9 @@ def screen_objects(
         findings = _search(backend, window, describer, listeners, keep_bare=bool(request.verify))
         edges = np.concatenate(findings.edges)
         without_minimum = inside(edges, findings.pairs_that_met, describer, backend, window)
+    wanted_inside = describer.without_ignored(without_minimum)
+    if len(wanted_inside) < len(without_minimum):
+        findings.filtered[IGNORED_INSIDE] = len(without_minimum) - len(wanted_inside)
 
     verification: Verification | None = None
     if request.verify:
@@ -174,7 +177,7 @@ def screen_objects(
         backend=backend.name,
         backend_detail=backend.detail,
         verification=verification,
-        inside=without_minimum,
+        inside=wanted_inside,
         _objects=objects,
         _risk=risk,
     )

@@ -41,11 +41,14 @@ def _of_legs_in_window(edges: Array, tracks: Array, window: Window) -> Array:
 def inside(
     edges: Array, met: list[Array], describer: Describer, backend: Backend, window: Window
 ) -> Table:
-    """One row for each pair that has an edge and is not among those that `met`, closest first."""
+    """One row for each pair that has an edge and is not among those that `met`, closest first.
+
+    Ignored pairs are still among them, so that they can be counted.
+    """
     edges = _of_legs_in_window(edges, backend.job.tracks, window)
     for keys in met:
         edges = edges[~np.isin(_pair_keys(describer.row_of_track[edges["track"]]), keys)]
-    describer = replace(describer, risk=None, min_pc=None, passages_within=window)
+    describer = replace(describer, risk=None, min_pc=None, is_ignored=None, passages_within=window)
     table = describer.describe(edges, backend).table
     if describer.volume:
         in_window = (as_us(table.entry) <= window.end_us) & (as_us(table.exit) >= window.start_us)

@@ -12,6 +12,8 @@ from screener.objects.catalog import Catalog
 from screener.risk.model import RiskModel
 from screener.screening.objects import Objects
 
+IGNORED_INSIDE = "ignored inside"  # the one entry of `filtered` that counts pairs, not events
+
 
 @dataclass(frozen=True)
 class Verification:

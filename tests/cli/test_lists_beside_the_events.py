@@ -1,7 +1,7 @@
 import json
 
 import pyarrow.parquet
-from support import COLLISION, cli, rows
+from support import COLLISION, cli, rows, shared
 
 
 def in_every_format(folder, word, *arguments):
@@ -30,3 +30,23 @@ def test_the_coverage_list_holds_what_an_ephemeris_leaves_out(tmp_path):
     assert "uncovered: 1 span of 1 object" in summary
     assert "Spans not screened: 1." in page
     assert gap["reason"] in page
+
+
+def docked_pair_for_six_hours():
+    source = shared("catalogs/celestrak-2024-11-01.csv.gz")
+    return [source, "--start", "2024-11-01", "--hours", 6, "--primary", 26824]
+
+
+def test_the_inside_list_holds_a_close_pair_without_a_minimum(tmp_path):
+    (pair,), summary, page = in_every_format(tmp_path, "inside", *docked_pair_for_six_hours())
+    assert (pair["norad_1"], pair["norad_2"]) == ("26824", "44625")
+    assert "inside: 1 pair within 5 km" in summary
+    assert "Pairs inside: 1." in page
+    assert "MEV-1" in page
+
+
+def test_an_ignored_pair_leaves_the_inside_list_and_is_counted(tmp_path):
+    arguments = [*docked_pair_for_six_hours(), "--ignore", "MEV-*"]
+    pairs, summary, _ = in_every_format(tmp_path, "inside", *arguments)
+    assert pairs == []
+    assert "filtered out: 1 pair, ignored inside" in summary
