@@ -1,0 +1,1 @@
+"""Element histories: better paths, their errors, and manoeuvres."""
