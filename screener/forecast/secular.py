@@ -28,13 +28,15 @@ class Drifts:
     drag_rad_day2: Array  # the phase gains this, times B* and the age squared
 
 
-def _drag_per_bstar(axis: Array, motion: Array, eccentricity: Array) -> Array:
-    """The report's 3/2 n C2, without its small term in J2."""
+def _drag_per_bstar(axis: Array, motion: Array, eccentricity: Array, cos2: Array) -> Array:
+    """The report's 3/2 n C2. `cos2` is the square of the inclination's cosine."""
     above_floor = np.maximum(axis - _AIR_FLOOR, axis * eccentricity + _LEAST_ABOVE_FLOOR)
     eta = axis * eccentricity / above_floor
     density = ((_AIR_REFERENCE - _AIR_FLOOR) / above_floor) ** 4 / (1 - eta**2) ** 3.5
     shape = 1 + 1.5 * eta**2 + eccentricity * eta * (4 + eta**2)
-    return np.asarray(1.5 * motion**2 * axis * density * shape)
+    flattening = 0.375 * _J2 * (3 * cos2 - 1) / (above_floor * (1 - eta**2))
+    by_j2 = flattening * (8 + 3 * eta**2 * (8 + eta**2))
+    return np.asarray(1.5 * motion**2 * density * (axis * shape + by_j2))
 
 
 def drifts(mean_motion_rev_day: Array, eccentricity: Array, inclination_deg: Array) -> Drifts:
@@ -65,5 +67,5 @@ def drifts(mean_motion_rev_day: Array, eccentricity: Array, inclination_deg: Arr
         + by_j4 * (3 - 36 * cos2 + 49 * cos2**2)
     )
     node = cos * (-by_j2 + by_j2_squared * (4 - 19 * cos2) / 2 + 2 * by_j4 * (3 - 7 * cos2))
-    drag = _drag_per_bstar(axis, motion, eccentricity)
+    drag = _drag_per_bstar(axis, motion, eccentricity, cos2)
     return Drifts(axis * EARTH_KM, anomaly + perigee, perigee, node, drag)
