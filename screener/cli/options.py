@@ -49,6 +49,10 @@ Ephemerides = Annotated[
         help="An OEM, ITC or SP3 file, or a folder, to stand in for elements.",
     ),
 ]
+Forecast = Annotated[
+    bool, Option("--forecast", help="Learn each object's path from its earlier sets.")
+]
+AsOf = Annotated[str | None, Option(metavar="TIME", help="Hide every set with a later epoch.")]
 Strict = Annotated[bool, Option("--strict", help="Stop at a bad record.")]
 Offline = Annotated[bool, Option("--offline", help="Use cached downloads only.")]
 IgnoreChecksums = Annotated[

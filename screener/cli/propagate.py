@@ -37,6 +37,8 @@ def command(
     start: options.Start = None,
     hours: options.Hours = None,
     days: options.Days = None,
+    forecast: options.Forecast = False,
+    as_of: options.AsOf = None,
     step_s: options.StepS = 60,
     frame: options.Frame = "teme",
     output: Annotated[
@@ -71,9 +73,11 @@ def command(
     """
     from screener.cli.output import Outputs
     from screener.cli.terminal import say, table_text
+    from screener.forecast.paths import forecast_paths
     from screener.formats.tables.who import select
     from screener.formats.text.files import write_text
     from screener.objects.catalog import Catalog
+    from screener.objects.selection import distinct_sets, known_at
     from screener.screening.batches import Method, batch_catalog, batch_orbit
     from screener.screening.window import choose_window
 
@@ -87,6 +91,9 @@ def command(
         catalog = screener.load(
             *sources, strict=strict, offline=offline, ignore_checksums=ignore_checksums
         )
+        catalog = known_at(catalog, as_of)
+        if forecast:
+            catalog = forecast_paths(catalog.take(distinct_sets(catalog))).sets
         if ids:
             catalog = catalog.take(select(catalog, ids))
         window = choose_window(catalog, start, hours, days)

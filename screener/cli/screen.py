@@ -54,6 +54,8 @@ def command(
     fill_gaps: Annotated[
         bool, Option("--fill-gaps", help="Use the element set where an ephemeris has a gap.")
     ] = False,
+    forecast: options.Forecast = False,
+    as_of: options.AsOf = None,
     radius_m: options.RadiusM = None,
     radii: Annotated[
         Path | None, Option(metavar="FILE", help="CSV of norad and radius_m, or CARA's table.")
@@ -97,6 +99,7 @@ def command(
     from screener.cli.output import Outputs
     from screener.cli.summary import summarise
     from screener.cli.terminal import progress_bar
+    from screener.objects.selection import known_at
     from screener.screening.driver import Listeners
     from screener.screening.request import Request
     from screener.screening.screen import screen_catalog
@@ -109,6 +112,7 @@ def command(
     catalog = screener.load(
         *sources, strict=strict, offline=offline, ignore_checksums=ignore_checksums
     )
+    catalog = known_at(catalog, as_of)
     request = Request(
         threshold_km=threshold_km,
         volume=volume,
@@ -123,6 +127,7 @@ def command(
         scheduler=scheduler,
         verify=verify_with or verify,
         fill_gaps=fill_gaps,
+        forecast=forecast,
     )
     window = choose_window(catalog, start, hours, days)
 

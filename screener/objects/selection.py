@@ -8,7 +8,7 @@ import numpy as np
 
 from screener.basics.errors import InputError
 from screener.basics.table import Array
-from screener.basics.time import as_us
+from screener.basics.time import TimeLike, as_us, iso, to_us
 from screener.objects.catalog import Catalog, parse_norad
 
 ACTIVE_STATUSES = ("+", "P", "B", "S", "X")
@@ -27,6 +27,29 @@ def choose_sets(catalog: Catalog, time_us: int) -> tuple[Array, Array]:
     order = np.lexsort((later_first, distance_us, catalog.norad))
     is_best = np.diff(catalog.norad[order], prepend=-1) != 0
     return order[is_best], order[~is_best]
+
+
+def distinct_sets(catalog: Catalog) -> Array:
+    """The rows of each set once, by object and epoch. Of two with one epoch, the later record."""
+    epoch_us = as_us(catalog.epoch)
+    order = np.lexsort((epoch_us, catalog.norad))
+    is_last = np.ones(len(order), bool)
+    is_last[:-1] = (np.diff(catalog.norad[order]) != 0) | (np.diff(epoch_us[order]) != 0)
+    return order[is_last]
+
+
+def known_at(catalog: Catalog, as_of: TimeLike | None) -> Catalog:
+    """Without the sets whose epoch is after a time, if one is given."""
+    if as_of is None:
+        return catalog
+    as_of_us = to_us(as_of)
+    known = catalog.take(as_us(catalog.epoch) <= as_of_us)
+    if len(catalog) and not len(known):
+        raise InputError(
+            f"no element set is as old as {iso(as_of_us)}; "
+            f"give --as-of a time from {iso(catalog.epoch.min())} on"
+        )
+    return known
 
 
 def require_satcat(catalog: Catalog, purpose: str) -> None:

@@ -53,6 +53,7 @@ class Describer:
     fleets: Array | None  # by row, if a fleet's own pairs are to be left out
     is_ignored: Array | None  # by row
     min_pc: float | None
+    rule_of_track: Array | None = None  # with a forecast
     passages_within: Window | None = None  # if only whether they happen there matters
 
     def describe(self, bare_events: Array, backend: Backend) -> Batch:
@@ -76,6 +77,9 @@ class Describer:
         table = self._table(events).assign(**passages, kind=kind)
         if self.fills_a_gap is not None:
             table = table.assign(filled=np.asarray(table.filled_objects.any(axis=1)))
+        if self.rule_of_track is not None:
+            rules = self.rule_of_track[events["track"]]
+            table = table.assign(forecast_1=rules[:, 0], forecast_2=rules[:, 1])
         if self.min_pc is not None:
             unlikely = table.pc < self.min_pc
             filtered["below min_pc"] = int(unlikely.sum())

@@ -13,10 +13,11 @@ from screener.basics.errors import InputError
 from screener.basics.kepler import elements_of
 from screener.basics.table import Array, concatenate, texts
 from screener.basics.time import as_times
+from screener.forecast.paths import forecast_paths
 from screener.objects.catalog import Catalog
 from screener.objects.companions import colocation_groups
 from screener.objects.ephemeris import Ephemeris
-from screener.objects.selection import choose_sets
+from screener.objects.selection import choose_sets, distinct_sets
 from screener.screening.objects import Objects
 from screener.screening.strays import warn_of_strays
 
@@ -141,12 +142,24 @@ def find_companions(attached: Attached) -> Array:
     return groups
 
 
-def gather(catalog: Catalog, time_us: int, ephemerides: Sequence[Ephemeris] = ()) -> Objects:
+def gather(
+    catalog: Catalog, time_us: int, ephemerides: Sequence[Ephemeris] = (), *, forecast: bool = False
+) -> Objects:
     """The objects of a run around a time."""
     chosen_rows, superseded_rows = choose_sets(catalog, time_us)
-    attached = attach_ephemerides(catalog.take(chosen_rows), ephemerides)
+    archive = catalog.take(distinct_sets(catalog))
+    paths = forecast_paths(archive) if forecast else None
+    sets = paths.sets if paths else catalog.take(chosen_rows)
+    attached = attach_ephemerides(sets, ephemerides)
     groups = find_companions(attached)
     for row, ephemeris in attached.ephemerides.items():
         # An ephemeris's age counts from its first sample.
         attached.catalog.epoch[row] = as_times(ephemeris.segments[0].times_us[0])
-    return Objects(attached.catalog, catalog.take(superseded_rows), attached.ephemerides, groups)
+    return Objects(
+        attached.catalog,
+        catalog.take(superseded_rows),
+        attached.ephemerides,
+        groups,
+        archive=archive,
+        forecast=paths,
+    )

@@ -8,7 +8,8 @@ import numpy as np
 
 from screener.backends.jobs import SetLegs, element_job, with_legs
 from screener.backends.protocol import Job
-from screener.basics.table import Array, Table
+from screener.basics.table import Array, Table, texts
+from screener.forecast.paths import Forecast
 from screener.objects.catalog import Catalog
 from screener.objects.ephemeris import Ephemeris
 
@@ -22,6 +23,9 @@ class Objects:
     ephemerides: dict[int, Ephemeris]  # by row
     groups: Array  # rows of one group make no events with each other
     set_legs: SetLegs | None = None  # with any ephemeris, they replace their rows' sets
+    # These two go by catalog number, not by row: `take` and `with_variants` leave them whole.
+    archive: Catalog | None = None  # each sound set once, by object and epoch
+    forecast: Forecast | None = None  # from that archive, if one was asked for
 
     def rows_of(self, norad: Array) -> Array:
         return np.searchsorted(self.catalog.norad, norad)
@@ -63,6 +67,16 @@ class Objects:
             ephemerides=self.ephemerides | dict(enumerate(paths, count)),
             groups=self.groups[rows],
         )
+
+    def rule_of_tracks(self, tracks: Array) -> Array | None:
+        """With a forecast, what gave each TRACK its path."""
+        if self.forecast is None:
+            return None
+        rules = texts(["ephemeris"]).repeat(len(tracks))
+        is_a_set = tracks["pieces"] == 0
+        norad = self.catalog.norad[tracks["row"][is_a_set]]
+        rules[is_a_set] = self.forecast.rule[np.searchsorted(self.forecast.sets.norad, norad)]
+        return rules
 
     def job(
         self, begin_us: int, end_us: int, threshold_km: float = 0.0, primary: Array | None = None

@@ -12,9 +12,10 @@ from screener.basics import frames
 from screener.basics.errors import InputError
 from screener.basics.status import STATUS_NAMES, Status
 from screener.basics.table import Array, Table, texts
-from screener.basics.time import as_times, to_us_array
+from screener.basics.time import TimeLike, as_times, to_us_array
+from screener.forecast.paths import forecast_paths
 from screener.objects.catalog import Catalog
-from screener.objects.selection import choose_sets
+from screener.objects.selection import choose_sets, distinct_sets, known_at
 from screener.screening.oddities import failures_of, warn_of_oddities
 from screener.screening.window import EARLIEST_US, LATEST_US, Window
 from screener.sources.load import as_catalog
@@ -120,6 +121,8 @@ def propagate(
     frame: str = "teme",
     backend: str = "auto",
     threads: int | None = None,
+    forecast: bool = False,
+    as_of: TimeLike | None = None,
 ) -> States:
     """Every object's state at `times` (ISO text, datetimes or datetime64), in the catalog's order.
 
@@ -132,7 +135,9 @@ def propagate(
         vectors = catalog.states_at(as_times(times_us), frame)
         return single_states(catalog.norad, times_us, vectors, frame)
 
-    given = as_catalog(catalog)
+    given = known_at(as_catalog(catalog), as_of)
+    if forecast:
+        given = forecast_paths(given.take(distinct_sets(given))).sets
     span = _span_of(times_us)
     chosen_rows, _ = choose_sets(given, span.middle_us)
     sets = given.take(np.sort(chosen_rows))

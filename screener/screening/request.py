@@ -30,6 +30,7 @@ class Request:
     scheduler: Any = None
     verify: bool | str = False
     fill_gaps: bool = False
+    forecast: bool = False
 
     def __post_init__(self) -> None:
         if self.volume is not None and self.threshold_km is not None:

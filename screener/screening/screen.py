@@ -12,6 +12,7 @@ from screener.formats.tables.who import Who
 from screener.formats.text.documents import PathLike
 from screener.objects.catalog import Catalog
 from screener.objects.ephemeris import Ephemeris
+from screener.objects.selection import known_at
 from screener.screening.driver import NOBODY, Listeners, Screening, primary_mask, screen_objects
 from screener.screening.filling import with_gaps_filled
 from screener.screening.gather import as_ephemerides, gather
@@ -58,7 +59,9 @@ def screen_catalog(
     listeners: Listeners = NOBODY,
 ) -> Screening:
     """Give each object its path, screen them, and warn of what that left out."""
-    objects = gather(catalog, window.middle_us, as_ephemerides(ephemerides))
+    objects = gather(
+        catalog, window.middle_us, as_ephemerides(ephemerides), forecast=request.forecast
+    )
     if request.fill_gaps:
         objects = with_gaps_filled(objects, catalog, window.middle_us)
     screening = screen_objects(objects, window, request, listeners)
@@ -81,6 +84,8 @@ def screen(
     exclude_same_fleet: bool = False,
     ephemerides: Ephemerides = (),
     fill_gaps: bool = False,
+    forecast: bool = False,
+    as_of: TimeLike | None = None,
     radius_m: float | None = None,
     radii: Mapping[int, float] | PathLike | None = None,
     min_pc: float | None = None,
@@ -101,6 +106,8 @@ def screen(
     `fill_gaps` screens the gaps of an ephemeris with its object's element set.
     `ignore` leaves out the pairs in which a primary meets one of those objects, and counts them in
     `result.filtered`. Without `primary`, every object is a primary.
+    `as_of` hides every set with a later epoch. `forecast` gives each object, from its newest epoch
+    on, the path that its history makes likeliest.
     """
     request = Request(
         threshold_km=threshold_km,
@@ -116,7 +123,8 @@ def screen(
         scheduler=scheduler,
         verify=verify,
         fill_gaps=fill_gaps,
+        forecast=forecast,
     )
-    catalog = as_catalog(catalog)
+    catalog = known_at(as_catalog(catalog), as_of)
     window = choose_window(catalog, start, hours, days)
     return screen_catalog(catalog, ephemerides, window, request, Listeners(progress, stream)).result
