@@ -1,0 +1,76 @@
+"""The usual errors of an object's class, for which one element set is enough.
+
+A class is a family, a band of height and a band of drag. fitting/fit_errors.py fits the table.
+"""
+
+import json
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from screener.basics.table import Array
+from screener.forecast.secular import drifts
+from screener.objects.catalog import Catalog
+from screener.objects.families import Family
+
+TABLE_FILE = Path(__file__).with_name("classes.json")
+ANY = "any"
+
+_GROUPS = {
+    Family.UNKNOWN: ANY,
+    Family.PAYLOAD: "payload",
+    Family.STARLINK: "starlink",
+    Family.FLEET: "fleet",
+    Family.ROCKET: "debris",
+    Family.DEBRIS: "debris",
+}
+_PERIGEE_EDGES_KM = (400, 500, 600, 800, 1100)
+_HIGH_ORBITS = ("MEO", "GEO", "HEO")
+_HEIGHTS = ("0 km", *(f"{km} km" for km in _PERIGEE_EDGES_KM), *_HIGH_ORBITS)
+# By the lead that B* gives in the first day.
+_DRAG_EDGES_KM = (0.03, 0.1, 0.3, 1, 3, 10, 30, 100)
+_DRAGS = tuple(f"drag {km:g}" for km in (0, *_DRAG_EDGES_KM))
+_SHAPE = (len(Family), len(_HEIGHTS), len(_DRAGS))
+
+
+def classes_of(sets: Catalog, family: Array) -> Array:
+    """A number for each set's class."""
+    height = np.digitize(sets.perigee_km, _PERIGEE_EDGES_KM)
+    orbit_class = sets.orbit_class
+    for name in _HIGH_ORBITS:
+        height[orbit_class == name] = _HEIGHTS.index(name)
+    with np.errstate(invalid="ignore", divide="ignore"):  # an ephemeris may have no elements
+        drift = drifts(sets.mean_motion_rev_day, sets.eccentricity, sets.inclination_deg)
+        drag_km = np.abs(drift.drag_rad_day2 * sets.bstar * drift.axis_km)
+    drag = np.digitize(np.nan_to_num(drag_km), _DRAG_EDGES_KM)
+    return np.asarray(np.ravel_multi_index((family, height, drag), _SHAPE))
+
+
+def names_of(number: int) -> list[str]:
+    """A class's name in the table, then those of ever wider ones, for where data was scarce."""
+    family, height_band, drag_band = map(int, np.unravel_index(number, _SHAPE))
+    group = _GROUPS[Family(family)]
+    height = _HEIGHTS[height_band]
+    drag = _DRAGS[drag_band]
+    if height in _HIGH_ORBITS:
+        return [f"{ANY}, {height}, {drag}", f"{ANY}, {height}"]
+    names = [f"{group}, {height}, {drag}"]
+    if family == Family.STARLINK:
+        return [*names, f"{group}, LEO, {drag}", f"{group}, LEO"]
+    return [*names, f"{ANY}, {height}, {drag}", f"{ANY}, LEO, {drag}", f"{ANY}, LEO"]
+
+
+@cache
+def _table() -> dict[str, list[list[float]]]:
+    return dict(json.loads(TABLE_FILE.read_text())["terms_km"])
+
+
+def class_terms_km(sets: Catalog, family: Array) -> Array:
+    """The terms (sets, 3, 3) of `Errors`."""
+    table = _table()
+    numbers, of_set = np.unique(classes_of(sets, family), return_inverse=True)
+    terms_km = np.empty((len(numbers), 3, 3))
+    for index, number in enumerate(numbers.tolist()):
+        terms_km[index] = next(table[name] for name in names_of(number) if name in table)
+    return terms_km[of_set]

@@ -1,0 +1,57 @@
+"""What sort of thing each object is, by its name or, if it has none, by its orbit."""
+
+import re
+from enum import IntEnum
+
+import numpy as np
+
+from screener.basics.table import Array
+from screener.objects.catalog import Catalog
+
+
+class Family(IntEnum):
+    UNKNOWN = 0
+    PAYLOAD = 1
+    STARLINK = 2
+    FLEET = 3  # of another constellation that keeps station
+    ROCKET = 4
+    DEBRIS = 5
+
+
+_NO_NAME = re.compile(r"$|\d+$|OBJECT|TBA|UNKNOWN")
+_FLEET_NAMES = ("ONEWEB", "KUIPER", "QIANFAN", "HULIANWANG", "GUOWANG", "IRIDIUM")
+# Shells that Starlink has nearly to itself. It shares those at 70 and 97.6 degrees.
+_STARLINK_INCLINATIONS_DEG = ((42.97, 43.03), (53.02, 53.24))
+_STARLINK_HIGHEST_KM = 600
+_STARLINK_MOST_ECCENTRICITY = 0.003
+_FIRST_STARLINK = 44235
+
+
+def _family_of(name: str) -> Family:
+    if " DEB" in name:
+        return Family.DEBRIS
+    if name.startswith("STARLINK"):
+        return Family.STARLINK
+    if "R/B" in name:
+        return Family.ROCKET
+    if name.startswith(_FLEET_NAMES):
+        return Family.FLEET
+    return Family.UNKNOWN if _NO_NAME.match(name) else Family.PAYLOAD
+
+
+def _flies_like_starlink(catalog: Catalog) -> Array:
+    in_shell = np.zeros(len(catalog), bool)
+    for low_deg, high_deg in _STARLINK_INCLINATIONS_DEG:
+        in_shell |= (low_deg < catalog.inclination_deg) & (catalog.inclination_deg < high_deg)
+    is_round = catalog.eccentricity < _STARLINK_MOST_ECCENTRICITY
+    is_low = catalog.perigee_km < _STARLINK_HIGHEST_KM
+    return np.asarray(in_shell & is_round & is_low & (catalog.norad >= _FIRST_STARLINK))
+
+
+def families(catalog: Catalog) -> Array:
+    """A Family for each row."""
+    names = catalog.name.tolist()
+    of_name = {name: int(_family_of(name.upper())) for name in set(names)}
+    family = np.array([of_name[name] for name in names], int)
+    family[(family == Family.UNKNOWN) & _flies_like_starlink(catalog)] = Family.STARLINK
+    return family
