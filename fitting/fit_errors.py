@@ -25,6 +25,7 @@ MOST_AGE_DAYS = 8
 FEWEST_OBJECTS = 20
 FEWEST_MISSES = 300
 MOST_MISSES = 10_000
+LEAST_AT_EPOCH_KM = np.array([0.01, 0.05, 0.01])  # daily catalogs hold few short ages
 ROUNDS = 150
 BOUNDS = (0.8165, 2.92)  # half, and nine tenths, of the law lie within these scales
 
@@ -54,6 +55,7 @@ def fitted_terms_km(age_days, rtn_km):
         variance_km2 = powers @ terms_km2.T
         pull = 3 * squares_km2 / (2 * variance_km2 + squares_km2)
         terms_km2 *= ((pull / variance_km2).T @ powers) / ((1 / variance_km2).T @ powers)
+    terms_km2[:, 0] = terms_km2[:, 0].clip(LEAST_AT_EPOCH_KM**2)
     return np.sqrt(terms_km2)
 
 

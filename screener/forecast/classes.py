@@ -56,7 +56,7 @@ def names_of(number: int) -> list[str]:
     if height in _HIGH_ORBITS:
         return [f"{ANY}, {height}, {drag}", f"{ANY}, {height}"]
     names = [f"{group}, {height}, {drag}"]
-    if family == Family.STARLINK:
+    if family in (Family.STARLINK, Family.FLEET):
         return [*names, f"{group}, LEO, {drag}", f"{group}, LEO"]
     return [*names, f"{ANY}, {height}, {drag}", f"{ANY}, LEO, {drag}", f"{ANY}, LEO"]
 

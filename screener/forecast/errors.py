@@ -15,12 +15,18 @@ class Errors:
     """
 
     terms_km: Array  # (objects, 3 axes of RTN, 3 terms)
-    source: Array  # where each came from
+    source: Array  # class, history or forecast
     shell: Array  # craft of one shell err partly together; NO_SHELL for the rest
+    recent_excess: float = np.nan  # the catalog's latest in-track errors over the usual ones
 
     def scale_km(self, rows: Array, age_days: Array) -> Array:
         """RTN scales (..., 3) of rows (...) at ages (...)."""
-        age2 = (age_days * age_days)[..., None]
-        squares_km2 = self.terms_km[rows] ** 2
-        growth_km2 = age2 * (squares_km2[..., 1] + age2 * squares_km2[..., 2])
-        return np.asarray(np.sqrt(squares_km2[..., 0] + growth_km2))
+        return scale_km(self.terms_km[rows], age_days)
+
+
+def scale_km(terms_km: Array, age_days: Array) -> Array:
+    """RTN scales (..., 3) from terms (..., 3, 3) at ages (...)."""
+    age2 = (age_days * age_days)[..., None]
+    squares_km2 = terms_km**2
+    growth_km2 = age2 * (squares_km2[..., 1] + age2 * squares_km2[..., 2])
+    return np.asarray(np.sqrt(squares_km2[..., 0] + growth_km2))

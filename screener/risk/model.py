@@ -7,6 +7,8 @@ import numpy as np
 from screener.basics import frames
 from screener.basics.frames import length
 from screener.basics.table import Array, Table, texts
+from screener.forecast.errors import Errors
+from screener.forecast.measure import measure_errors
 from screener.objects.catalog import Catalog
 from screener.objects.ephemeris import Ephemeris
 from screener.risk import tle_errors
@@ -69,7 +71,9 @@ class RiskModel:
         ephemerides: Mapping[int, Ephemeris],
         radius_m: float | None = None,
         radii_m: Mapping[int, float] | None = None,
+        errors: Errors | None = None,
     ) -> None:
+        self.errors = errors or measure_errors(catalog)
         self._sigma_km = tle_errors.sigma_at_epoch_km(catalog)
         self._radius_m = _radii_m(catalog, radius_m, radii_m)
         self._with_covariance = {
