@@ -118,10 +118,12 @@ class Objects {
   // Takes a Plan and a Slab of screener.backends.grid. Gives the bytes of the slab's events, and
   // the tally by name.
   nb::tuple search(nb::handle python_plan, nb::handle python_slab) const {
-    // These two keep alive the memory that the plan points to.
+    // These keep alive the memory that the plan points to.
     const auto track_of_slot = attribute<Array<const int>>(python_plan, "track_of_slot");
     const auto band_of_level = attribute<Array<const int>>(python_plan, "band_of_level");
+    const auto allowances = attribute<Array<const float>>(python_plan, "allowances");
     Plan plan;
+    plan.allowances = allowances.data();
     plan.paths = paths();
     plan.lives = lives();
     plan.track_of_slot = track_of_slot.data();
@@ -133,6 +135,7 @@ class Objects {
     plan.bins = attribute<int>(python_plan, "bins");
     plan.step_s = attribute<int>(python_plan, "step_s");
     plan.wanted.threshold_km = attribute<double>(python_plan, "threshold_km");
+    plan.wanted.radial_km = attribute<double>(python_plan, "radial_km");
     plan.wanted.window_begin_us = attribute<double>(python_plan, "window_begin_us");
     plan.wanted.window_end_us = attribute<double>(python_plan, "window_end_us");
     plan.margins_off = attribute<int>(python_plan, "margins_off");
@@ -201,6 +204,8 @@ void export_constants(nb::module_& module) {
   margins["tide"] = int(kTide);
   margins["bulge"] = int(kBulge);
   margins["sag"] = int(kSag);
+  margins["bow"] = int(kBow);
+  margins["swerve"] = int(kSwerve);
   module.attr("MARGINS") = margins;
 
   nb::dict statuses;

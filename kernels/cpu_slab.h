@@ -13,6 +13,7 @@ struct Plan {
   Paths paths;
   const Life* lives;         // by track
   const int* track_of_slot;  // primaries first
+  const float* allowances;   // of the slots, as in Search
   int slots;
   int primaries;
   Grid grid;
@@ -22,7 +23,10 @@ struct Plan {
   int margins_off;
   const std::atomic<bool>* stop;  // another thread sets it to end the search early
 
-  Search search() const { return {float(wanted.threshold_km), float(step_s), margins_off}; }
+  Search search() const {
+    return {float(wanted.threshold_km), float(wanted.radial_km), float(step_s), margins_off,
+            allowances};
+  }
   double step_us() const { return step_s * 1e6; }
   bool stopped() const { return stop->load(std::memory_order_relaxed); }
 };

@@ -45,7 +45,7 @@ class StepSweeps {
       if (i % kBlock == 0 && slot + kPrefetchSlots < plan.slots) {
         prefetch_block(knots.at(slot + kPrefetchSlots, batch.step));
       }
-      const Sweep<Floats> sweep = sweep_of<Floats>(search, knots.at(slot, batch.step));
+      const Sweep<Floats> sweep = sweep_of<Floats>(search, slot, knots.at(slot, batch.step));
       const Footprint<Floats> footprint = footprint_of(grid, sweep);
       store_sweep(&fields[0][i], kBatch, sweep);
       L::store(footprints.bin + i, footprint.bin);

@@ -91,16 +91,17 @@ KERNEL propagate_knots(const Model* models, const Piece* pieces, const Sample* s
 // Fills `sweeps` from the knots, and adds each entry that they will make to its `bin_size`.
 KERNEL sweep_and_count(const float* knots, const Life* lives, const int* track_of_slot, int slots,
                        int steps, double begin_us, double step_us, float threshold_km,
-                       int margins_off, const int* band_of_level, int rows, int columns, int bins,
-                       float* sweeps, int* bin_size) {
-  const Search search{threshold_km, float(step_us * 1e-6), margins_off};
+                       float radial_km, int margins_off, const float* allowances,
+                       const int* band_of_level, int rows, int columns, int bins, float* sweeps,
+                       int* bin_size) {
+  const Search search{threshold_km, radial_km, float(step_us * 1e-6), margins_off, allowances};
   const Grid grid{band_of_level, rows, columns};
   const Index sweep_count = Index(steps) * slots;
   FOR_EACH(i, sweep_count) {
     const int step = int(i / slots);
     const int slot = int(i % slots);
     const float* own_knots = knots + knot_index(slot, step, steps + kExtraKnots);
-    Sweep<float> sweep = sweep_of<float>(search, own_knots);
+    Sweep<float> sweep = sweep_of<float>(search, slot, own_knots);
     const Life& life = lives[track_of_slot[slot]];
     if (is_alive(life, begin_us + step * step_us, begin_us + (step + 1) * step_us)) {
       const bool primary = false;  // it changes only the tags, which are not kept here
@@ -163,10 +164,11 @@ KERNEL test_pairs(Index entries, const float* __restrict__ chords, const int* __
 // Appends a suspect for each cell in which a candidate may come within the threshold.
 KERNEL narrow_pairs(const Model* models, const float* knots, const float* sweeps,
                     const int* track_of_slot, int slots, int steps, double begin_us, double step_us,
-                    float threshold_km, int margins_off, const Candidate* candidates,
-                    const Counter* candidate_count, Index candidate_capacity, Suspect* suspects,
-                    Counter* suspect_count, Index suspect_capacity) {
-  const Search search{threshold_km, float(step_us * 1e-6), margins_off};
+                    float threshold_km, float radial_km, int margins_off, const float* allowances,
+                    const Candidate* candidates, const Counter* candidate_count,
+                    Index candidate_capacity, Suspect* suspects, Counter* suspect_count,
+                    Index suspect_capacity) {
+  const Search search{threshold_km, radial_km, float(step_us * 1e-6), margins_off, allowances};
   FOR_EACH(i, stored(candidate_count, candidate_capacity)) {
     const Candidate candidate = candidates[i];
     const int first_track = track_of_slot[candidate.first_slot];
@@ -184,12 +186,12 @@ KERNEL narrow_pairs(const Model* models, const float* knots, const float* sweeps
 
 // Appends the events of each suspect.
 KERNEL refine_cells(const Model* models, const Piece* pieces, const Sample* samples,
-                    const Life* lives, double threshold_km, double window_begin_us,
-                    double window_end_us, const Suspect* suspects, const Counter* suspect_count,
-                    Index suspect_capacity, Event* events, Counter* event_count,
-                    Index event_capacity) {
+                    const Life* lives, double threshold_km, double radial_km,
+                    double window_begin_us, double window_end_us, const Suspect* suspects,
+                    const Counter* suspect_count, Index suspect_capacity, Event* events,
+                    Counter* event_count, Index event_capacity) {
   const Paths paths{models, pieces, samples};
-  const Wanted wanted{threshold_km, window_begin_us, window_end_us};
+  const Wanted wanted{threshold_km, radial_km, window_begin_us, window_end_us};
   const auto keep = [&](const Event& event) { append(events, event_count, event_capacity, event); };
   FOR_EACH(i, stored(suspect_count, suspect_capacity)) {
     const Suspect suspect = suspects[i];

@@ -36,6 +36,14 @@ enum Status {
   kNoEphemeris = 8
 };
 
+// How much farther than the threshold a track's errors let a wanted pass lie. A pair has the sum.
+template <class Real>
+struct Allowance {
+  Real wide_km;    // in any direction
+  Real radial_km;  // in radius
+  Real lever_km;   // in radius, for each unit of the slope of the pass
+};
+
 // What Python hands over for one leg of an object's path: an element set, or a tabulated ephemeris.
 // Times are whole microseconds of Unix time, exact in a double.
 struct Track {
@@ -60,6 +68,7 @@ struct Track {
 
   Index group;  // tracks of one group make no events with each other
   Index row;    // its object's
+  Allowance<double> allowance;
 };
 
 INLINE bool is_tabulated(const Track& track) { return track.pieces != 0; }

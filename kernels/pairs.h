@@ -1,7 +1,8 @@
 // From two sweeps to the cells of time in which their objects may come within the threshold.
-// All in single precision. docs/search.md derives both tests.
+// All in single precision. docs/search.md derives the tests.
 #pragma once
 
+#include "limits.h"
 #include "sweep.h"
 
 namespace screener {
@@ -37,27 +38,28 @@ struct Candidate {
   int second_slot;
 };
 
-// The path of one object relative to another over a step, under central gravity.
-struct RelativeCubic {
+// A path over a step under central gravity: one object's, or one's relative to another.
+struct Cubic {
   Vec3<float> begin_km;
   Vec3<float> end_km;
   Vec3<float> begin_fall_km;
   Vec3<float> end_fall_km;
 };
 
-// `first` and `second` point at each object's knot at the beginning of the step.
-INLINE RelativeCubic relative_cubic(const float* first, const float* second, float step_s) {
-  const Knot<float> first_begin = load_knot<float>(first, step_s);
-  const Knot<float> first_end = load_knot<float>(first + kKnotStride, step_s);
-  const Knot<float> second_begin = load_knot<float>(second, step_s);
-  const Knot<float> second_end = load_knot<float>(second + kKnotStride, step_s);
-  return {second_begin.position_km - first_begin.position_km,
-          second_end.position_km - first_end.position_km,
-          second_begin.fall_km - first_begin.fall_km, second_end.fall_km - first_end.fall_km};
+// `knots` points at an object's knot at the beginning of the step.
+INLINE Cubic cubic_from(const float* knots, float step_s) {
+  const Knot<float> begin = load_knot<float>(knots, step_s);
+  const Knot<float> end = load_knot<float>(knots + kKnotStride, step_s);
+  return {begin.position_km, end.position_km, begin.fall_km, end.fall_km};
+}
+
+INLINE Cubic operator-(const Cubic& second, const Cubic& first) {
+  return {second.begin_km - first.begin_km, second.end_km - first.end_km,
+          second.begin_fall_km - first.begin_fall_km, second.end_fall_km - first.end_fall_km};
 }
 
 // c(s) of docs/search.md, where s runs from 0 to 1 over the step.
-INLINE Vec3<float> point_on(const RelativeCubic& cubic, float s) {
+INLINE Vec3<float> point_on(const Cubic& cubic, float s) {
   const Vec3<float> on_chord_km = cubic.begin_km * (1 - s) + cubic.end_km * s;
   const Vec3<float> fall_km = cubic.begin_fall_km * (2 - s) + cubic.end_fall_km * (1 + s);
   return on_chord_km - fall_km * (s * (1 - s) / 6);
@@ -70,30 +72,81 @@ INLINE float nearest_km2(const Vec3<float>& from_km, const Vec3<float>& to_km) {
   return length2(from_km + travel_km * share);
 }
 
-// Calls visit(cell) for each cell of the candidate's step in which the pair may come within the
-// threshold. `knots` are those of a whole slab of `steps` steps, and cells count from its start.
+// A pair at one time, by its cubics.
+struct Moment {
+  Vec3<float> apart_km;
+  Vec3<float> upward;  // the unit vertical between the two
+  float height_km;     // the second's radius less the first's
+};
+
+INLINE Moment moment_of(const Cubic& first, const Cubic& second, float s) {
+  const Vec3<float> first_km = point_on(first, s);
+  const Vec3<float> second_km = point_on(second, s);
+  const Vec3<float> sum_km = first_km + second_km;
+  return {second_km - first_km, sum_km * (1 / root(length2(sum_km))),
+          root(length2(second_km)) - root(length2(first_km))};
+}
+
+// How far a pair's true motion in a cell may be from that of its cubics.
+struct Doubt {
+  float slack_km;
+  float swerve_km_s;  // of the relative velocity, from its mean over the cell
+};
+
+// Whether a pair's radii may come within its layer in a cell, given the cell's ends and middle.
+INLINE bool may_be_in_layer(const Search& search, const Limits<float>& limits, const Moment& begin,
+                            const Moment& middle, const Moment& end, const Doubt& doubt) {
+  const float lowest_km = lesser(begin.height_km, end.height_km);
+  const float highest_km = greater(begin.height_km, end.height_km);
+  const float bow_km = magnitude(2 * middle.height_km - lowest_km - highest_km);
+  const float least_height_km =
+      greater(lowest_km, -highest_km) - margin(search, kBow, bow_km) - doubt.slack_km;
+
+  const Vec3<float> mean_km_s = (end.apart_km - begin.apart_km) * (1.0f / kCellS);
+  const float swerve_km_s = margin(search, kSwerve, doubt.swerve_km_s);
+  const float climb_km_s =
+      greater(magnitude(dot(mean_km_s, begin.upward)), magnitude(dot(mean_km_s, end.upward)));
+  const float speed_km_s = root(length2(mean_km_s));
+  const float most_km = most_height_km(limits, climb_km_s + swerve_km_s, speed_km_s - swerve_km_s);
+  return !(least_height_km > most_km);  // true for not-a-number
+}
+
+// Calls visit(cell) for each cell of the candidate's step in which the pair may come within its
+// limits. `knots` are those of a whole slab of `steps` steps, and cells count from its start.
 // `slack_km` is that of both slots together.
 template <class Visit>
 INLINE void for_each_near_cell(const Search& search, const float* knots, int steps,
                                const Candidate& candidate, float slack_km, Visit visit) {
   const int knots_each = steps + kExtraKnots;
   const int knot = candidate.step + 1;
-  const RelativeCubic cubic =
-      relative_cubic(knots + knot_index(candidate.first_slot, knot, knots_each),
-                     knots + knot_index(candidate.second_slot, knot, knots_each), search.step_s);
+  const Cubic first =
+      cubic_from(knots + knot_index(candidate.first_slot, knot, knots_each), search.step_s);
+  const Cubic second =
+      cubic_from(knots + knot_index(candidate.second_slot, knot, knots_each), search.step_s);
+  const Cubic cubic = second - first;
+  const Limits<float> limits = limits_of(search.threshold_km, search.radial_km,
+                                         allowance_of<float>(search, candidate.first_slot),
+                                         allowance_of<float>(search, candidate.second_slot));
 
   // The cubic is followed in straight pieces of one cell, which leave it by at most the sag.
   const int cells = int(search.step_s) / kCellS;
   const float width = 1.0f / cells;
   const float fall_km = root(greater(length2(cubic.begin_fall_km), length2(cubic.end_fall_km)));
   const float sag_km = fall_km * width * width / 8;
-  const float limit_km2 = square(search.threshold_km + slack_km + margin(search, kSag, sag_km));
+  const float limit_km2 = square(limits.miss_km + slack_km + margin(search, kSag, sag_km));
+  const Doubt doubt{slack_km, 4 * (sag_km / kCellS + slack_km / search.step_s)};
 
   Vec3<float> from_km = cubic.begin_km;
   for (int cell = 0; cell < cells; ++cell) {
     const Vec3<float> to_km = point_on(cubic, (cell + 1) * width);
     const bool surely_far = nearest_km2(from_km, to_km) > limit_km2;  // false for not-a-number
-    if (!surely_far) visit(candidate.step * cells + cell);
+    if (!surely_far) {
+      const auto at = [&](float share) { return moment_of(first, second, (cell + share) * width); };
+      const bool has_layer = search.radial_km < kNoLayerKm;
+      if (!has_layer || may_be_in_layer(search, limits, at(0), at(0.5f), at(1), doubt)) {
+        visit(candidate.step * cells + cell);
+      }
+    }
     from_km = to_km;
   }
 }

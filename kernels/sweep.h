@@ -8,13 +8,23 @@
 namespace screener {
 
 // Tests switch one margin off at a time, to show that each is needed.
-enum Margin { kSlack = 1, kTide = 2, kBulge = 4, kSag = 8 };
+enum Margin { kSlack = 1, kTide = 2, kBulge = 4, kSag = 8, kBow = 16, kSwerve = 32 };
 
 struct Search {
   float threshold_km;
+  float radial_km;
   float step_s;
-  int margins_off;  // a sum of Margins
+  int margins_off;          // a sum of Margins
+  const float* allowances;  // as an array [block][field of Allowance][slot in block]
 };
+
+// Those of a slot. A pack of lanes reads those of neighbouring slots.
+template <class Real>
+INLINE Allowance<Real> allowance_of(const Search& search, int slot) {
+  const float* at = search.allowances + knot_index(slot, 0, 1);
+  return {Lanes<Real>::load(at), Lanes<Real>::load(at + kBlock),
+          Lanes<Real>::load(at + 2 * kBlock)};
+}
 
 // `km`, or zero if that margin is switched off.
 template <class Real>
@@ -132,9 +142,9 @@ INLINE Sweep<Real> everywhere_if_broken(const Sweep<Real>& sweep, const Real& ch
   return {chord, if_sound(sweep.slack_km, all_space_km), shell};
 }
 
-// The sweep of one step. `knots` points at the knot before the step's first.
+// The sweep of a slot in one step. `knots` points at the knot before the step's first.
 template <class Real>
-INLINE Sweep<Real> sweep_of(const Search& search, const float* knots) {
+INLINE Sweep<Real> sweep_of(const Search& search, int slot, const float* knots) {
   const Knot<Real> before = load_knot<Real>(knots, search.step_s);
   const Knot<Real> begin = load_knot<Real>(knots + kKnotStride, search.step_s);
   const Knot<Real> end = load_knot<Real>(knots + 2 * kKnotStride, search.step_s);
@@ -143,7 +153,8 @@ INLINE Sweep<Real> sweep_of(const Search& search, const float* knots) {
   const Departure<Real> at_begin = departure_at(before, begin, end);
   const Departure<Real> at_end = departure_at(begin, end, after);
   const Real slack_km = margin(search, kSlack, slack_between(begin, end, at_begin, at_end));
-  const Real spread_km = slack_km + 0.5f * search.threshold_km;
+  const Real wide_km = allowance_of<Real>(search, slot).wide_km;
+  const Real spread_km = slack_km + 0.5f * search.threshold_km + wide_km;
   const Shell<Real> shell = shell_between(search, begin, end, spread_km);
   const Real tide_km = tide_across(shell, greater(begin.radius_km, end.radius_km), search.step_s);
   const Chord<Real> chord{(begin.position_km + end.position_km) * 0.5f,

@@ -7,6 +7,8 @@ from collections import defaultdict
 
 import numpy as np
 
+from screener.backends.limits import room_km
+from screener.backends.protocol import Job
 from screener.basics.frames import MU_KM3_S2, length, unit
 from screener.basics.table import Array
 from screener.basics.time import SECOND_US
@@ -80,9 +82,7 @@ def _has_twin(events: Array, others: Array, tolerance_us: Array) -> Array:
     return has_twin
 
 
-def unmatched(
-    events: Array, others: Array, threshold_km: float, begin_us: int, end_us: int
-) -> Array:
+def unmatched(events: Array, others: Array, job: Job, begin_us: int, end_us: int) -> Array:
     """The events with no twin among the others.
 
     Those on the edge of the threshold or the window are left out: a search may rightly lack them.
@@ -90,6 +90,6 @@ def unmatched(
     tolerance_us = tca_tolerance_us(events)
     after_begin = events["tca_us"] - tolerance_us > begin_us
     before_end = events["tca_us"] + tolerance_us < end_us
-    below_threshold = miss_km(events) < threshold_km - _THRESHOLD_EDGE_KM
+    below_threshold = room_km(job, events) > _THRESHOLD_EDGE_KM
     must_be_found = after_begin & before_end & below_threshold
     return np.asarray(events[must_be_found & ~_has_twin(events, others, tolerance_us)])

@@ -55,7 +55,9 @@ class _Slab(NamedTuple):
 
 class _Search(NamedTuple):
     threshold_km: np.float32
+    radial_km: np.float32
     margins_off: np.int32
+    allowances: DeviceArray
 
 
 class _Grid(NamedTuple):
@@ -204,7 +206,12 @@ class Gpu:
         if self._device_plan is None:
             self._device_plan = _DevicePlan(
                 track_of_slot=self._upload(plan.track_of_slot),
-                search=_Search(np.float32(plan.threshold_km), np.int32(plan.margins_off)),
+                search=_Search(
+                    threshold_km=np.float32(plan.threshold_km),
+                    radial_km=np.float32(plan.radial_km),
+                    margins_off=np.int32(plan.margins_off),
+                    allowances=self._upload(plan.allowances),
+                ),
                 grid=_Grid(
                     band_of_level=self._upload(plan.band_of_level),
                     rows=np.int32(plan.rows),
@@ -267,7 +274,9 @@ class Gpu:
         self._launch("test_pairs", int(binned.entries.length), *binned.entries, *candidates)
         narrowing = (self._paths.models, binned.knots, binned.sweeps, *binned.slab, *binned.search)
         self._launch("narrow_pairs", room.candidates, *narrowing, *candidates, *suspects)
-        wanted = map(np.float64, (self._job.threshold_km, *self._job.window_us))
+        wanted = map(
+            np.float64, (self._job.threshold_km, self._job.radial_km, *self._job.window_us)
+        )
         refining = (*self._paths, self._lives, *wanted)
         self._launch("refine_cells", room.suspects, *refining, *suspects, *events)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from screener.backends.compiled import core
-from screener.backends.protocol import CELL_S, CELL_US, Job
+from screener.backends.protocol import ALLOWANCES, CELL_S, CELL_US, Job
 from screener.basics.table import Array
 from screener.basics.time import SECOND_US
 
@@ -40,6 +40,8 @@ class Plan:
     track_of_slot: Array  # the tracks that are searched, primaries first
     primaries: int
     threshold_km: float
+    radial_km: float
+    allowances: Array  # of the slots, laid out as kernels/sweep.h reads them
     window_begin_us: float
     window_end_us: float
     margins_off: int
@@ -73,16 +75,21 @@ def make_plan(job: Job, lives: Array) -> Plan:
     slots = len(track_of_slot)
     crowding = _crowding(slots, len(primaries))
     step_s = job.step_s or _best_step_s(crowding)
-    band_of_level = _bands(lives[track_of_slot], step_s, job.threshold_km)
+    tracks = job.tracks[list(ALLOWANCES)][track_of_slot]
+    usual_miss_km = job.threshold_km + 2 * tracks["wide_km"].sum() / max(slots, 1)
+    band_of_level = _bands(lives[track_of_slot], step_s, usual_miss_km)
     bands = int(band_of_level[-1]) + 1
-    fineness = _fineness(slots, step_s, job.threshold_km)
+    fineness = _fineness(slots, step_s, usual_miss_km)
     rows = max(1, round(_TYPICAL_ROWS * fineness))
     columns = max(1, round(_TYPICAL_COLUMNS * fineness))
-    relative_area = (job.threshold_km / _TYPICAL_THRESHOLD_KM) ** 2
+    usual_height_km = job.radial_km + 2 * tracks["radial_km"].sum() / max(slots, 1)
+    relative_area = usual_miss_km * min(usual_miss_km, usual_height_km) / _TYPICAL_THRESHOLD_KM**2
     return Plan(
         track_of_slot=track_of_slot,
         primaries=len(primaries),
         threshold_km=float(job.threshold_km),
+        radial_km=float(job.radial_km),
+        allowances=_in_blocks(tracks),
         window_begin_us=float(job.window_us[0]),
         window_end_us=float(job.window_us[1]),
         margins_off=job.margins_off,
@@ -93,6 +100,14 @@ def make_plan(job: Job, lives: Array) -> Plan:
         bins=bands * rows * core().HALVES * columns,
         events_per_step=_TYPICAL_EVENTS_PER_S * step_s * crowding * relative_area,
     )
+
+
+def _in_blocks(tracks: Array) -> Array:
+    """The allowances of the slots, as an array [block][field][slot in block]."""
+    block = core().SLOTS_PER_BLOCK
+    by_slot = np.zeros((math.ceil(len(tracks) / block) * block, len(ALLOWANCES)), np.float32)
+    by_slot[: len(tracks)] = np.stack([tracks[name] for name in ALLOWANCES], axis=1)
+    return by_slot.reshape(-1, block, len(ALLOWANCES)).mT.ravel()
 
 
 def slab_covering(plan: Plan, begin_us: int, end_us: int) -> Slab:
@@ -127,7 +142,10 @@ def _tracks_to_search(job: Job, lives: Array) -> tuple[Array, Array]:
     living = by_radius[alive[by_radius]]
     primaries = living[job.primary[living]]
     others = living[~job.primary[living]]
-    near = _shells_come_near(lives[others], lives[primaries], job.threshold_km)
+    widened = lives.copy()
+    widened["low_km"] -= job.tracks["wide_km"]
+    widened["high_km"] += job.tracks["wide_km"]
+    near = _shells_come_near(widened[others], widened[primaries], job.threshold_km)
     return primaries, others[near]
 
 

@@ -16,23 +16,29 @@ from screener.objects.catalog import ELEMENTS
 CELL_S = 30  # refinement works on cells of this length, fixed in absolute time
 CELL_US = CELL_S * SECOND_US
 FOREVER_US = 9e18
+NO_LAYER_KM = 1e9
 
 # A span of time, and bounds on the geocentric radius during it.
 _SPAN = [(name, "f8") for name in ("begin_us", "end_us", "low_km", "high_km")]
 _ELEMENTS = [(name, "f8") for name in ("epoch_us", *ELEMENTS)]
 _LEG = [("leg_begin_us", "f8"), ("leg_end_us", "f8")]
 _PIECES = [("first_piece", "i4"), ("pieces", "i4")]
+_OWNER = [("group", "i8"), ("row", "i8")]
+# How much farther than the threshold a track's errors let a wanted pass lie: in any direction, in
+# radius, and in radius for each unit of the slope of the pass. `limits.py` applies them.
+ALLOWANCES = ("wide_km", "radial_km", "lever_km")
+_ALLOWANCES = [(name, "f8") for name in ALLOWANCES]
 
 # One leg of the path of the object in a `row`: an element set, or a stretch of an ephemeris if it
 # has pieces. It stands for the object during the leg, and has states during the span, which is
 # longer at a seam. Tracks of one group make no events with each other.
-TRACK = np.dtype([*_ELEMENTS, *_LEG, *_SPAN, *_PIECES, ("group", "i8"), ("row", "i8")])
+TRACK = np.dtype([*_ELEMENTS, *_LEG, *_SPAN, *_PIECES, *_OWNER, *_ALLOWANCES])
 # From `from_us` to the next piece, a track is the polynomial through eight samples from `first`.
 PIECE = np.dtype([("from_us", "f8"), ("first", "i8")])
 SAMPLE = np.dtype([("time_us", "f8"), ("state", "f8", 6)])
 # When a track has states, and the Status that tells why it has none before and after.
 LIFE = np.dtype([*_SPAN, ("begin_status", "i4"), ("end_status", "i4")])
-# Two tracks within the threshold, at a minimum of their distance or at an edge. Their edges are the
+# Two tracks within their limits, at a minimum of their distance or at an edge. Their edges are the
 # first and the last moment that lies in both legs and both lives, and the window's ends between.
 EVENT = np.dtype([("tca_us", "f8"), ("state", "f8", (2, 6)), ("track", "i4", 2), ("edge", "i8")])
 RECORD_BYTES = tuple(record.itemsize for record in (TRACK, PIECE, SAMPLE, LIFE, EVENT))
@@ -49,6 +55,7 @@ class Job:
     begin_us: int
     end_us: int
     threshold_km: float = 0.0
+    radial_km: float = NO_LAYER_KM  # the radial part of the threshold, if it is thinner that way
     window_us: tuple[float, float] = (-FOREVER_US, FOREVER_US)  # its ends are edges
     # For tests, which show that the first changes nothing and that each margin is needed.
     step_s: int | None = None

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.spatial import KDTree
 
+from screener.backends.limits import most_miss_km, room_km
 from screener.backends.protocol import CELL_US, EVENT, LIFE, Job
 from screener.backends.reference_paths import ElementPath, TabulatedPath
 from screener.basics.errors import ScreenerError
@@ -42,6 +43,7 @@ class Reference:
         states_in_a_cell = len(job.tracks) * CELL_US // STEP_US
         cells = np.clip(_STATES_AT_ONCE // (states_in_a_cell + 1), *_CELLS_IN_A_SLAB)
         self.slab_us = CELL_US * int(cells)
+        self._wide_km = job.tracks["wide_km"]
         self._stopped = False
 
     def _make_path(self, index: int) -> TabulatedPath | ElementPath:
@@ -99,8 +101,12 @@ class Reference:
         # At the end of a life the nearest sample may be a whole step away.
         either_way_km = np.nan_to_num(_REACH_PER_CHORD * chords_km, nan=2 * _ORDINARY_REACH_KM)
         reach_km = either_way_km.max(axis=1)
+        is_ordinary = reach_km <= _ORDINARY_REACH_KM
+        wide_km = self._wide_km[alive]
+        is_ordinary &= wide_km <= _ORDINARY_REACH_KM
+        reach_km += wide_km
 
-        ordinary_km = reach_km[reach_km <= _ORDINARY_REACH_KM].max(initial=0)
+        ordinary_km = reach_km[is_ordinary].max(initial=0)
         tree = KDTree(here_km, balanced_tree=False)
         found = [tree.query_pairs(self.job.threshold_km + 2 * ordinary_km, output_type="ndarray")]
         for fast in np.flatnonzero(reach_km > ordinary_km):
@@ -123,7 +129,7 @@ class Reference:
         before_km, here_km, after_km = np.linalg.norm(apart_km, axis=2).T
         # Written so that a missing neighbour keeps the pair.
         closer_elsewhere = (before_km < here_km) | (after_km <= here_km)
-        too_far = _least_along_chords_km(apart_km) > self.job.threshold_km + _BEND_KM
+        too_far = _least_along_chords_km(apart_km) > most_miss_km(self.job, pairs) + _BEND_KM
         return set(map(tuple, pairs[~(closer_elsewhere | too_far)].tolist()))
 
     def _minimise(self, pair: tuple[int, int], near_us: int) -> object | None:
@@ -146,8 +152,6 @@ class Reference:
         )
         offset_us = round(found.x)
         miss_km = distance_km(offset_us)
-        if miss_km > self.job.threshold_km:
-            return None
         ends_of_life_us = {born_us, last_us} & set(bounds_us)
         if any(distance_km(end_us) <= miss_km + _ROUNDING_KM for end_us in ends_of_life_us):
             return None  # it was cut off, and is no minimum
@@ -155,7 +159,7 @@ class Reference:
         return tca_us, (first.state(tca_us), second.state(tca_us)), pair, False
 
     def _edges(self, begin_us: int, end_us: int) -> list[object]:
-        """The EVENT of each pair that is within the threshold at one of its edges in a span."""
+        """The EVENT of each pair that may be within its limits at one of its edges in a span."""
         first_us = np.maximum(self.job.tracks["leg_begin_us"], self.lives["begin_us"])
         last_us = np.minimum(self.job.tracks["leg_end_us"], self.lives["end_us"] - 1)
         times_us = np.unique(np.concatenate([first_us, last_us, self.job.window_us]))
@@ -168,7 +172,8 @@ class Reference:
         for time_us, now in zip(times_us.tolist(), states.swapaxes(0, 1), strict=True):
             in_use = (first_us <= time_us) & (time_us <= last_us) & ~np.isnan(now[:, 0])
             tracks = np.flatnonzero(in_use)
-            near = KDTree(now[tracks, :3]).query_pairs(self.job.threshold_km, output_type="ndarray")
+            widest_km = self.job.threshold_km + 2 * self._wide_km.max()
+            near = KDTree(now[tracks, :3]).query_pairs(widest_km, output_type="ndarray")
             for pair in self._searched(tracks[near]):
                 from_us = first_us[pair].max()
                 to_us = last_us[pair].min()
@@ -187,7 +192,8 @@ class Reference:
                 event = self._minimise(pair, int(times_us[middle]))
                 if event is not None:
                     events.append(event)
-        return np.array(events, EVENT)
+        found = np.array(events, EVENT)
+        return np.asarray(found[room_km(self.job, found) >= 0])
 
     def close(self) -> None:
         self._stopped = True

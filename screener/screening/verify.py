@@ -7,6 +7,7 @@ import numpy as np
 
 from screener.backends import compare
 from screener.backends.choose import open_backend
+from screener.backends.limits import room_km
 from screener.backends.protocol import CELL_US, EVENT, FOREVER_US, Backend, Job
 from screener.backends.reference import Reference
 from screener.basics.frames import length
@@ -77,7 +78,7 @@ def _wrong_events(run: Run, reference: Reference) -> Array:
 
     agrees = (np.abs(at_tca - events["state"]) <= compare.MISS_TOLERANCE_KM).all(axis=(1, 2))
     is_no_minimum = (nearby_km < miss_km - _FLAT_KM) & (events["edge"] == 0)
-    is_too_far = miss_km > run.job.threshold_km + _PAST_THRESHOLD_KM
+    is_too_far = room_km(run.job, events) < -_PAST_THRESHOLD_KM
     return np.asarray(events[~agrees | is_no_minimum | is_too_far])
 
 
@@ -119,7 +120,7 @@ def _search_again(run: Run, judge: Backend, sample: _Sample) -> tuple[int, list[
     end_us[sample.tracks] = np.minimum(end_us[sample.tracks], judge.lives["end_us"])
 
     def only_among(these: Array, those: Array, span: Window) -> Array:
-        alone = compare.unmatched(these, those, run.job.threshold_km, span.start_us, span.end_us)
+        alone = compare.unmatched(these, those, run.job, span.start_us, span.end_us)
         tca_us = alone["tca_us"][:, None]
         alive = (tca_us >= begin_us[alone["track"]]) & (tca_us < end_us[alone["track"]])
         return np.asarray(alone[alive.all(axis=1)])
