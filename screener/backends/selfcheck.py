@@ -63,8 +63,8 @@ def check_device(cupy: Any, index: int) -> None:
 
     found = gpu.screen(begin_us, end_us)
     wanted = cpu.screen(begin_us, end_us)
-    missed = len(unmatched(wanted, found, _THRESHOLD_KM, begin_us, end_us))
-    extra = len(unmatched(found, wanted, _THRESHOLD_KM, begin_us, end_us))
+    missed = len(unmatched(wanted, found, cpu.job, begin_us, end_us))
+    extra = len(unmatched(found, wanted, cpu.job, begin_us, end_us))
     if missed or extra:
         raise _failure(index, f"{missed} of {len(wanted)} events missed, {extra} extra")
 

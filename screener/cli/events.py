@@ -37,14 +37,16 @@ _COLUMNS_SHOWN = (
     "miss_km",
     "rel_speed_km_s",
     "pc",
+    "chance",
     "kind",
 )
 _ROWS_SHOWN = 15
+_PROBABILITIES = ("pc", "pc_max", "chance")
 
 
 def sorted_by(events: Table, column: str) -> Table:
     """The likeliest first for a probability; otherwise the smallest first."""
-    keys = -events[column] if column.startswith("pc") else events[column]
+    keys = -events[column] if column in _PROBABILITIES else events[column]
     return events.take(keys.argsort(kind="stable"))
 
 
@@ -79,7 +81,9 @@ class EventSink:
     def print_leading(self) -> None:
         if self._leading is None or not len(self._leading):
             return
-        shown = Table({name: self._leading[name] for name in _COLUMNS_SHOWN})
+        shown = Table(
+            {name: self._leading[name] for name in _COLUMNS_SHOWN if name in self._leading}
+        )
         print(table_text(shown), end="\n\n", flush=True)
 
 

@@ -15,6 +15,7 @@ _COLUMN_OF_SORT = {
     "miss_km": "miss_km",
     "pc": "pc",
     "pc_max": "pc_max",
+    "chance": "chance",
 }
 
 
@@ -23,7 +24,9 @@ def _parse_sort(sort: str | None) -> str | None:
     if sort is None:
         return None
     if sort not in _COLUMN_OF_SORT:
-        raise screener.InputError(f"cannot sort by {sort!r}; choose tca, miss_km, pc or pc_max")
+        raise screener.InputError(
+            f"cannot sort by {sort!r}; choose tca, miss_km, pc, pc_max or chance"
+        )
     return _COLUMN_OF_SORT[sort]
 
 
@@ -61,9 +64,16 @@ def command(
         Path | None, Option(metavar="FILE", help="CSV of norad and radius_m, or CARA's table.")
     ] = None,
     min_pc: Annotated[float | None, Option(help="Leave out events with a lower pc.")] = None,
+    min_chance: Annotated[
+        float | None,
+        Option(
+            metavar="P",
+            help="List the passes with at least this chance to fall within the threshold.",
+        ),
+    ] = None,
     sort: Annotated[
         str | None,
-        Option(metavar="tca|miss_km|pc|pc_max", help="Order of the events. Default: tca."),
+        Option(metavar="tca|miss_km|pc|pc_max|chance", help="Order of the events. Default: tca."),
     ] = None,
     output: Annotated[
         list[Path] | None,
@@ -106,6 +116,9 @@ def command(
     from screener.screening.window import choose_window
 
     sort_column = _parse_sort(sort)
+    has_chance = forecast or min_chance is not None
+    if sort_column == "chance" and not has_chance:
+        raise screener.InputError("there is no chance to sort by; add --forecast or --min-chance")
     if cdm_dir and cdm_dir.exists() and not cdm_dir.is_dir():
         raise screener.InputError(f"{cdm_dir} is a file; give --cdm-dir a folder")
     outputs = Outputs(output, events.MORE_KINDS, inputs=[*sources, radii])
@@ -122,6 +135,7 @@ def command(
         radius_m=radius_m,
         radii=radii,
         min_pc=min_pc,
+        min_chance=min_chance,
         backend=backend,
         threads=threads,
         scheduler=scheduler,
@@ -134,7 +148,7 @@ def command(
     # Events come in order of TCA. If nothing needs them all at once, none is kept in memory.
     file_order = sort_column or "tca"
     needs_all = file_order != "tca" or cdm_dir or outputs.of_kind(*events.KINDS_OF_ALL_EVENTS)
-    terminal_order = sort_column or "miss_km"
+    terminal_order = sort_column or ("chance" if has_chance else "miss_km")
     with outputs.batches() as write, progress_bar() as progress:
         sink = events.EventSink(write, lead_by=terminal_order if outputs.to_terminal else None)
         listeners = Listeners(progress, stream=None if needs_all else sink.take)

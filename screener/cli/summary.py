@@ -25,7 +25,8 @@ def _lines(result: Result, event_count: int, companions: Table, elapsed_s: float
     used_a_volume = "entry" in result.events
     where = "in the volume" if used_a_volume else f"within {result.threshold_km:g} km"
     window = f"{iso(result.start)} to {iso(result.end)}"
-    yield f"{counted(event_count, 'event')} {where}, {window}, in {elapsed_s:.1f} s"
+    odds = f" with a chance of {result.min_chance:g} or more to be" if result.min_chance else ""
+    yield f"{counted(event_count, 'event')}{odds} {where}, {window}, in {elapsed_s:.1f} s"
     if len(companions):
         yield f"companions: {in_one_line(companions)}"
     if len(result.inside):

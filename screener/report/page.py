@@ -59,11 +59,18 @@ def _first_of_each(rows: Array) -> Array:
     return np.array(list(dict.fromkeys(rows.tolist())), int)
 
 
+def _ranked(events: Table) -> Array:
+    """Rows: the greatest chance first if there is one, and else the closest."""
+    return np.argsort(-events.chance if "chance" in events else events.miss_km)
+
+
 def _leading(events: Table, alerting: Array) -> Array:
-    """Rows: alerting events first; then, by turns, the likeliest and the closest."""
+    """Rows: alerting events first; then, by chance, or by turns the likeliest and the closest."""
     likeliest = np.argsort(-events.pc)[:LEADING]
     closest = np.argsort(events.miss_km)[:LEADING]
     by_turns = np.column_stack([likeliest, closest]).ravel()
+    if "chance" in events:
+        by_turns = _ranked(events)[:LEADING]
     alerting_by_pc = alerting[np.argsort(-events.pc[alerting])]
     return _first_of_each(np.concatenate([alerting_by_pc, by_turns]))[:LEADING]
 
@@ -108,7 +115,7 @@ def _page_data(screening: Screening, shown: Array) -> dict[str, Any]:
     """The `shown` rows for report.js, as small whole numbers: a week takes a few megabytes.
 
     `first` and `second` are places in `norad` and `name`. `tca` is milliseconds from `start`.
-    The other columns are in thousandths: of km, of km/s, or of the logarithm of a probability.
+    The other columns are in thousandths: of km, of km/s, of a chance, or of the logarithm of a pc.
     """
     events = screening.result.events.take(shown)
     catalog = screening.objects.catalog
@@ -125,6 +132,8 @@ def _page_data(screening: Screening, shown: Array) -> dict[str, Any]:
         "pc": 1000 * np.log10(events.pc.clip(_LEAST_PC)),
         "pcMax": 1000 * np.log10(events.pc_max.clip(_LEAST_PC)),
     }
+    if "chance" in events:
+        numbers["chance"] = 1000 * events.chance
     rounded = {name: np.rint(column).astype(np.int64).tolist() for name, column in numbers.items()}
     return rounded | {
         "start": start_ms,
@@ -191,7 +200,7 @@ def render(screening: Screening, provenance: Sequence[str], night: Night | None 
     alerting = np.flatnonzero(np.isin(rows, night.alerting if night else []))
     leading = _leading(unfolded, alerting)
     # The leading events come first, so that a row's place also names its details.
-    shown = _first_of_each(np.concatenate([leading, np.argsort(unfolded.miss_km)[:MOST_ROWS]]))
+    shown = _first_of_each(np.concatenate([leading, _ranked(unfolded)[:MOST_ROWS]]))
     overview = [
         plots.miss_against_time(unfolded, leading, result.start, result.end, result.threshold_km),
         plots.events_by_altitude(unfolded),

@@ -36,7 +36,7 @@ def miss_against_time(
     """The closest events, with the `leading` rows marked."""
     rows = np.argsort(events.miss_km)[:MOST_DOTS]
     title = "Miss against time"
-    top_km = threshold_km
+    top_km = events.miss_km.max(initial=threshold_km)  # a likely pass may lie beyond it
     if len(rows) < len(events):
         title += f": the closest {len(rows):,}"
         top_km = max(events.miss_km[rows[-1]], 1e-3)  # an axis needs some length

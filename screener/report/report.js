@@ -56,6 +56,16 @@ const columns = [
   { key: "pc", title: "pc", show: chanceText, isNumber: true, largestFirst: true },
   { key: "pcMax", title: "pc max", show: chanceText, isNumber: true, largestFirst: true },
 ];
+if (data.chance) {
+  columns.push({
+    key: "chance",
+    title: "Chance",
+    show: decimalText,
+    isNumber: true,
+    largestFirst: true,
+  });
+}
+const ranking = data.chance ? { key: "chance", best: "likeliest" } : { key: "miss", best: "closest" };
 
 const sortedEvents = [...data.tca.keys()];
 let matchingEvents = sortedEvents;
@@ -86,7 +96,9 @@ function captionText(first, end) {
     text = `Rows ${countText(first + 1)} to ${countText(end)} of ${countText(matching)}`;
   }
   if (matching < held) text += ` that match, among ${countText(held)}`;
-  if (held < total) text += `; this page holds only the closest of ${countText(total)} events`;
+  if (held < total) {
+    text += `; this page holds only the ${ranking.best} of ${countText(total)} events`;
+  }
   return text;
 }
 
@@ -166,4 +178,4 @@ element("#previous").onclick = () => showPage(page - 1);
 element("#next").onclick = () => showPage(page + 1);
 document.onclick = (click) => openEvent(click.target);
 document.onkeypress = openOnEnter;
-sortBy(columns.find((column) => column.key === "miss"));
+sortBy(columns.find((column) => column.key === ranking.key));

@@ -1,5 +1,6 @@
 """The one driver behind `screen`, `avoid` and `nightly`: objects and a window in, a result out."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import closing
@@ -17,9 +18,10 @@ from screener.formats.tables.who import select
 from screener.objects.selection import fleets, require_satcat
 from screener.risk.model import RiskModel
 from screener.screening import account
+from screener.screening.chances import Chances
 from screener.screening.describe import Describer
 from screener.screening.filling import fills_a_gap
-from screener.screening.inside import inside, pairs_that_met
+from screener.screening.inside import inside, pair_keys
 from screener.screening.objects import Objects
 from screener.screening.request import Request
 from screener.screening.result import IGNORED_INSIDE, Result, Verification
@@ -83,6 +85,19 @@ def _fleets_to_exclude(objects: Objects, request: Request) -> Array | None:
     return fleets(objects.catalog)
 
 
+def _with_limits(job: Job, request: Request, chances: Chances | None) -> Job:
+    """Reach as far as a likely pass can lie, and no higher or lower than a wanted one."""
+    target = request.target
+    if chances and request.min_chance is not None:
+        # The chance takes a box for the rectangle around its shadow, whose corners lie farther out.
+        reach_km = job.threshold_km * (math.sqrt(2) if target.is_box else 1)
+        job = replace(job, threshold_km=reach_km, radial_km=reach_km)
+        return replace(job, tracks=chances.tracks_with_allowances(job, request.min_chance))
+    if target.half_km[0] < job.threshold_km:
+        return replace(job, radial_km=target.half_km[0])
+    return job
+
+
 def _open(job: Job, request: Request) -> Backend:
     if request.scheduler is None:
         return open_backend(request.backend, job, request.threads)
@@ -101,7 +116,7 @@ def _search(
     with closing(slabs):
         for (batch, edges), share_done in slabs:
             findings.edges.append(edges)
-            findings.pairs_that_met.append(pairs_that_met(batch, describer))
+            findings.pairs_that_met.append(pair_keys(batch.rows_that_met))
             findings.filtered.update(batch.filtered)
             if keep_bare:
                 findings.bare_events.append(batch.bare_events)
@@ -123,6 +138,10 @@ def screen_objects(
     job, row_of_track = objects.job(*cells_around(window), request.reach_km, is_primary)
     job = replace(with_overruns(job), window_us=(window.start_us, window.end_us))
     risk = _risk_model(objects, request)
+    chances = None
+    if request.forecast or request.min_chance is not None:
+        chances = Chances.of_job(job, risk.errors, objects.ephemerides, request.target)
+    job = _with_limits(job, request, chances)
     describer = Describer(
         catalog=objects.catalog,
         row_of_track=row_of_track,
@@ -135,6 +154,9 @@ def screen_objects(
         fleets=_fleets_to_exclude(objects, request),
         is_ignored=None if request.ignore is None else select(objects.catalog, request.ignore),
         min_pc=request.min_pc,
+        chances=chances,
+        min_chance=request.min_chance,
+        threshold_km=None if request.min_chance is None else request.reach_km,
     )
     with closing(_open(job, request)) as backend:
         findings = _search(backend, window, describer, listeners, keep_bare=bool(request.verify))
@@ -181,6 +203,7 @@ def screen_objects(
         backend_detail=backend.detail,
         verification=verification,
         inside=wanted_inside,
+        min_chance=request.min_chance,
         _objects=objects,
         _risk=risk,
     )

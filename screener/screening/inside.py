@@ -10,11 +10,11 @@ import numpy as np
 from screener.backends.protocol import Backend
 from screener.basics.table import Array, Table
 from screener.basics.time import as_us
-from screener.screening.describe import Batch, Describer
+from screener.screening.describe import Describer
 from screener.screening.window import Window
 
 
-def _pair_keys(rows: Array) -> Array:
+def pair_keys(rows: Array) -> Array:
     """One number for each pair of rows (n, 2), whichever comes first."""
     first, second = rows.T
     return np.asarray(np.minimum(first, second) << 32 | np.maximum(first, second))
@@ -22,13 +22,6 @@ def _pair_keys(rows: Array) -> Array:
 
 def _rows_of(table: Table, describer: Describer) -> Array:
     return np.searchsorted(describer.catalog.norad, np.stack([table.norad_1, table.norad_2], 1))
-
-
-def pairs_that_met(batch: Batch, describer: Describer) -> Array:
-    """Keys of the pairs with an event, be it left out later. One outside a volume is none."""
-    if describer.volume:
-        return _pair_keys(_rows_of(batch.table, describer))
-    return _pair_keys(describer.row_of_track[batch.bare_events["track"]])
 
 
 def _of_legs_in_window(edges: Array, tracks: Array, window: Window) -> Array:
@@ -47,15 +40,23 @@ def inside(
     """
     edges = _of_legs_in_window(edges, backend.job.tracks, window)
     for keys in met:
-        edges = edges[~np.isin(_pair_keys(describer.row_of_track[edges["track"]]), keys)]
-    describer = replace(describer, risk=None, min_pc=None, is_ignored=None, passages_within=window)
+        edges = edges[~np.isin(pair_keys(describer.row_of_track[edges["track"]]), keys)]
+    describer = replace(
+        describer,
+        risk=None,
+        min_pc=None,
+        chances=None,
+        min_chance=None,
+        is_ignored=None,
+        passages_within=window,
+    )
     table = describer.describe(edges, backend).table
     if describer.volume:
         in_window = (as_us(table.entry) <= window.end_us) & (as_us(table.exit) >= window.start_us)
         table = table.take(in_window)
 
     table = table.take(np.argsort(table.miss_km, kind="stable"))
-    _, closest = np.unique(_pair_keys(_rows_of(table, describer)), return_index=True)
+    _, closest = np.unique(pair_keys(_rows_of(table, describer)), return_index=True)
     table = table.take(np.sort(closest))
     names = {name: table[name] for name in ("norad_1", "name_1", "norad_2", "name_2")}
     return Table(names).assign(

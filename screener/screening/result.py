@@ -51,6 +51,7 @@ class Result:
     backend_detail: str
     verification: Verification | None
     inside: Table  # norad_1, name_1, norad_2, name_2, time, miss_km, rel_speed_km_s
+    min_chance: float | None = field(default=None, kw_only=True)
     _objects: Objects = field(kw_only=True)
     _risk: RiskModel = field(kw_only=True)
 

@@ -89,6 +89,7 @@ def screen(
     radius_m: float | None = None,
     radii: Mapping[int, float] | PathLike | None = None,
     min_pc: float | None = None,
+    min_chance: float | None = None,
     backend: str = "auto",
     threads: int | None = None,
     scheduler: Any = None,
@@ -108,6 +109,8 @@ def screen(
     `result.filtered`. Without `primary`, every object is a primary.
     `as_of` hides every set with a later epoch. `forecast` gives each object, from its newest epoch
     on, the path that its history makes likeliest.
+    With that or with `min_chance`, events have a `chance` of really falling within the threshold.
+    `min_chance` lists exactly the passes with at least that chance, whatever their predicted miss.
     """
     request = Request(
         threshold_km=threshold_km,
@@ -118,6 +121,7 @@ def screen(
         radius_m=radius_m,
         radii=radii,
         min_pc=min_pc,
+        min_chance=min_chance,
         backend=backend,
         threads=threads,
         scheduler=scheduler,

@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
+import screener
 from screener.backends.compare import miss_km, tca_tolerance_us, unmatched
+from screener.backends.jobs import element_job
 from screener.backends.protocol import EVENT
 
 PLACE_KM = np.array([2000.0, 3000.0, 6000.0])  # 7,000 km out
@@ -12,6 +14,7 @@ LEVEL = np.array([3.0, -6.0, 2.0]) / 7
 SIDEWAYS = np.cross(UP, LEVEL)
 TIDE_PER_S2 = 398600.4418 / 7000**3
 END_US = 1_000_000
+JOB = element_job(screener.load("demo:100"), 0, END_US, threshold_km=5.0)
 
 
 def event(tca_us=500_000, miss_km=2.0, pair=(3, 8), speed_km_s=10.0, towards=LEVEL):
@@ -21,7 +24,7 @@ def event(tca_us=500_000, miss_km=2.0, pair=(3, 8), speed_km_s=10.0, towards=LEV
 
 
 def alone(events, others):
-    return unmatched(events, others, 5.0, 0, END_US)
+    return unmatched(events, others, JOB, 0, END_US)
 
 
 def test_the_miss_is_between_positions():
