@@ -21,6 +21,7 @@ _HIGHEST_KM = 1.644e6
 _FASTEST_KM_S = 200
 _LONGEST_ARC_DEG = 75
 _SAME_MOMENT_US = 100  # a piece needs room for its nodes
+_FEWEST_STEPS_BETWEEN_GAPS = 4
 _LONG_STEP_RATIO = 1.5  # to the usual step
 
 
@@ -120,12 +121,22 @@ def _stretches(is_chosen: Array) -> list[tuple[int, int]]:
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
+def _without_islands(error_km: Array) -> Array:
+    """A few steps between two gaps get the gaps' error: their samples may all be off alike."""
+    error_km = error_km.copy()
+    for first, stop in _stretches(error_km <= MOST_ERROR_KM):
+        if first > 0 and stop < len(error_km) and stop - first < _FEWEST_STEPS_BETWEEN_GAPS:
+            error_km[first:stop] = min(error_km[first - 1], error_km[stop])
+    return error_km
+
+
 def _add_run(
     path: Tabulated, times_us: Array, values: Array, covariances: Sequence[Covariances]
 ) -> Array:
     """Adds the segments of samples that may be joined. Gives each step's error in km."""
     joined = join(times_us, values)
-    is_trusted = joined.error_km <= MOST_ERROR_KM
+    error_km = _without_islands(joined.error_km)
+    is_trusted = error_km <= MOST_ERROR_KM
     is_in_use = np.append(is_trusted, False) | np.insert(is_trusted, 0, False)
     mended = np.flatnonzero(joined.mended & is_in_use)
     if len(mended):
@@ -140,7 +151,7 @@ def _add_run(
         for given in covariances:
             segment = with_covariance(segment, given.times_us, given.matrices, given.frame)
         path.segments.append(segment)
-    return joined.error_km
+    return error_km
 
 
 def _on_one_clock(times_us: Array, values: Array, covariances: Sequence[Covariances]) -> Tabulated:

@@ -10,12 +10,15 @@ import numpy as np
 
 from screener.backends.compare import miss_km
 from screener.backends.protocol import CELL_US, Backend
+from screener.basics.frames import length
 from screener.basics.table import Array
 from screener.basics.time import SECOND_US
+from screener.objects.samples import MOST_ERROR_KM
 from screener.screening.seams import Found, Seams
 from screener.screening.window import Window
 
 SAME_EVENT_US = 2 * SECOND_US
+_AT_REST_KM_S = 5e-5
 _MARGIN_US = 10 * SECOND_US  # a cell may report a minimum that lies a few seconds outside it
 _SLABS_AHEAD_PER_WORKER = 2  # a slow reader must not let results pile up
 _Finished = TypeVar("_Finished")
@@ -53,6 +56,20 @@ def _distinct(events: Array, row_of_track: Array) -> Array:
     return np.asarray(events[closest_first[is_closest]])
 
 
+def _without_noise(found: Found, tracks: Array) -> Found:
+    """Craft that rest within an ephemeris's own error have no true minima. They count as inside."""
+    events = found.events
+    is_tabulated = (tracks["pieces"][events["track"]] > 0).any(axis=1)
+    if not is_tabulated.any():
+        return found
+    relative = events["state"][:, 1] - events["state"][:, 0]
+    is_at_rest = length(relative[:, 3:]) < _AT_REST_KM_S
+    is_noise = is_tabulated & is_at_rest & (length(relative[:, :3]) < MOST_ERROR_KM)
+    as_edges = events[is_noise]
+    as_edges["edge"] = 1
+    return Found(events[~is_noise], np.concatenate([found.edges, as_edges]))
+
+
 def search(
     backend: Backend, window: Window, finish: Callable[[Found], _Finished]
 ) -> Generator[tuple[_Finished, float], None, None]:
@@ -64,6 +81,7 @@ def search(
 
     def work(slab: Window) -> tuple[_Finished, float]:
         found = seams.sort_out(backend.screen(*cells_around(slab)))
+        found = _without_noise(found, backend.job.tracks)
         events = _distinct(found.events, backend.job.tracks["row"])
         edge_us = found.edges["tca_us"]
         edges = found.edges[(edge_us >= slab.start_us) & (edge_us <= slab.end_us)]

@@ -1,11 +1,12 @@
 """Judges the paths of ephemerides from their samples, with nothing of the search's interpolation.
 
-One judge integrates from the sample before, and must arrive at the sample after. The other lays
-SciPy's splines through the positions alone, and must recover samples that are left out.
+One judge integrates from one end of a step, and must arrive at the other. The second lays SciPy's
+splines through the positions, and must recover samples that are left out.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from scipy.integrate import solve_ivp
@@ -27,6 +28,8 @@ _MOST_ARRIVAL_MISS_KM = 0.1
 _SPLINE_SAMPLES = 10
 _MOST_SPLINE_DEGREE = 7
 _PROBED_SHARE = 0.4  # of a step; errors from the velocities can cancel in its middle
+
+_Gravity = tuple[float, float]  # mu, and J2 times the radius squared
 
 
 @dataclass(frozen=True)
@@ -58,21 +61,26 @@ def _flown(states: Array, duration_s: Array, mu_km3_s2: float, j2_km2: float) ->
     return np.reshape(flight.y, (6, -1)).T if flight.success else np.full_like(states, np.nan)
 
 
-def _off_the_flight_km(probes: _Probes, rows: Array, gravity: tuple[float, float]) -> Array:
+def _off_the_flight_km(probes: _Probes, rows: Array, gravity: _Gravity, backward: bool) -> Array:
     """How far some probes are from the integrated path. Infinite where that does not arrive."""
     segment = probes.segment
     steps = probes.steps[rows]
+    start = steps + 1 if backward else steps
+    end = steps if backward else steps + 1
     times_us = probes.times_us[rows]
-    step_s = np.diff(segment.times_us)[steps] / SECOND_US
-    elapsed_s = (times_us - segment.times_us[steps]) / SECOND_US
-    miss = segment.states[steps + 1] - _flown(segment.states[steps], step_s, *gravity)
+    step_s = (segment.times_us[end] - segment.times_us[start]) / SECOND_US
+    elapsed_s = (times_us - segment.times_us[start]) / SECOND_US
+    miss = segment.states[end] - _flown(segment.states[start], step_s, *gravity)
 
-    # A cubic spreads the miss over the step.
+    # The miss is spread over the step as a steady force would spread it. The velocity at the far
+    # end may be that after a burn, so only a small miss of it is believed.
     share = (elapsed_s / step_s)[:, None]
-    for_position_km = share**2 * (3 - 2 * share) * miss[:, :3]
-    for_velocity_km = share**2 * (share - 1) * step_s[:, None] * miss[:, 3:]
-    flown_km = _flown(segment.states[steps], elapsed_s, *gravity)[:, :3]
-    judged_km = flown_km + for_position_km + for_velocity_km
+    by_force_km = share**2 * miss[:, :3]
+    unexplained_km = step_s[:, None] * miss[:, 3:] - 2 * miss[:, :3]
+    is_small = np.linalg.norm(unexplained_km, axis=1, keepdims=True) < _MOST_ARRIVAL_MISS_KM
+    by_change_km = np.where(is_small, share**2 * (share - 1) * unexplained_km, 0)
+    flown_km = _flown(segment.states[start], elapsed_s, *gravity)[:, :3]
+    judged_km = flown_km + by_force_km + by_change_km
     off_km = np.linalg.norm(segment.states_at(times_us)[:, :3] - judged_km, axis=1)
     arrives = np.linalg.norm(miss[:, :3], axis=1) < _MOST_ARRIVAL_MISS_KM
     return np.where(arrives, off_km, np.inf)
@@ -89,18 +97,27 @@ def _recovers(times_us: Array, position_km: Array, left_out: int) -> bool:
     return bool(np.linalg.norm(guess_km - position_km[left_out]) < _MOST_ARRIVAL_MISS_KM)
 
 
-def _off_the_splines_km(segment: Segment, step: int, time_us: int) -> float:
-    """The least distance from a spline that can be believed. A burn may lie to either side."""
-    claimed_km = segment.states_at(np.array([time_us]))[0, :3]
+def _off_the_splines_km(segment: Segment, step: int, time_us: int, gravity: _Gravity) -> float:
+    """The least distance from a spline that can be believed. A burn may lie to either side.
+
+    The splines go through what the positions add to a flight from the step's first sample.
+    """
+    near = slice(max(step + 2 - _SPLINE_SAMPLES, 0), step + _SPLINE_SAMPLES)
+    near_us = segment.times_us[near]
+    elapsed_s = (np.append(near_us, time_us) - segment.times_us[step]) / SECOND_US
+    flown_km = _flown(np.tile(segment.states[step], (len(elapsed_s), 1)), elapsed_s, *gravity)
+    if np.isnan(flown_km).any():
+        return np.inf
+    added_km = segment.states[near, :3] - flown_km[:-1, :3]
+    claimed_km = segment.states_at(np.array([time_us]))[0, :3] - flown_km[-1, :3]
+
     least_km = np.inf
-    central = _SPLINE_SAMPLES // 2 - 1
-    for samples_before in (central, *range(_SPLINE_SAMPLES - 1)):
-        first = max(step - samples_before, 0)
-        times_us = segment.times_us[first : first + _SPLINE_SAMPLES]
-        position_km = segment.states[first : first + _SPLINE_SAMPLES, :3]
-        inner_ends = {step - first, step - first + 1} - {0, len(times_us) - 1}
-        if inner_ends and all(_recovers(times_us, position_km, end) for end in inner_ends):
-            judged_km = _spline_km(times_us, position_km, time_us)
+    own = step - near.start
+    for first in np.argsort(np.abs(np.arange(own + 1) - (own + 1 - _SPLINE_SAMPLES // 2))).tolist():
+        rows = slice(first, first + _SPLINE_SAMPLES)
+        inner_ends = {own - first, own - first + 1} - {0, len(near_us[rows]) - 1}
+        if inner_ends and all(_recovers(near_us[rows], added_km[rows], end) for end in inner_ends):
+            judged_km = _spline_km(near_us[rows], added_km[rows], time_us)
             least_km = min(least_km, float(np.linalg.norm(claimed_km - judged_km)))
         if least_km <= TOLERANCE_KM:
             break
@@ -110,14 +127,19 @@ def _off_the_splines_km(segment: Segment, step: int, time_us: int) -> float:
 def _fault(probes: _Probes) -> str | None:
     """What the first moment that no judge confirms is like."""
     off_km = np.full(len(probes.times_us), np.inf)
-    for gravity in _GRAVITIES:
+    for gravity, backward in product(_GRAVITIES, (False, True)):
         doubted = np.flatnonzero(off_km > TOLERANCE_KM)
         if len(doubted):
-            off_km[doubted] = np.fmin(off_km[doubted], _off_the_flight_km(probes, doubted, gravity))
+            off_flight_km = _off_the_flight_km(probes, doubted, gravity, backward)
+            off_km[doubted] = np.fmin(off_km[doubted], off_flight_km)
     steps = probes.steps
     for row in np.flatnonzero(off_km > TOLERANCE_KM):
         time_us = int(probes.times_us[row])
-        least_km = min(off_km[row], _off_the_splines_km(probes.segment, steps[row], time_us))
+        least_km = off_km[row]
+        for gravity in _GRAVITIES:
+            if least_km > TOLERANCE_KM:
+                off_splines_km = _off_the_splines_km(probes.segment, steps[row], time_us, gravity)
+                least_km = min(least_km, off_splines_km)
         if np.isinf(least_km):
             return f"the samples do not settle the path: {probes.norad} at {iso(time_us)}"
         if least_km > TOLERANCE_KM:

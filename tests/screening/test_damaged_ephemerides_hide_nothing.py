@@ -215,3 +215,49 @@ def test_an_ephemeris_far_from_its_set_gets_a_warning(caplog):
     stray = tabulated(1, Flight(planted.first), np.arange(-1200, 1200, 60))
     screener.screen(catalog, moment(-900), hours=0.5, ephemerides=stray, backend="cpu")
     assert "km from the element set of 1 " in caplog.text
+
+
+def test_two_samples_that_are_off_alike_are_not_trusted():
+    planted = planted_pass(np.random.default_rng(9))
+    seconds = np.arange(-1230, 1200, 60)
+    states = Flight(planted.first)(seconds)
+    states[np.abs(seconds) == 30, :3] += 0.3
+    result = screen([screener.Ephemeris(90001, moment(seconds), states), other_of(planted)])
+    assert (result.uncovered.start[0], result.uncovered.end[0]) == (moment(-90), moment(90))
+
+
+def test_a_burn_on_a_sample_needs_no_gap():
+    planted = planted_pass(np.random.default_rng(10))
+    flight = Flight(planted.first, burn=(100, np.array([0.01, 0, 0])))
+    ephemeris = tabulated(90001, flight, np.arange(-1100, 1400, 300))
+    result = screen([ephemeris, other_of(planted)], verify=True)
+    assert result.events.miss_km == pytest.approx([0.02], abs=1e-4)
+    assert not len(result.uncovered)
+    assert result.verification.passed
+
+
+def test_a_craft_that_is_still_docked_is_inside(backend):
+    state = planted_pass(np.random.default_rng(11)).second
+    twins = through(np.array([state, state]), np.array([ZERO, ZERO]), first=1)
+    when = moment(np.arange(-1200, 1200, 60))
+    path = screener.propagate(twins.take([1]), when, backend="reference")
+    docked = screener.Ephemeris(2, when, np.hstack([path.position_km[0], path.velocity_km_s[0]]))
+    options = {"hours": 0.5, "backend": backend, "verify": True}
+    result = screener.screen(twins, moment(-900), ephemerides=docked, **options)
+    assert not len(result.events)
+    assert result.inside.miss_km == pytest.approx([0], abs=1e-5)
+    assert result.verification.passed
+
+
+def test_the_name_of_an_itc_file_gives_its_frame(tmp_path, caplog):
+    planted = planted_pass(np.random.default_rng(12))
+    seconds = np.arange(0, 1200, 60)
+    lines = ["created", "span", "source", "UVW"]
+    for second, state in zip(seconds, Flight(planted.first)(seconds - 570), strict=True):
+        lines.append(f"202600100{second // 60:02d}00.000 " + " ".join(map(str, state)))
+    for frame in ("TEME", "MARS"):
+        (tmp_path / f"{frame}_90001_OURS_0010000_x.txt").write_text("\n".join(lines))
+    ephemeris = screener.load_ephemeris(tmp_path)
+    assert (ephemeris.norad, ephemeris.name) == (90001, "OURS")
+    assert ephemeris.states_at(moment([570]))[0] == pytest.approx(planted.first, abs=1e-5)
+    assert "'MARS' is unknown" in caplog.text

@@ -1,14 +1,16 @@
 """Ephemeris files, told by content."""
 
+import logging
 import os
 import re
+from pathlib import PurePath
 
 import numpy as np
 
 from screener.basics import frames
 from screener.basics.errors import InputError
 from screener.formats.ephemerides.assembly import Part, assemble
-from screener.formats.ephemerides.itc import is_itc, read_itc
+from screener.formats.ephemerides.itc import FILE_NAME, is_itc, read_itc
 from screener.formats.ephemerides.oem import oem_text, read_oem
 from screener.formats.ephemerides.sp3 import is_sp3, read_sp3
 from screener.formats.text import ccsds
@@ -16,6 +18,8 @@ from screener.formats.text.documents import Document, PathLike, documents
 from screener.formats.text.files import write_text
 from screener.objects.catalog import parse_norad
 from screener.objects.ephemeris import Ephemeris
+
+log = logging.getLogger("screener")
 
 
 def _read(document: Document, satellite: str | None) -> Ephemeris:
@@ -38,15 +42,35 @@ def split_number(source: PathLike) -> tuple[str, str]:
     return (named[1], named[2]) if named else (path, "")
 
 
+def _name_by_file(ephemeris: Ephemeris) -> None:
+    named = FILE_NAME.match(PurePath(ephemeris.source).name)
+    if named and ephemeris.norad is None:
+        ephemeris.norad = int(named["norad"])
+        ephemeris.name = ephemeris.name or named["name"]
+
+
 def load_ephemerides(source: PathLike) -> list[Ephemeris]:
+    """Of the files in a folder or an archive, one that cannot be used loses only itself."""
     path, suffix = split_number(source)
     satellite, _, number = suffix.rpartition(":")
+    norad = parse_norad(number) if number else None
     found = []
+    faults = []
     for document in documents(path):
-        found.append(_read(document, satellite or None))
-        if number:
-            found[-1].norad = parse_norad(number)
+        try:
+            ephemeris = _read(document, satellite or None)
+        except InputError as fault:
+            faults.append(fault)
+            continue
+        _name_by_file(ephemeris)
+        if norad is not None:
+            ephemeris.norad = norad
+        found.append(ephemeris)
         document.log_notes()
+    if faults and not found:
+        raise faults[0]
+    for left_out in faults:
+        log.warning(f"{left_out}. The file is left out")
     return found
 
 

@@ -1,10 +1,11 @@
-"""Modified ITC, as Starlink publishes it: states in EME2000, each with an RTN covariance."""
+"""Modified ITC, as Starlink publishes it: states, each with an RTN covariance or none."""
 
 import re
 from pathlib import PurePath
 
 import numpy as np
 
+from screener.basics import frames
 from screener.basics.errors import InputError
 from screener.basics.time import parse_time
 from screener.formats.ephemerides.assembly import Part, assemble
@@ -15,7 +16,8 @@ from screener.objects.ephemeris import Ephemeris
 from screener.objects.samples import Covariances, Samples
 
 _EPOCH = re.compile(r"^[ \t]*(\d{4})(\d{3})(\d\d)(\d\d)(\d\d(?:\.\d*)?)[ \t]", re.MULTILINE)
-_FILE_NAME = re.compile(r"MEME_(?P<norad>[0-9]{1,9})_(?P<name>[^_]*)_")
+# 18 SDS's names for ephemerides of any format.
+FILE_NAME = re.compile(r"(?P<frame>[A-Z][A-Z0-9]{2,6})_(?P<norad>[0-9]{1,9})_(?P<name>[^_]*)_")
 _NUMBERS_IN_A_RECORD = 6 + 21
 
 
@@ -26,6 +28,15 @@ def is_itc(document: Document) -> bool:
 def _epoch_us(epoch: re.Match[str]) -> int:
     year, day, hour, minute, second = epoch.groups()
     return parse_time(f"{year}-{day}T{hour}:{minute}:{float(second):09.6f}")
+
+
+def _frame(document: Document) -> str:
+    """Only the file's name tells. Without such a name, it is the format's usual one."""
+    named = FILE_NAME.match(PurePath(document.name).name)
+    try:
+        return frames.frame_named(named["frame"]) if named else "eme2000"
+    except InputError as error:
+        raise document.error(None, f"its name begins with its frame, and {error}") from None
 
 
 def read_itc(document: Document) -> Ephemeris:
@@ -52,19 +63,18 @@ def read_itc(document: Document) -> Ephemeris:
         else:
             covariance_frame = text.strip()
 
-    values = number_rows(document, records, _NUMBERS_IN_A_RECORD)
+    _, first_numbers = records[0]
+    has_covariance = len(first_numbers) > 6
+    values = number_rows(document, records, _NUMBERS_IN_A_RECORD if has_covariance else 6)
     times_us = np.array(epochs_us)
-    covariances = Covariances(times_us, symmetric(values[:, 6:]), covariance_frame)
+    covariances = []
+    if has_covariance:
+        covariances = [Covariances(times_us, symmetric(values[:, 6:]), covariance_frame)]
     samples = Samples(
         times_us=times_us,
         values=values[:, :6],
-        frame="eme2000",
+        frame=_frame(document),
         in_leap_second=np.array(in_leap_second),
-        covariances=[covariances],
+        covariances=covariances,
     )
-    ephemeris = assemble(document, [Part(samples)])
-    named = _FILE_NAME.match(PurePath(document.name).name)
-    if named:
-        ephemeris.norad = int(named["norad"])
-        ephemeris.name = named["name"]
-    return ephemeris
+    return assemble(document, [Part(samples)])
