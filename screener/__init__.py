@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from screener.screening.result import Result
     from screener.screening.screen import screen
     from screener.sources.load import load
+    from screener.studies.manoeuvres import manoeuvres
 
 __all__ = [
     "Catalog",
@@ -36,6 +37,7 @@ __all__ = [
     "fit",
     "load",
     "load_ephemeris",
+    "manoeuvres",
     "passes",
     "propagate",
     "screen",
@@ -55,6 +57,7 @@ _HOMES = {
     "fit": "orbits.fit",
     "load": "sources.load",
     "load_ephemeris": "formats.ephemerides.files",
+    "manoeuvres": "studies.manoeuvres",
     "passes": "orbits.passes",
     "propagate": "screening.propagate",
     "screen": "screening.screen",

@@ -21,6 +21,7 @@ from screener.cli import (
     exit_status,
     fit,
     history,
+    manoeuvres,
     nightly,
     passes,
     propagate,
@@ -37,6 +38,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "avoid": avoid.command,
     "fit": fit.command,
     "passes": passes.command,
+    "manoeuvres": manoeuvres.command,
     "doctor": doctor.command,
 }
 

@@ -1,0 +1,148 @@
+"""Made-up histories with planted burns. Their phases are integrated from the `sgp4` package's rates."""
+
+import numpy as np
+import pytest
+from sgp4.api import WGS72, Satrec
+from support import COLLISION, cli, rows, shared
+
+import screener
+from screener.basics.table import concatenate
+from screener.forecast.after_burns import recent_burns, rows_in_present_orbit
+from screener.objects.catalog import Catalog
+
+ZERO = np.datetime64("2026-03-01", "us")
+DAY = np.timedelta64(1, "D")
+MU_KM3_S2 = 398600.8
+TICKS_A_DAY = 10
+
+
+def rates_deg_day(motion_rev_day, inclination_deg):
+    record = Satrec()
+    motion = motion_rev_day * 2 * np.pi / 1440
+    record.sgp4init(
+        WGS72, "i", 1, 27000, 0, 0, 0, 1e-4, 0, np.radians(inclination_deg), 0, motion, 0
+    )
+    return np.degrees([record.mdot + record.argpdot, record.nodedot]) * 1440
+
+
+def history(days=30, burns=(), turns=(), axis_km=7000, tilt_deg=98, fall_km_day=0.005, norad=1):
+    """Daily sets. Burns along the track and turns across it are pairs of a day and m/s."""
+    ticks = np.arange(days * TICKS_A_DAY) / TICKS_A_DAY
+    speed_m_s = 1000 * np.sqrt(MU_KM3_S2 / axis_km)
+    fall = fall_km_day(ticks) if callable(fall_km_day) else np.full(len(ticks), fall_km_day)
+    axes_km = axis_km - np.cumsum(fall) / TICKS_A_DAY
+    tilts_deg = np.full(len(ticks), float(tilt_deg))
+    for day, dv_m_s in burns:
+        axes_km[ticks > day] += 2 * axis_km * dv_m_s / speed_m_s
+    for day, dv_m_s in turns:
+        tilts_deg[ticks > day] += np.degrees(dv_m_s / speed_m_s)
+    motions = np.sqrt(MU_KM3_S2 / axes_km**3) * 86400 / (2 * np.pi)
+    rates = np.array(list(map(rates_deg_day, motions, tilts_deg)))
+    phase_deg, node_deg = (np.cumsum(rates, axis=0) / TICKS_A_DAY % 360)[::TICKS_A_DAY].T
+    noise = np.random.default_rng(norad).normal(size=days)
+    return Catalog(
+        {
+            "norad": np.full(days, norad),
+            "epoch": ZERO + np.arange(days) * DAY,
+            "mean_motion_rev_day": motions[::TICKS_A_DAY] * (1 + 1e-7 * noise),
+            "eccentricity": np.full(days, 1e-4),
+            "inclination_deg": tilts_deg[::TICKS_A_DAY],
+            "node_deg": node_deg,
+            "anomaly_deg": phase_deg,
+        }
+    )
+
+
+def together(*histories):
+    return Catalog(concatenate(histories).to_dict())
+
+
+GEO = {"axis_km": 42164, "tilt_deg": 0.05, "fall_km_day": -0.1}
+
+
+@pytest.mark.parametrize("orbit", [{}, GEO], ids=["low", "geostationary"])
+@pytest.mark.parametrize(("days", "day"), [(60, 20.3), (8, 3.7), (8, 6.3)])
+@pytest.mark.parametrize("dv_m_s", [0.1, -0.1, 3])
+def test_a_burn_is_timed_and_sized(orbit, days, day, dv_m_s):
+    (found,) = screener.manoeuvres(history(days, [(day, dv_m_s)], **orbit))
+    assert (found["time"] - ZERO) / DAY == pytest.approx(day, abs=0.15)
+    assert found["along_m_s"] == pytest.approx(dv_m_s, rel=0.05)
+    assert found["dv_m_s"] == pytest.approx(abs(dv_m_s), rel=0.05)
+
+
+@pytest.mark.parametrize("orbit", [{}, GEO], ids=["low", "geostationary"])
+def test_a_turn_of_the_plane_is_sized(orbit):
+    (found,) = screener.manoeuvres(history(turns=[(12.5, 2)], **orbit))
+    assert found["across_m_s"] == pytest.approx(2, rel=0.05)
+    assert found["epoch_before"] <= ZERO + 12 * DAY < found["epoch_after"]
+
+
+def test_a_steady_climb_is_one_manoeuvre():
+    (found,) = screener.manoeuvres(history(8, fall_km_day=-3))
+    assert found["axis_change_km"] == pytest.approx(21, rel=0.05)
+
+
+def test_drag_is_no_burn_even_in_a_storm():
+    def stormy(days):
+        return np.where((days > 14) & (days < 16), 0.35, 0.1)
+
+    sky = together(*(history(fall_km_day=stormy, norad=norad) for norad in range(1, 20)))
+    assert len(screener.manoeuvres(sky)) == 0
+
+
+@pytest.mark.parametrize("places", [[0], [12], [12, 13], [12, 13, 14], [29]])
+@pytest.mark.parametrize("other", [{"axis_km": 7003}, {"axis_km": 7400, "tilt_deg": 53}])
+def test_another_objects_sets_are_no_burn(places, other):
+    is_stray = np.isin(np.arange(30), places)
+    strays = history(**other).take(is_stray)
+    strays = strays.assign(anomaly_deg=(strays.anomaly_deg + 100) % 360)
+    assert len(screener.manoeuvres(together(history().take(~is_stray), strays))) == 0
+
+
+def test_short_histories_are_counted_and_duplicates_change_nothing(caplog):
+    burner = history(burns=[(9.5, 1)], norad=2)
+    found = screener.manoeuvres(together(burner, history(3), burner))
+    assert found.norad.tolist() == [2]
+    assert "left out 1 object" in caplog.text
+
+
+def test_one_catalog_is_too_little():
+    with pytest.raises(screener.InputError, match="a week or more"):
+        screener.manoeuvres(COLLISION)
+
+
+def test_the_past_is_cut_only_at_a_move_with_enough_sets_after_it():
+    sky = together(
+        history(10, [(4.5, 5)], norad=1),
+        history(10, [(4.5, 0.2)], norad=2),
+        history(10, [(7.5, 5)], norad=3),
+    )
+    kept = rows_in_present_orbit(sky, screener.manoeuvres(sky), fewest_sets=3)
+    assert kept.tolist() == list(range(5, 30))
+
+
+def test_a_burn_is_recent_from_its_time_until_the_sets_have_settled():
+    found = screener.manoeuvres(history(burns=[(9.5, 1)], norad=2))
+    norad, day, epoch_day = np.array([(2, 9, 9), (2, 20, 11), (2, 20, 14), (3, 11, 11)]).T
+    times_us = [(ZERO + days * DAY).astype(np.int64) for days in (day, epoch_day)]
+    assert np.isnat(recent_burns(found, norad, *times_us)).tolist() == [True, False, True, True]
+
+
+def test_events_say_who_has_just_burned():
+    sky = together(history(8, [(5.5, 0.1)]), history(8, norad=2, tilt_deg=97.9))
+    events = screener.screen(sky, ZERO + 7 * DAY, hours=3, threshold_km=2000).events
+    assert len(events)
+    assert (np.abs((events.manoeuvred_1 - ZERO) / DAY - 5.5) < 0.15).all()
+    assert np.isnat(events.manoeuvred_2).all()
+
+
+def test_the_command_finds_a_real_satellites_burns(tmp_path):
+    cli("manoeuvres", shared("history/manoeuvres/Sentinel-3A.tle.gz"), "-o", tmp_path / "b.csv")
+    true = [row for row in rows(shared("history/truth/manoeuvres.csv")) if row["norad"] == "41335"]
+    found, true = (
+        np.array([row["time"].rstrip("Z") for row in table], "M8[us]")
+        for table in (rows(tmp_path / "b.csv"), true)
+    )
+    is_near = np.abs(found[:, None] - true) < 3 * DAY
+    assert is_near.any(axis=0).mean() > 0.85
+    assert is_near.any(axis=1).mean() > 0.85
