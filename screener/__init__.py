@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from screener.screening.result import Result
     from screener.screening.screen import screen
     from screener.sources.load import load
+    from screener.studies.backtest import backtest
     from screener.studies.manoeuvres import manoeuvres
 
 __all__ = [
@@ -34,6 +35,7 @@ __all__ = [
     "Table",
     "assess",
     "avoid",
+    "backtest",
     "fit",
     "load",
     "load_ephemeris",
@@ -54,6 +56,7 @@ _HOMES = {
     "Table": "basics.table",
     "assess": "risk.assess",
     "avoid": "avoidance.avoid",
+    "backtest": "studies.backtest",
     "fit": "orbits.fit",
     "load": "sources.load",
     "load_ephemeris": "formats.ephemerides.files",

@@ -16,6 +16,7 @@ from screener.basics.errors import InputError, ScreenerError
 from screener.cli import (
     assess,
     avoid,
+    backtest,
     catalog,
     doctor,
     exit_status,
@@ -38,6 +39,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "avoid": avoid.command,
     "fit": fit.command,
     "passes": passes.command,
+    "backtest": backtest.command,
     "manoeuvres": manoeuvres.command,
     "doctor": doctor.command,
 }

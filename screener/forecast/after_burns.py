@@ -38,6 +38,8 @@ def recent_burns(manoeuvres: Table, norad: Array, time_us: Array, epoch_us: Arra
     """
     burned = np.full(norad.shape, np.datetime64("NaT", "us"))
     has_any = np.isin(norad, manoeuvres.norad)
+    if not has_any.any():
+        return burned
     burns = np.sort(_keys(manoeuvres.norad, manoeuvres.time))
     asked = _keys(norad[has_any], as_times(time_us[has_any]))
     place = np.searchsorted(burns, asked) - 1

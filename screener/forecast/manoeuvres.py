@@ -70,7 +70,8 @@ def _turns_rad(sets: Catalog, gaps: Gaps) -> Array:
     swing = np.exp(1j * (node_rad[after] - expected_rad))
     if_steep = tilt_rad[after] - tilt_rad[before] + 1j * np.sin(tilt_rad[before]) * np.angle(swing)
     if_flat = (tilt_rad[after] * swing - tilt_rad[before]) * np.exp(1j * expected_rad)
-    return np.where(sets.inclination_deg[gaps.earlier[gaps.first]] < _FLAT_DEG, if_flat, if_steep)
+    is_flat = sets.inclination_deg[before[gaps.first]] < _FLAT_DEG
+    return np.asarray(np.where(is_flat, if_flat, if_steep))
 
 
 def _plane(gaps: Gaps, turn_rad: Array, speed_m_s: Array) -> Series:
@@ -104,7 +105,7 @@ def _long_enough(sets: Catalog) -> Catalog:
 
 def telling_sets(archive: Catalog) -> Catalog:
     """The sets that can show a burn."""
-    return _long_enough(_spaced(archive))
+    return _long_enough(_spaced(_long_enough(archive)))
 
 
 def _without_strays(sets: Catalog) -> Catalog:

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from screener.basics.table import Array, texts
+from screener.basics.table import Array, Table, texts
+from screener.forecast.after_burns import rows_in_present_orbit
 from screener.forecast.judge import Layers, judge
+from screener.forecast.manoeuvres import find_manoeuvres
 from screener.forecast.past import Past, past_of, track_of
 from screener.forecast.robust import row_median
 from screener.forecast.rules import NEWEST, RULES, SLOT, TREND, lead_km, options_for
@@ -33,6 +35,7 @@ class Forecast:
     # the root sum square of a, b age and c age^2. Not-a-number where nothing was learned.
     in_track_km: Array
     shell: Array
+    manoeuvres: Table  # all that the archive shows
 
 
 def can_be_forecast(past: Past) -> Array:
@@ -86,7 +89,9 @@ def _along(sets: Catalog, past: Past, path: Array) -> Catalog:
 
 def forecast_paths(archive: Catalog, layers: Layers | None = None) -> Forecast:
     """`archive` has each set once, in order of object and epoch."""
-    past = past_of(archive, track_of(archive), np.arange(len(archive)))
+    manoeuvres = find_manoeuvres(archive)
+    known = rows_in_present_orbit(archive, manoeuvres, FEWEST_SETS)
+    past = past_of(archive, track_of(archive), known)
     newest_rows = past.rows[:, 0]
     newest = archive.take(newest_rows)
     options = options_for(past, newest.eccentricity)
@@ -119,4 +124,5 @@ def forecast_paths(archive: Catalog, layers: Layers | None = None) -> Forecast:
         is_short=past.set_count < FEWEST_SETS,
         in_track_km=np.where(is_learned[:, None], scale_km, np.nan),
         shell=options.shell,
+        manoeuvres=manoeuvres,
     )

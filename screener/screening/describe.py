@@ -9,6 +9,7 @@ from screener.backends.protocol import Backend
 from screener.basics.frames import apply, length, rtn_axes
 from screener.basics.table import Array, Table
 from screener.basics.time import DAY_US, as_times
+from screener.forecast.after_burns import recent_burns
 from screener.objects.catalog import Catalog
 from screener.objects.selection import NO_FLEET
 from screener.risk.model import RiskModel
@@ -67,6 +68,7 @@ class Describer:
     chances: Chances | None = None
     min_chance: float | None = None
     threshold_km: float | None = None  # if the search reaches beyond it
+    manoeuvres: Table | None = None  # with an archive
     passages_within: Window | None = None  # if only whether they happen there matters
 
     def describe(self, bare_events: Array, backend: Backend) -> Batch:
@@ -87,6 +89,8 @@ class Describer:
             table = table.assign(forecast_1=rules[:, 0], forecast_2=rules[:, 1])
         if self.chances:
             table = table.assign(chance=passes.chance)
+        if self.manoeuvres is not None:
+            table = table.assign(**self._recent_burns(self.manoeuvres, events))
         if self.min_pc is not None:
             unlikely = table.pc < self.min_pc
             filtered["below min_pc"] = int(unlikely.sum())
@@ -102,6 +106,12 @@ class Describer:
 
     def _rows(self, events: Array) -> Array:
         return np.asarray(self.row_of_track[events["track"]])
+
+    def _recent_burns(self, manoeuvres: Table, events: Array) -> dict[str, Array]:
+        norad = self.catalog.norad[self._rows(events)]
+        tca_us = np.broadcast_to(events["tca_us"][:, None], norad.shape)
+        burned = recent_burns(manoeuvres, norad, tca_us, self.epoch_us_of_track[events["track"]])
+        return {"manoeuvred_1": burned[:, 0], "manoeuvred_2": burned[:, 1]}
 
     def _primary_first(self, events: Array) -> Array:
         """Object 1 is the primary, else the lower number."""

@@ -148,6 +148,7 @@ def screen_objects(
         epoch_us_of_track=job.tracks["epoch_us"],
         fills_a_gap=fills_a_gap(objects, job.tracks) if request.fill_gaps else None,
         rule_of_track=objects.rule_of_tracks(job.tracks),
+        manoeuvres=objects.manoeuvres(),
         is_primary=is_primary,
         risk=risk,
         volume=request.shape,

@@ -9,6 +9,7 @@ import numpy as np
 from screener.backends.jobs import SetLegs, element_job, with_legs
 from screener.backends.protocol import Job
 from screener.basics.table import Array, Table, texts
+from screener.forecast.manoeuvres import find_manoeuvres, telling_sets
 from screener.forecast.paths import Forecast
 from screener.objects.catalog import Catalog
 from screener.objects.ephemeris import Ephemeris
@@ -67,6 +68,12 @@ class Objects:
             ephemerides=self.ephemerides | dict(enumerate(paths, count)),
             groups=self.groups[rows],
         )
+
+    def manoeuvres(self) -> Table | None:
+        """The burns that the archive shows, if it is long enough to show any."""
+        if self.archive is None or not len(telling_sets(self.archive)):
+            return None
+        return self.forecast.manoeuvres if self.forecast else find_manoeuvres(self.archive)
 
     def rule_of_tracks(self, tracks: Array) -> Array | None:
         """With a forecast, what gave each TRACK its path."""

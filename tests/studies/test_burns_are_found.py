@@ -1,4 +1,4 @@
-"""Made-up histories with planted burns. Their phases are integrated from the `sgp4` package's rates."""
+"""Made-up histories with planted burns. Phases come from the `sgp4` package's rates."""
 
 import numpy as np
 import pytest
