@@ -10,11 +10,11 @@ import numpy as np
 from screener.basics.errors import InputError, check_range
 from screener.basics.frames import length, rtn_axes
 from screener.basics.table import Array, Table, texts
-from screener.basics.time import DAY_US, HOUR_US, as_times, as_us
+from screener.basics.time import DAY_US, HOUR_US, as_us
 from screener.forecast.shells import NO_SHELL
 from screener.formats.tables.who import Who, select
 from screener.objects.catalog import Catalog
-from screener.objects.selection import choose_sets, distinct_sets, known_at
+from screener.objects.selection import choose_sets, distinct_sets
 from screener.screening.driver import screen_objects
 from screener.screening.gather import gather
 from screener.screening.objects import Objects
@@ -85,6 +85,10 @@ def _events(objects: Objects, window: Window, request: Request) -> Table:
     return events.take(events.rel_speed_km_s >= _SLOWEST_KM_S)
 
 
+def _known_until_us(window: Window, lead_days: float) -> int:
+    return window.start_us - round(lead_days * DAY_US)
+
+
 def _fresh_sets(archive: Catalog, window: Window, known_until_us: int) -> Catalog:
     """Of the objects that were known by then."""
     epoch_us = as_us(archive.epoch)
@@ -110,19 +114,18 @@ def _errors_km(true_states: Array, states: Array) -> Array:
     return np.where(np.isnan(errors_km), np.inf, errors_km)
 
 
-def _judged(objects: Objects, truth: _Truth) -> Objects:
-    return objects.take(objects.rows_of(truth.sets.norad))
-
-
 def _trial(archive: Catalog, truth: _Truth, lead_days: float, request: Request) -> Findings:
     """Forecast one window from what was known so long before it, and compare."""
     window = truth.window
-    known = known_at(archive, as_times(window.start_us - round(lead_days * DAY_US))[()])
+    judged = truth.sets.norad
+    known = archive.take(as_us(archive.epoch) <= _known_until_us(window, lead_days))
     newest = known.take(choose_sets(known, window.middle_us)[0])
-    plain = _judged(gather(newest, window.middle_us), truth)
-    learned = _judged(gather(known, window.middle_us, forecast=True), truth)
+    newest = newest.take(np.isin(newest.norad, judged))
+    learned = gather(known, window.middle_us, forecast=True)
     assert learned.forecast is not None
-    in_shells = learned.forecast.sets.norad[learned.forecast.shell != NO_SHELL]
+    paths = learned.forecast.sets
+    in_shells = paths.norad[learned.forecast.shell != NO_SHELL]
+    paths = paths.take(np.isin(paths.norad, judged))
 
     def by_pair(events: Table, **columns: Array) -> Table:
         in_shell = np.isin([events.norad_1, events.norad_2], in_shells)
@@ -130,18 +133,19 @@ def _trial(archive: Catalog, truth: _Truth, lead_days: float, request: Request) 
 
     errors = Table(
         {
-            "plain": _errors_km(truth.states, _states(plain.catalog, window, request)),
-            "forecast": _errors_km(truth.states, _states(learned.catalog, window, request)),
+            "plain": _errors_km(truth.states, _states(newest, window, request)),
+            "forecast": _errors_km(truth.states, _states(paths, window, request)),
         }
     )
-    groups = np.where(np.isin(truth.sets.norad, in_shells), "shell", truth.sets.orbit_class)
+    groups = np.where(np.isin(judged, in_shells), "shell", truth.sets.orbit_class)
     is_judged = np.isfinite(truth.states[:, 0])
     if request.primary is not None:
         is_judged &= select(truth.sets, request.primary)
 
-    nearest = _events(plain, window, request)
+    nearest = _events(gather(newest, window.middle_us), window, request)
     nearest = nearest.take(np.argsort(nearest.miss_km))
     likeliest = _events(learned, window, replace(request, forecast=True, min_chance=LEAST_CHANCE))
+    likeliest = likeliest.take(np.isin([likeliest.norad_1, likeliest.norad_2], judged).all(axis=0))
     likeliest = likeliest.take(np.argsort(-likeliest.chance))
     return Findings(
         errors=errors.assign(group=groups).take(is_judged),
@@ -193,7 +197,7 @@ def backtest(
     chosen = _windows(archive, leads[-1], windows, hours)
     trials: dict[float, list[Findings]] = defaultdict(list)
     for place, window in enumerate(chosen):
-        sets = _fresh_sets(archive, window, window.start_us - round(leads[-1] * DAY_US))
+        sets = _fresh_sets(archive, window, _known_until_us(window, leads[-1]))
         if asked := _among(sets, primaries, request):
             truth = _truth(sets, window, asked)
             for lead in leads:
