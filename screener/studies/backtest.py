@@ -124,7 +124,7 @@ def _trial(archive: Catalog, truth: _Truth, lead_days: float, request: Request) 
     learned = gather(known, window.middle_us, forecast=True)
     assert learned.forecast is not None
     paths = learned.forecast.sets
-    in_shells = paths.norad[learned.forecast.shell != NO_SHELL]
+    in_shells = paths.norad[(learned.forecast.shell != NO_SHELL) & (paths.orbit_class == "LEO")]
     paths = paths.take(np.isin(paths.norad, judged))
 
     def by_pair(events: Table, **columns: Array) -> Table:
