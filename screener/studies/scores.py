@@ -1,6 +1,6 @@
 """The measures of a backtest."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -63,8 +63,12 @@ def _of(group: str, rows: Table) -> Table:
     return rows.take(rows.group == group)
 
 
+def _largest_first(groups: Array) -> list[str]:
+    return [group for group, _ in Counter(groups.tolist()).most_common()]
+
+
 def _error_scores(errors: Table) -> Iterator[_Score]:
-    for group in sorted(set(errors.group)):
+    for group in _largest_first(errors.group):
         own = _of(group, errors)
         for measure, (axis, share) in _ERRORS.items():
             both_km = [own.plain[:, axis], own.forecast[:, axis]]
@@ -80,7 +84,7 @@ def _tally(group: str, listed: Table, true: Table) -> Array:
 
 def _pass_scores(trials: list[Findings]) -> Iterator[_Score]:
     true = concatenate([trial.true for trial in trials])
-    for group in sorted(set(true.group)):
+    for group in _largest_first(true.group):
         count = len(_of(group, true))
         plain = np.sum([_tally(group, trial.plain, trial.true) for trial in trials], axis=0)
         forecast = np.sum([_tally(group, trial.forecast, trial.true) for trial in trials], axis=0)
