@@ -102,7 +102,7 @@ def _find_encounter(
         miss_km=event.miss_km[0],
         pc=event.pc[0],
         radius_km=event.radius_m[0] / 1e3,
-        plane_covariance_km2=screening.plane_covariance_km2(event)[0],
+        spread=screening.risk.spread(event, screening.objects.pair_rows(event)),
     )
     return encounter, event
 

@@ -7,6 +7,7 @@ import numpy as np
 from screener.basics.table import Array
 from screener.basics.time import MINUTE_US
 from screener.risk.plane import plane_axes
+from screener.risk.tails import Spread
 
 # Two events with one object, closer in time than this, are the same pass. An orbit is far longer.
 SAME_PASS_US = 5 * MINUTE_US
@@ -23,7 +24,7 @@ class Encounter:
     miss_km: float
     pc: float
     radius_km: float  # of the two bodies together
-    plane_covariance_km2: Array  # (2, 2), of both objects together, along `plane`
+    spread: Spread  # the errors of both objects together, along `plane`
 
     @property
     def relative_state_teme(self) -> Array:

@@ -9,7 +9,6 @@ from screener.avoidance.encounter import Encounter
 from screener.basics.errors import check_range
 from screener.basics.table import Array
 from screener.basics.time import HOUR_US
-from screener.risk.plane import disc_probability, ellipse_of
 from screener.screening.request import DEFAULT_THRESHOLD_KM
 
 _MOST_LEAD_HOURS = 14 * 24
@@ -88,13 +87,13 @@ def _distances_for_pc_km(encounter: Encounter, target_pc: float, axes: Array) ->
 
     Pc falls as the miss grows, so it is found by bisection, of the logarithm.
     """
-    covariance_km2 = axes @ encounter.plane_covariance_km2 @ axes.mT
+    spread = encounter.spread.turned(axes)
     radius_km = np.full(len(axes), encounter.radius_km)
     unsafe_km = np.full(len(axes), _NEAREST_KM)
     safe_km = np.full(len(axes), _FARTHEST_KM)
     for _ in range(_BISECTIONS):
         middle_km = np.sqrt(unsafe_km * safe_km)
-        is_safe = disc_probability(ellipse_of(covariance_km2, middle_km), radius_km) <= target_pc
+        is_safe = spread.probability(middle_km, radius_km) <= target_pc
         unsafe_km = np.where(is_safe, unsafe_km, middle_km)
         safe_km = np.where(is_safe, middle_km, safe_km)
     return safe_km

@@ -1,5 +1,6 @@
 """Each object's errors: those of its class, corrected by its own history and by the forecast."""
 
+import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,18 +15,26 @@ from screener.forecast.paths import Forecast
 from screener.forecast.rules import SLOT
 from screener.forecast.shells import NO_SHELL
 from screener.objects.catalog import Catalog
-from screener.objects.families import families
+from screener.objects.families import Family, families
 
 _SOURCES = texts(["class", "history", "forecast"])
 _CLASS, _HISTORY, _FORECAST = range(len(_SOURCES))
 
 _STEPS = (1, 3)  # each day's set is compared with those so many sets later
 _FEWEST_MISSES = 2
-_CLASS_WORTH_MISSES = np.array([4.0, 4.0, 4.0])  # by axis
+_CLASS_WORTH_MISSES = 6  # an object's own outweigh its class when it has more
 _MEAN_LOG_SIZE = -np.log(2) / 2  # of Student's t with two degrees of freedom
 _LEAST_SIZE = 0.02  # in scales; so that one lucky hit, or one wrong set, counts for little
 _MOST_SIZE = 100
-_SLOT_RADIAL_SHARE = 0.7
+_SLOT_RADIAL_SHARE = 0.7  # of the newest set's error
+
+# The air is gauged by low objects that are not of a fleet, since burns would hide it.
+_STORM_EXCESS = 3
+_HIGHEST_GAUGE_KM = 800
+_FEWEST_GAUGES = 30
+_MEDIAN_LOG_RATIO = np.log(2 / 3) / 2 - _MEAN_LOG_SIZE
+
+log = logging.getLogger("screener")
 
 
 @dataclass(frozen=True)
@@ -34,12 +43,17 @@ class _Record:
 
     norad: Array
     log_ratio: Array  # (n, 3)
+    is_recent_gauge: Array
+
+
+def _is_newest(sets: Catalog) -> Array:
+    return np.append(np.diff(sets.norad) != 0, True)
 
 
 def _daily_sets(archive: Catalog) -> Catalog:
     """One set for each of an object's last days."""
     epoch_us = as_us(archive.epoch)
-    is_newest = np.append(np.diff(archive.norad) != 0, True)
+    is_newest = _is_newest(archive)
     owner = np.cumsum(is_newest) - is_newest
     days_back = np.rint((epoch_us[is_newest][owner] - epoch_us) / DAY_US)
     is_last_of_day = is_newest | np.append(np.diff(days_back) != 0, True)
@@ -52,9 +66,26 @@ def _record_of(archive: Catalog) -> _Record:
     later = np.concatenate([np.arange(step, len(sets)) for step in _STEPS])
     same_object = sets.norad[earlier] == sets.norad[later]
     misses = misses_of(sets, earlier[same_object], later[same_object])
-    usual_km = scale_km(class_terms_km(sets, families(sets))[misses.earlier], misses.age_days)
+    family = families(sets)
+    usual_km = scale_km(class_terms_km(sets, family)[misses.earlier], misses.age_days)
     size = np.abs(misses.rtn_km / usual_km).clip(_LEAST_SIZE, _MOST_SIZE)
-    return _Record(sets.norad[misses.later], np.log(size) - _MEAN_LOG_SIZE)
+    is_gauge = ~np.isin(family, [Family.STARLINK, Family.FLEET])
+    is_gauge &= sets.perigee_km < _HIGHEST_GAUGE_KM
+    epoch_us = as_us(sets.epoch)
+    is_recent = epoch_us > np.median(epoch_us[_is_newest(sets)]) - DAY_US
+    return _Record(
+        norad=sets.norad[misses.later],
+        log_ratio=np.log(size) - _MEAN_LOG_SIZE,
+        is_recent_gauge=(is_gauge & is_recent)[misses.later],
+    )
+
+
+def _recent_excess(record: _Record) -> float:
+    """The median in-track miss of the last day, over the usual one."""
+    if len(set(record.norad[record.is_recent_gauge].tolist())) < _FEWEST_GAUGES:
+        return np.nan
+    log_ratio = np.median(record.log_ratio[record.is_recent_gauge, 1])
+    return float(np.exp(log_ratio - _MEDIAN_LOG_RATIO))
 
 
 def _places(norad: Array, among: Array) -> tuple[Array, Array]:
@@ -89,9 +120,12 @@ def measure_errors(
     terms_km = class_terms_km(catalog, families(catalog))
     source = np.full(len(catalog), _CLASS)
     shell = np.full(len(catalog), NO_SHELL)
+    recent_excess = np.nan
 
     if archive is not None and (np.diff(archive.norad) == 0).any():
-        has_record, factors = _own_factors(_record_of(archive), catalog.norad)
+        record = _record_of(archive)
+        recent_excess = _recent_excess(record)
+        has_record, factors = _own_factors(record, catalog.norad)
         terms_km[has_record] *= factors[..., None]
         source[has_record] = _HISTORY
 
@@ -104,4 +138,13 @@ def measure_errors(
         terms_km[rows[forecast.rule[forecast_rows] == SLOT], 0] *= _SLOT_RADIAL_SHARE
         source[rows[is_learned]] = _FORECAST
         shell[rows] = forecast.shell[forecast_rows]
-    return Errors(terms_km, _SOURCES[source], shell)
+    return Errors(terms_km, _SOURCES[source], shell, recent_excess)
+
+
+def warn_of_storm(errors: Errors) -> None:
+    if errors.recent_excess > _STORM_EXCESS:
+        log.warning(
+            f"recent errors of low objects are {errors.recent_excess:.1f} times the usual, as in a "
+            "geomagnetic storm: trust miss distances, pc and chance less, and screen again "
+            "with newer sets"
+        )

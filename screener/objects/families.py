@@ -8,6 +8,8 @@ import numpy as np
 from screener.basics.table import Array
 from screener.objects.catalog import Catalog
 
+FIRST_STARLINK = 44235  # its catalog number
+
 
 class Family(IntEnum):
     UNKNOWN = 0
@@ -24,7 +26,6 @@ _FLEET_NAMES = ("ONEWEB", "KUIPER", "QIANFAN", "HULIANWANG", "GUOWANG", "IRIDIUM
 _STARLINK_INCLINATIONS_DEG = ((42.97, 43.03), (53.02, 53.24))
 _STARLINK_HIGHEST_KM = 600
 _STARLINK_MOST_ECCENTRICITY = 0.003
-_FIRST_STARLINK = 44235
 
 
 def _family_of(name: str) -> Family:
@@ -45,7 +46,7 @@ def _flies_like_starlink(catalog: Catalog) -> Array:
         in_shell |= (low_deg < catalog.inclination_deg) & (catalog.inclination_deg < high_deg)
     is_round = catalog.eccentricity < _STARLINK_MOST_ECCENTRICITY
     is_low = catalog.perigee_km < _STARLINK_HIGHEST_KM
-    return np.asarray(in_shell & is_round & is_low & (catalog.norad >= _FIRST_STARLINK))
+    return np.asarray(in_shell & is_round & is_low & (catalog.norad >= FIRST_STARLINK))
 
 
 def families(catalog: Catalog) -> Array:
@@ -54,4 +55,6 @@ def families(catalog: Catalog) -> Array:
     of_name = {name: int(_family_of(name.upper())) for name in set(names)}
     family = np.array([of_name[name] for name in names], int)
     family[(family == Family.UNKNOWN) & _flies_like_starlink(catalog)] = Family.STARLINK
+    family[catalog.object_type == "DEB"] = Family.DEBRIS
+    family[catalog.object_type == "R/B"] = Family.ROCKET
     return family

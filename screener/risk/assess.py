@@ -158,7 +158,7 @@ def _assess_message(file: str, message: Conjunction, radius_m: float | None) -> 
         pc_3d=pc_3d,
         pc=pc,
         pc_max=maximum_probability(miss_km, radius_km, ellipse.aspect).probability.item(),
-        diluted=is_diluted(ellipse, radius_km, pc_2d, _STRIPS).item(),
+        diluted=is_diluted(ellipse, radius_km, _STRIPS).item(),
         pc_worst=worst_probability(miss_km, radius_km).item(),
         radius_m=float(radius_m),
         note="; ".join(notes),

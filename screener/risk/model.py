@@ -11,36 +11,23 @@ from screener.forecast.errors import Errors
 from screener.forecast.measure import measure_errors
 from screener.objects.catalog import Catalog
 from screener.objects.ephemeris import Ephemeris
-from screener.risk import tle_errors
+from screener.objects.sizes import USER, sizes_of
 from screener.risk.maximum import maximum_probability, worst_probability
-from screener.risk.plane import disc_probability, ellipse_of, is_diluted, plane_axes
+from screener.risk.plane import ellipse_of, plane_axes
+from screener.risk.tails import Spread
+from screener.risk.tle_errors import FRESH_SET_SIGMA_KM, full_covariance
 
 # The radii that SOCRATES' figures imply.
-DEFAULT_RADIUS_M = 1.0
-STARLINK_RADIUS_M = 10.0
+_SOCRATES_RADIUS_M = 1.0
+_SOCRATES_STARLINK_RADIUS_M = 10.0
 # `pc_max` gives every object the shape that SOCRATES does: RTN sigmas as 1 to 3 to 1.
 _SOCRATES_VARIANCES = np.array([1.0, 9.0, 1.0])
 _SOURCE_BY_COUNT_SUPPLIED = texts(["tle-model", "mixed", "supplied"])
 
 
-def _is_starlink_craft(name: str) -> bool:
-    return name.upper().startswith("STARLINK") and "DEB" not in name
-
-
-def _radii_m(
-    catalog: Catalog, combined_m: float | None, by_norad_m: Mapping[int, float] | None
-) -> Array:
-    """Each row's radius: its own if listed, else half the combined radius, else a default."""
-    if combined_m is None:
-        is_starlink = [_is_starlink_craft(name) for name in catalog.name]
-        radii_m = np.where(is_starlink, STARLINK_RADIUS_M, DEFAULT_RADIUS_M)
-    else:
-        radii_m = np.full(len(catalog), combined_m / 2)
-    if by_norad_m:
-        for row, norad in enumerate(catalog.norad.tolist()):
-            if norad in by_norad_m:
-                radii_m[row] = by_norad_m[norad]
-    return radii_m
+def _socrates_radius_m(name: str) -> float:
+    is_starlink = name.upper().startswith("STARLINK") and "DEB" not in name
+    return _SOCRATES_STARLINK_RADIUS_M if is_starlink else _SOCRATES_RADIUS_M
 
 
 def _has_covariance(ephemeris: Ephemeris) -> bool:
@@ -53,9 +40,21 @@ def _rtn_to_plane(states: Array, rtn_axes: Array) -> Array:
     return np.asarray(plane_axes(relative)[:, None] @ rtn_axes.mT)
 
 
-def _combined_in_plane(to_plane: Array, covariance_rtn: Array) -> Array:
-    """The sum (n, 2, 2) of both objects' covariances (n, 2, 3, 3): their errors are independent."""
-    return np.asarray(frames.carry(to_plane, covariance_rtn).sum(axis=1))
+def _rtn_to_plane_of(events: Table) -> Array:
+    states = np.concatenate([events.position_teme_km, events.velocity_teme_km_s], axis=2)
+    return _rtn_to_plane(states, frames.rtn_axes(states))
+
+
+def _combined_in_plane(to_plane: Array, variance_rtn: Array) -> Array:
+    """The sum (n, 2, 2) of both objects' variances (n, 2, 3): their errors are independent."""
+    by_object = (to_plane * variance_rtn[..., None, :]) @ to_plane.mT
+    return np.asarray(by_object[:, 0] + by_object[:, 1])
+
+
+def _maximum_columns(to_plane: Array, miss_km: Array, radius_km: Array) -> dict[str, Array]:
+    aspect = ellipse_of(_combined_in_plane(to_plane, _SOCRATES_VARIANCES), miss_km).aspect
+    maximum = maximum_probability(miss_km, radius_km, aspect)
+    return {"pc_max": maximum.probability, "dilution_km": maximum.minor_sigma_km}
 
 
 class RiskModel:
@@ -74,70 +73,107 @@ class RiskModel:
         errors: Errors | None = None,
     ) -> None:
         self.errors = errors or measure_errors(catalog)
-        self._sigma_km = tle_errors.sigma_at_epoch_km(catalog)
-        self._radius_m = _radii_m(catalog, radius_m, radii_m)
+        self._sizes = sizes_of(catalog, radius_m, radii_m)
         self._with_covariance = {
             row: ephemeris for row, ephemeris in ephemerides.items() if _has_covariance(ephemeris)
         }
 
-    def _position_covariances(self, events: Table, rows: Array) -> tuple[Array, Array]:
-        """RTN covariances (n, 2, 3, 3) at TCA, and which (n, 2) came from an ephemeris."""
-        ages_days = np.stack([events.age_1_days, events.age_2_days], axis=1)
-        variance_km2 = tle_errors.variance_km2(self._sigma_km[rows], ages_days)
-        covariance = variance_km2[..., None] * np.eye(3)
-        is_supplied = np.zeros(rows.shape, bool)
-
+    def _supplied(self, events: Table, rows: Array) -> tuple[Array, Array]:
+        """Which objects (n, 2) have a covariance from an ephemeris at TCA, and those (k, 3, 3)."""
         may_be_supplied = np.isin(rows, list(self._with_covariance))
         if "filled_objects" in events:
             may_be_supplied &= ~events.filled_objects
-        for row in set(rows[may_be_supplied].tolist()):
-            event, side = np.nonzero((rows == row) & may_be_supplied)
-            supplied = self._with_covariance[row].covariance_rtn_at(events.tca[event])[:, :3, :3]
-            is_known = ~np.isnan(supplied[:, 0, 0])
-            covariance[event[is_known], side[is_known]] = supplied[is_known]
-            is_supplied[event, side] = is_known
-        return covariance, is_supplied
+        event, side = np.nonzero(may_be_supplied)
+        covariance = np.empty((len(event), 3, 3))
+        for row in set(rows[event, side].tolist()):
+            is_own = rows[event, side] == row
+            of_state = self._with_covariance[row].covariance_rtn_at(events.tca[event[is_own]])
+            covariance[is_own] = of_state[:, :3, :3]
+        is_known = ~np.isnan(covariance[:, 0, 0])
+        is_supplied = np.zeros(rows.shape, bool)
+        is_supplied[event, side] = is_known
+        return is_supplied, covariance[is_known]
+
+    def _spread(self, events: Table, rows: Array, to_plane: Array) -> tuple[Spread, Array]:
+        """The pairs' errors, and which objects' (n, 2) came from an ephemeris."""
+        is_supplied, supplied_km2 = self._supplied(events, rows)
+        is_modelled = ~is_supplied[..., None]
+        ages_days = np.stack([events.age_1_days, events.age_2_days], axis=1)
+        scale_km = np.where(is_modelled, self.errors.scale_km(rows, ages_days), 0)
+        gaussian_km2 = _combined_in_plane(to_plane, np.where(is_modelled, FRESH_SET_SIGMA_KM**2, 0))
+        supplied_events, _ = np.nonzero(is_supplied)
+        np.add.at(gaussian_km2, supplied_events, frames.carry(to_plane[is_supplied], supplied_km2))
+        return Spread(gaussian_km2, _combined_in_plane(to_plane, scale_km**2)), is_supplied
 
     def columns(
         self, events: Table, rows: Array, states: Array, rtn_axes: Array
     ) -> dict[str, Array]:
         """The risk columns, by name. `states` is (n, 2, 6), and `rtn_axes` (n, 2, 3, 3) theirs."""
         miss_km = length(states[:, 1, :3] - states[:, 0, :3])
-        radius_m = self._radius_m[rows].sum(axis=1)
+        radius_m = self._sizes.radius_m[rows].sum(axis=1)
         radius_km = radius_m / 1e3
         to_plane = _rtn_to_plane(states, rtn_axes)
-
-        covariance, is_supplied = self._position_covariances(events, rows)
-        ellipse = ellipse_of(_combined_in_plane(to_plane, covariance), miss_km)
-        pc = disc_probability(ellipse, radius_km)
-
-        socrates_in_plane = ((to_plane * _SOCRATES_VARIANCES) @ to_plane.mT).sum(axis=1)
-        socrates_aspect = ellipse_of(socrates_in_plane, miss_km).aspect
-        maximum = maximum_probability(miss_km, radius_km, socrates_aspect)
+        spread, is_supplied = self._spread(events, rows, to_plane)
         return {
-            "pc": pc,
+            "pc": spread.probability(miss_km, radius_km),
             "pc_source": _SOURCE_BY_COUNT_SUPPLIED[np.count_nonzero(is_supplied, axis=1)],
-            "pc_max": maximum.probability,
-            "dilution_km": maximum.minor_sigma_km,
+            **_maximum_columns(to_plane, miss_km, radius_km),
             "pc_worst": worst_probability(miss_km, radius_km),
-            "diluted": is_diluted(ellipse, radius_km, pc),
+            "diluted": spread.is_diluted(miss_km, radius_km),
             "radius_m": radius_m,
         }
 
+    def origins(self, events: Table, rows: Array) -> dict[str, Array]:
+        """The columns that say where each object's error and size came from."""
+        error_source = self.errors.source[rows]
+        is_supplied, _ = self._supplied(events, rows)
+        error_source[is_supplied] = "supplied"
+        return {
+            "error_source_1": error_source[:, 0],
+            "error_source_2": error_source[:, 1],
+            "radius_1_m": self._sizes.radius_m[rows[:, 0]],
+            "radius_2_m": self._sizes.radius_m[rows[:, 1]],
+            "size_source_1": self._sizes.source[rows[:, 0]],
+            "size_source_2": self._sizes.source[rows[:, 1]],
+        }
+
+    def spread(self, events: Table, rows: Array) -> Spread:
+        spread, _ = self._spread(events, rows, _rtn_to_plane_of(events))
+        return spread
+
+    def stretches(self, events: Table, rows: Array) -> Array:
+        """For each event, the sigma, in measured scales, at which a Gaussian gives its `pc`."""
+        return self.spread(events, rows).equivalent_stretch(events.miss_km, events.radius_m / 1e3)
+
     def plane_covariance_km2(self, events: Table, rows: Array) -> Array:
-        """Each pair's combined covariance (n, 2, 2) in its encounter plane."""
-        states = np.concatenate([events.position_teme_km, events.velocity_teme_km_s], axis=2)
-        covariance, _ = self._position_covariances(events, rows)
-        return _combined_in_plane(_rtn_to_plane(states, frames.rtn_axes(states)), covariance)
+        """The covariances (n, 2, 2), in the encounter planes, that give the events' `pc`."""
+        return self.spread(events, rows).covariance_km2(self.stretches(events, rows))
 
     def covariance_rtn(
-        self, row: int, tca: np.datetime64, age_days: float, state: Array, filled: bool = False
+        self,
+        row: int,
+        tca: np.datetime64,
+        age_days: float,
+        state: Array,
+        filled: bool = False,
+        stretch: float = 1.0,
     ) -> tuple[Array, bool]:
         """One object's covariance (6, 6) at TCA, and whether it came from an ephemeris."""
         if row in self._with_covariance and not filled:
             supplied = self._with_covariance[row].covariance_rtn_at(tca)[0]
             if not np.isnan(supplied).any():
                 return supplied, True
-        variance_km2 = tle_errors.variance_km2(self._sigma_km[row], np.asarray(age_days))
+        sigma_km = stretch * self.errors.scale_km(np.asarray(row), np.asarray(age_days))
         rate_rad_s = float(length(state[3:]) / length(state[:3]))
-        return tle_errors.full_covariance(np.diag(variance_km2), rate_rad_s), False
+        return full_covariance(np.diag(sigma_km**2 + FRESH_SET_SIGMA_KM**2), rate_rad_s), False
+
+
+def with_socrates_radii(events: Table) -> Table:
+    """The events with `pc_max` and `dilution_km` as SOCRATES has them. The user's radii stay."""
+    radius_m = np.zeros(len(events))
+    for side in "12":
+        assumed_m = [_socrates_radius_m(name) for name in events[f"name_{side}"]]
+        is_given = events[f"size_source_{side}"] == USER
+        radius_m += np.where(is_given, events[f"radius_{side}_m"], assumed_m)
+    maximum = _maximum_columns(_rtn_to_plane_of(events), events.miss_km, radius_m / 1e3)
+    return events.assign(**maximum)

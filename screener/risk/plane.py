@@ -182,14 +182,13 @@ def disc_probability(ellipse: Ellipse, radius_km: Array, strips: int = STRIPS) -
     return np.minimum(probability, 1)
 
 
-def is_diluted(
-    ellipse: Ellipse, radius_km: Array, probability: Array, strips: int = STRIPS
-) -> Array:
-    """Whether a smaller covariance of the same shape would give more than its own `probability`."""
+def is_diluted(ellipse: Ellipse, radius_km: Array, strips: int = STRIPS) -> Array:
+    """Whether a smaller covariance of the same shape would give a higher probability."""
     is_near = ellipse.miss_sigmas < _DILUTION_REACH_SIGMAS + radius_km / ellipse.minor_km
     near = ellipse.take(is_near)
     smaller = replace(near, minor_km=near.minor_km * _SHRINK, major_km=near.major_km * _SHRINK)
+    as_it_is = disc_probability(near, radius_km[is_near], strips)
     if_smaller = disc_probability(smaller, radius_km[is_near], strips)
     diluted = np.zeros(len(radius_km), bool)
-    diluted[is_near] = if_smaller > probability[is_near] * (1 + _LEAST_GAIN)
+    diluted[is_near] = if_smaller > as_it_is * (1 + _LEAST_GAIN)
     return diluted

@@ -1,51 +1,12 @@
-"""A default covariance for element sets, by orbit class and age.
-
-It ranks events; it is no basis for a manoeuvre. RTN is radial, in-track and cross-track.
-"""
+"""What `pc` adds to an element set's measured errors. RTN is radial, in-track and cross-track."""
 
 import numpy as np
 
 from screener.basics.table import Array
-from screener.objects.catalog import Catalog
 
-# The limits between orbit classes.
-_ROUND_ECCENTRICITY = 0.1
-_PERIGEE_EDGES_KM = (800, 25000)
-_INCLINATION_EDGES_DEG = (30, 60)
-# RTN sigmas at epoch (Flohrer, Krag and Klinkrad 2008): a block for round orbits and one for
-# eccentric, a row for each perigee class, a column for each inclination class.
-# Their empty cells hold their GEO and HEO averages.
-_SIGMA_M = np.array(
-    [
-        [
-            [(67, 118, 75), (107, 308, 169), (115, 517, 137)],
-            [(191, 256, 203), (71, 228, 95), (91, 428, 114)],
-            [(357, 432, 83), (359, 432, 86), (359, 432, 86)],
-        ],
-        [
-            [(2252, 4270, 1421), (629, 909, 2057), (494, 814, 1337)],
-            [(1748, 3119, 971), (1832, 1878, 1454), (529, 817, 1570)],
-            [(402, 418, 83), (4712, 6223, 1208), (824, 1367, 1059)],
-        ],
-    ]
-)
-IN_TRACK_GROWTH_KM_DAY = 1.5  # Levit and Marshall 2011
-_IN_TRACK = np.array([0, 1, 0])
+# Errors are measured against later sets, which are themselves this far from precise orbits.
+FRESH_SET_SIGMA_KM = np.array([0.25, 0.8, 0.3])
 _FREE_IN_TRACK_SHARE = 0.01  # of a variance; more would change the orbit's period
-
-
-def sigma_at_epoch_km(catalog: Catalog) -> Array:
-    """RTN sigmas (n, 3) of each element set at its own epoch."""
-    shape_class = np.where(catalog.eccentricity > _ROUND_ECCENTRICITY, 1, 0)
-    perigee_class = np.digitize(catalog.perigee_km, _PERIGEE_EDGES_KM)
-    inclination_class = np.digitize(catalog.inclination_deg, _INCLINATION_EDGES_DEG)
-    return np.asarray(_SIGMA_M[shape_class, perigee_class, inclination_class] / 1e3)
-
-
-def variance_km2(at_epoch_km: Array, age_days: Array) -> Array:
-    """RTN variances (..., 3) from sigmas (..., 3) and ages (...). Only the in-track one grows."""
-    growth_km = IN_TRACK_GROWTH_KM_DAY * age_days[..., None]
-    return np.asarray(at_epoch_km**2 + growth_km**2 * _IN_TRACK)
 
 
 def full_covariance(position_km2: Array, rate_rad_s: float) -> Array:

@@ -82,6 +82,8 @@ class Describer:
 
         kind = kinds(events["state"], self.catalog, self._rows(events))
         table = self._table(events).assign(**passages, kind=kind)
+        if self.risk:
+            table = table.assign(**self.risk.origins(table, self._rows(events)))
         if self.fills_a_gap is not None:
             table = table.assign(filled=np.asarray(table.filled_objects.any(axis=1)))
         if self.rule_of_track is not None:

@@ -12,7 +12,7 @@ from screener.backends.choose import open_backend
 from screener.backends.overruns import with_overruns
 from screener.backends.protocol import Backend, Job
 from screener.basics.table import Array, Table, concatenate
-from screener.forecast.measure import measure_errors
+from screener.forecast.measure import measure_errors, warn_of_storm
 from screener.formats.elements.satcat import read_radii
 from screener.formats.tables.who import select
 from screener.objects.selection import fleets, require_satcat
@@ -75,6 +75,7 @@ def _risk_model(objects: Objects, request: Request) -> RiskModel:
     if radii_m is not None and not isinstance(radii_m, Mapping):
         radii_m = read_radii(radii_m)
     errors = measure_errors(objects.catalog, objects.archive, objects.forecast)
+    warn_of_storm(errors)
     return RiskModel(objects.catalog, objects.ephemerides, request.radius_m, radii_m, errors)
 
 

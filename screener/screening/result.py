@@ -70,15 +70,16 @@ class Result:
         all_states = np.concatenate([events.position_teme_km, events.velocity_teme_km_s], axis=2)
         none_filled = np.zeros((len(events), 2), bool)
         all_filled = events.filled_objects if "filled" in events else none_filled
-        for event, rows, states, filled in zip(
-            events, all_rows, all_states, all_filled, strict=True
+        stretches = self._risk.stretches(events, self._objects.pair_rows(events))
+        for event, rows, states, filled, stretch in zip(
+            events, all_rows, all_states, all_filled, stretches, strict=True
         ):
             facts = []
             covariances = np.empty((2, 6, 6))
             for side, row in enumerate(rows):
                 age_days = event[f"age_{side + 1}_days"]
                 covariances[side], supplied = self._risk.covariance_rtn(
-                    row, event["tca"], age_days, states[side], filled[side]
+                    row, event["tca"], age_days, states[side], filled[side], stretch
                 )
                 ephemeris = self._objects.ephemerides.get(row)
                 source = Path(ephemeris.source).name if ephemeris and not filled[side] else ""

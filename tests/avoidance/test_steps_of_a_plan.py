@@ -13,6 +13,7 @@ from screener.avoidance.encounter import Encounter
 from screener.avoidance.paths import UnburnedPath, _node_step_us
 from screener.avoidance.targets import Limits, Targets, aim_points_km
 from screener.basics.frames import rtn_axes
+from screener.risk.tails import Spread
 
 norm = np.linalg.norm
 STEP_S = 60
@@ -58,7 +59,7 @@ def encounter():
         miss_km=0.3,
         pc=1e-4,
         radius_km=0.01,
-        plane_covariance_km2=np.array([[1.0, 0.6], [0.6, 4.0]]),
+        spread=Spread(np.array([[[1.0, 0.6], [0.6, 4.0]]]), np.zeros((1, 2, 2))),
     )
 
 
@@ -85,7 +86,7 @@ def test_aim_points_ring_the_target_miss_with_a_margin(encounter):
 
 def test_aim_points_for_a_pc_lie_on_the_gaussians_contour_or_beyond_the_miss(encounter):
     directions = aim_points_km(encounter, Targets(2)) / 2.008
-    covariance = encounter.plane_covariance_km2
+    covariance = encounter.spread.gaussian_km2[0]
     peak_pc = 0.01**2 / (2 * np.sqrt(np.linalg.det(covariance)))
     sigmas_per_km = np.sqrt((directions @ np.linalg.inv(covariance) * directions).sum(axis=1))
     contour_km = np.sqrt(2 * np.log(peak_pc / 2e-5)) / sigmas_per_km

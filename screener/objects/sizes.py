@@ -1,0 +1,77 @@
+"""Each object's hard-body radius: that of a sphere around it.
+
+fitting/fit_sizes.py works the table out from Jonathan C. McDowell's GCAT (CC BY 4.0) and from the
+radii that NASA's CARA publishes.
+"""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from screener.basics.table import Array, texts
+from screener.objects.catalog import Catalog
+from screener.objects.families import FIRST_STARLINK, Family, families
+
+TABLE_FILE = Path(__file__).with_name("sizes.json")
+USER = "user"
+DEFAULT_RADIUS_M = 1.0
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """By row."""
+
+    radius_m: Array
+    source: Array  # user, cara, gcat, radar, class or default
+
+
+@cache
+def _table() -> Any:
+    return json.loads(TABLE_FILE.read_text())
+
+
+@cache
+def _listed() -> tuple[Array, Sizes]:
+    """The group of each catalog number, and the groups' sizes. Past the table's end stands -1."""
+    groups = _table()["objects"]
+    group_of_number = np.full(_table()["last_number"] + 2, -1)
+    for group, (_, _, steps) in enumerate(groups):
+        group_of_number[np.cumsum(steps)] = group
+    radius_m = np.array([radius_m for _, radius_m, _ in groups])
+    return group_of_number, Sizes(radius_m, texts([source for source, _, _ in groups]))
+
+
+def sizes_of(
+    catalog: Catalog, combined_m: float | None = None, by_norad_m: Mapping[int, float] | None = None
+) -> Sizes:
+    """The first there is: the user's own, half the combined radius, the table's, the family's."""
+    if combined_m is None:
+        sizes = _known_sizes(catalog)
+    else:
+        sizes = Sizes(np.full(len(catalog), combined_m / 2), texts([USER] * len(catalog)))
+    if by_norad_m:
+        is_given = np.isin(catalog.norad, list(by_norad_m))
+        sizes.radius_m[is_given] = [by_norad_m[norad] for norad in catalog.norad[is_given].tolist()]
+        sizes.source[is_given] = USER
+    return sizes
+
+
+def _known_sizes(catalog: Catalog) -> Sizes:
+    family = families(catalog)
+    of_family_m = [_table()["families"].get(one.name, DEFAULT_RADIUS_M) for one in Family]
+    radius_m = np.array(of_family_m)[family]
+    source = texts(["default" if one == Family.UNKNOWN else "class" for one in Family])[family]
+
+    group_of_number, groups = _listed()
+    group = group_of_number.take(catalog.norad, mode="clip")
+    is_listed = group >= 0
+    # A Starlink under a made-up or provisional number must not get a fragment's size.
+    is_listed &= (family != Family.STARLINK) | (catalog.norad >= FIRST_STARLINK)
+    radius_m[is_listed] = groups.radius_m[group[is_listed]]
+    source[is_listed] = groups.source[group[is_listed]]
+    return Sizes(radius_m, source)
