@@ -4,7 +4,7 @@
 
 Each set is compared with later ones of its object, and each class gets the likeliest scales of
 Student's t with two degrees of freedom. Sets whose epochs fall in the held-out days are never
-scored. On those, it prints the shares within the law's 50% and 90% bounds.
+scored; fitting/check_errors.py reports on those.
 """
 
 import argparse
@@ -27,7 +27,6 @@ FEWEST_MISSES = 300
 MOST_MISSES = 10_000
 LEAST_AT_EPOCH_KM = np.array([0.01, 0.05, 0.01])  # daily catalogs hold few short ages
 ROUNDS = 150
-BOUNDS = (0.8165, 2.92)  # half, and nine tenths, of the law lie within these scales
 
 
 def all_misses(sets):

@@ -28,6 +28,8 @@ LAST_NUMBER = 69_999  # those that follow are lent to one object after another
 STATED_BY_CARA = ("CARA Protected Primary", "CARA Override")
 BY_RADAR = ("SFK RCS Estimate",)
 LATEST_STARLINKS = 500
+# Few rocket bodies have a published radius, and those are by radar, which understates spans.
+QUANTILES = {Family.PAYLOAD: 0.5, Family.FLEET: 0.5, Family.ROCKET: 0.75, Family.DEBRIS: 0.5}
 
 
 def records(file):
@@ -56,11 +58,11 @@ def gcat_radii_m(rows):
 
 
 def family_radii_m(family_of, known_m, starlinks):
-    """Medians. A Starlink that is not listed is a new one."""
+    """A Starlink that is not listed is a new one."""
     radii_m = {}
-    for family in (Family.PAYLOAD, Family.FLEET, Family.ROCKET, Family.DEBRIS):
+    for family, quantile in QUANTILES.items():
         members_m = [known_m[norad] for norad in known_m if family_of.get(norad) == family]
-        radii_m[family.name] = rounded(np.median(members_m), 2)
+        radii_m[family.name] = rounded(np.quantile(members_m, quantile), 2)
     latest_m = [known_m[norad] for norad in starlinks[-LATEST_STARLINKS:]]
     return radii_m | {Family.STARLINK.name: rounded(np.median(latest_m), 3)}
 
@@ -99,13 +101,15 @@ def main():
     for norad in sorted(sizes):
         if norad <= LAST_NUMBER:
             numbers_of_size[sizes[norad]].append(norad)
-    lines = [
-        json.dumps([*size, np.diff(numbers, prepend=0).tolist()], separators=(",", ":"))
-        for size, numbers in sorted(numbers_of_size.items())
-    ]
+    lines = []
+    previous = 0
+    for size, numbers in sorted(numbers_of_size.items()):
+        steps = np.diff(numbers, prepend=previous).tolist()
+        lines.append(json.dumps([*size, steps], separators=(",", ":")))
+        previous = numbers[-1]
     heading = {
         "credit": CREDIT,
-        "layout": "objects: source, radius in metres, and the steps between catalog numbers",
+        "layout": "objects: source, radius in metres, and each catalog number less the one before",
         "last_number": LAST_NUMBER,
         "families": of_family_m,
     }

@@ -49,7 +49,7 @@ class Group:
 
 
 GROUPS = {
-    "risk": Group(["risk/model.py", "risk/tle_errors.py"], "risk/test_model_*.py"),
+    "risk": Group(["risk/model.py", "risk/tails.py", "risk/tle_errors.py"], "risk/test_model_*.py"),
     "nightly": Group(["nightly/news.py", "nightly/identity.py"], "nightly/test_rules_*.py"),
     "avoidance": Group(["avoidance/*.py"], "avoidance/test_*.py"),
     "verification": Group(

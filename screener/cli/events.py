@@ -11,7 +11,6 @@ from screener.formats.tables.socrates import socrates_table
 from screener.formats.tables.writers import KINDS, write_table
 from screener.formats.text.files import write_text
 from screener.objects.catalog import Catalog
-from screener.risk.model import with_socrates_radii
 from screener.screening.driver import Screening
 from screener.screening.folding import by_pair, companion_events
 from screener.screening.kinds import COMPANION
@@ -96,8 +95,7 @@ def write_more_kinds(
         for path in outputs.of_kind(kind):
             write_table(path, getattr(screening.result, name))
     for path in outputs.of_kind("socrates.csv"):
-        as_socrates = with_socrates_radii(sorted_events)
-        write_table(path, socrates_table(as_socrates, screening.objects.catalog))
+        write_table(path, socrates_table(sorted_events, screening.objects.catalog))
     for path in outputs.of_kind("html"):
         from screener.report.page import render
 

@@ -2,6 +2,7 @@
 
 import re
 from enum import IntEnum
+from functools import cache
 
 import numpy as np
 
@@ -28,7 +29,9 @@ _STARLINK_HIGHEST_KM = 600
 _STARLINK_MOST_ECCENTRICITY = 0.003
 
 
+@cache
 def _family_of(name: str) -> Family:
+    name = name.upper()
     if " DEB" in name:
         return Family.DEBRIS
     if name.startswith("STARLINK"):
@@ -51,9 +54,7 @@ def _flies_like_starlink(catalog: Catalog) -> Array:
 
 def families(catalog: Catalog) -> Array:
     """A Family for each row."""
-    names = catalog.name.tolist()
-    of_name = {name: int(_family_of(name.upper())) for name in set(names)}
-    family = np.array([of_name[name] for name in names], int)
+    family = np.fromiter(map(_family_of, catalog.name.tolist()), int, len(catalog))
     family[(family == Family.UNKNOWN) & _flies_like_starlink(catalog)] = Family.STARLINK
     family[catalog.object_type == "DEB"] = Family.DEBRIS
     family[catalog.object_type == "R/B"] = Family.ROCKET

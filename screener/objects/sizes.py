@@ -8,6 +8,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -40,8 +41,9 @@ def _listed() -> tuple[Array, Sizes]:
     """The group of each catalog number, and the groups' sizes. Past the table's end stands -1."""
     groups = _table()["objects"]
     group_of_number = np.full(_table()["last_number"] + 2, -1)
-    for group, (_, _, steps) in enumerate(groups):
-        group_of_number[np.cumsum(steps)] = group
+    steps_of_groups = [steps for _, _, steps in groups]
+    numbers = np.fromiter(chain.from_iterable(steps_of_groups), int).cumsum()
+    group_of_number[numbers] = np.arange(len(groups)).repeat(list(map(len, steps_of_groups)))
     radius_m = np.array([radius_m for _, radius_m, _ in groups])
     return group_of_number, Sizes(radius_m, texts([source for source, _, _ in groups]))
 

@@ -11,7 +11,7 @@ from screener.forecast.errors import Errors
 from screener.forecast.measure import measure_errors
 from screener.objects.catalog import Catalog
 from screener.objects.ephemeris import Ephemeris
-from screener.objects.sizes import USER, sizes_of
+from screener.objects.sizes import USER, Sizes, sizes_of
 from screener.risk.maximum import maximum_probability, worst_probability
 from screener.risk.plane import ellipse_of, plane_axes
 from screener.risk.tails import Spread
@@ -25,9 +25,13 @@ _SOCRATES_VARIANCES = np.array([1.0, 9.0, 1.0])
 _SOURCE_BY_COUNT_SUPPLIED = texts(["tle-model", "mixed", "supplied"])
 
 
-def _socrates_radius_m(name: str) -> float:
-    is_starlink = name.upper().startswith("STARLINK") and "DEB" not in name
-    return _SOCRATES_STARLINK_RADIUS_M if is_starlink else _SOCRATES_RADIUS_M
+def _socrates_radii_m(catalog: Catalog, sizes: Sizes) -> Array:
+    """By row. The user's radii replace even these."""
+    is_starlink = [
+        name.upper().startswith("STARLINK") and "DEB" not in name for name in catalog.name.tolist()
+    ]
+    assumed_m = np.where(is_starlink, _SOCRATES_STARLINK_RADIUS_M, _SOCRATES_RADIUS_M)
+    return np.where(sizes.source == USER, sizes.radius_m, assumed_m)
 
 
 def _has_covariance(ephemeris: Ephemeris) -> bool:
@@ -51,12 +55,6 @@ def _combined_in_plane(to_plane: Array, variance_rtn: Array) -> Array:
     return np.asarray(by_object[:, 0] + by_object[:, 1])
 
 
-def _maximum_columns(to_plane: Array, miss_km: Array, radius_km: Array) -> dict[str, Array]:
-    aspect = ellipse_of(_combined_in_plane(to_plane, _SOCRATES_VARIANCES), miss_km).aspect
-    maximum = maximum_probability(miss_km, radius_km, aspect)
-    return {"pc_max": maximum.probability, "dilution_km": maximum.minor_sigma_km}
-
-
 class RiskModel:
     """Radii and covariances for the rows of a catalog.
 
@@ -74,6 +72,7 @@ class RiskModel:
     ) -> None:
         self.errors = errors or measure_errors(catalog)
         self._sizes = sizes_of(catalog, radius_m, radii_m)
+        self._socrates_radius_m = _socrates_radii_m(catalog, self._sizes)
         self._with_covariance = {
             row: ephemeris for row, ephemeris in ephemerides.items() if _has_covariance(ephemeris)
         }
@@ -114,10 +113,16 @@ class RiskModel:
         radius_km = radius_m / 1e3
         to_plane = _rtn_to_plane(states, rtn_axes)
         spread, is_supplied = self._spread(events, rows, to_plane)
+
+        socrates_in_plane = _combined_in_plane(to_plane, _SOCRATES_VARIANCES)
+        socrates_aspect = ellipse_of(socrates_in_plane, miss_km).aspect
+        socrates_radius_km = self._socrates_radius_m[rows].sum(axis=1) / 1e3
+        maximum = maximum_probability(miss_km, socrates_radius_km, socrates_aspect)
         return {
             "pc": spread.probability(miss_km, radius_km),
             "pc_source": _SOURCE_BY_COUNT_SUPPLIED[np.count_nonzero(is_supplied, axis=1)],
-            **_maximum_columns(to_plane, miss_km, radius_km),
+            "pc_max": maximum.probability,
+            "dilution_km": maximum.minor_sigma_km,
             "pc_worst": worst_probability(miss_km, radius_km),
             "diluted": spread.is_diluted(miss_km, radius_km),
             "radius_m": radius_m,
@@ -166,14 +171,3 @@ class RiskModel:
         sigma_km = stretch * self.errors.scale_km(np.asarray(row), np.asarray(age_days))
         rate_rad_s = float(length(state[3:]) / length(state[:3]))
         return full_covariance(np.diag(sigma_km**2 + FRESH_SET_SIGMA_KM**2), rate_rad_s), False
-
-
-def with_socrates_radii(events: Table) -> Table:
-    """The events with `pc_max` and `dilution_km` as SOCRATES has them. The user's radii stay."""
-    radius_m = np.zeros(len(events))
-    for side in "12":
-        assumed_m = [_socrates_radius_m(name) for name in events[f"name_{side}"]]
-        is_given = events[f"size_source_{side}"] == USER
-        radius_m += np.where(is_given, events[f"radius_{side}_m"], assumed_m)
-    maximum = _maximum_columns(_rtn_to_plane_of(events), events.miss_km, radius_m / 1e3)
-    return events.assign(**maximum)

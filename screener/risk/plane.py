@@ -19,6 +19,9 @@ _LEAST_VARIANCE_KM2 = 1e-18
 # The density is smooth over a disc that is this small, if its logarithm changes this little.
 _SMOOTH_RADIUS_SIGMAS = 0.5
 _SMOOTH_LOG_CHANGE = 2
+# Within these, two terms of a series are right to a part in a million.
+_FLAT_RADIUS_SIGMAS = 0.1
+_FLAT_LOG_CHANGE = 0.4
 _RINGS = 3
 _SPOKES = 16
 _UNDERFLOW_SIGMAS = 38
@@ -136,6 +139,21 @@ def _by_points(ellipse: Ellipse, radius_km: Array) -> Array:
     return np.asarray(area_times_central_density * (relative_density * weights).sum(axis=1))
 
 
+def _by_series(ellipse: Ellipse, radius_km: Array) -> Array:
+    """The probability where the density is nearly flat, in the terms of `_by_points`.
+
+    A function's mean over the unit disc is f + Δf/8 + ΔΔf/192 + ... at its centre.
+    """
+    u2 = (ellipse.along_minor_km / ellipse.minor_km) ** 2
+    v2 = (ellipse.along_major_km / ellipse.major_km) ** 2
+    a2 = (radius_km / ellipse.minor_km) ** 2
+    b2 = (radius_km / ellipse.major_km) ** 2
+    once = a2 * (u2 - 1) + b2 * (v2 - 1)
+    twice = once**2 + a2**2 * (2 - 4 * u2) + b2**2 * (2 - 4 * v2)
+    area_times_central_density = np.sqrt(a2 * b2) / 2 * np.exp(-0.5 * (u2 + v2))
+    return np.asarray(area_times_central_density * (1 + once / 8 + twice / 192))
+
+
 def _by_strips(ellipse: Ellipse, radius_km: Array, strips: int) -> Array:
     """The probability where the density is steep: a sum over strips parallel to the major axis.
 
@@ -171,12 +189,14 @@ def disc_probability(ellipse: Ellipse, radius_km: Array, strips: int = STRIPS) -
     # How much the logarithm of the density changes from the disc's centre to its rim.
     minor_change = ellipse.along_minor_km / ellipse.minor_km * radius_sigmas
     major_change = ellipse.along_major_km / ellipse.major_km * (radius_km / ellipse.major_km)
-    log_change = np.hypot(minor_change, major_change)
+    log_change = np.sqrt(minor_change**2 + major_change**2)
+    is_flat = (radius_sigmas <= _FLAT_RADIUS_SIGMAS) & (log_change <= _FLAT_LOG_CHANGE)
     is_smooth = (radius_sigmas <= _SMOOTH_RADIUS_SIGMAS) & (log_change <= _SMOOTH_LOG_CHANGE)
     is_steep = ~is_smooth & (ellipse.miss_sigmas - radius_sigmas < _UNDERFLOW_SIGMAS)
+    is_curved = is_smooth & ~is_flat
 
-    probability = np.zeros(len(radius_km))
-    probability[is_smooth] = _by_points(ellipse.take(is_smooth), radius_km[is_smooth])
+    probability = np.where(is_flat, _by_series(ellipse, radius_km), 0)
+    probability[is_curved] = _by_points(ellipse.take(is_curved), radius_km[is_curved])
     if is_steep.any():
         probability[is_steep] = _by_strips(ellipse.take(is_steep), radius_km[is_steep], strips)
     return np.minimum(probability, 1)

@@ -53,10 +53,7 @@ def test_our_cdms_load_elsewhere_and_give_back_our_pc(tmp_path, flags):
         message = NdmIo().from_path(row["file"]).body
         assert message.relative_metadata_data.collision_probability == float(event["pc"])
         assert message.segment[1].metadata.object_designator == event["norad_2"]
-        assert (row["pc"], row["diluted"]) == (
-            pytest.approx(float(event["pc"]), rel=1e-3),
-            event["diluted"] == "true",
-        )
+        assert row["pc"] == pytest.approx(float(event["pc"]), rel=1e-3)
 
 
 def test_a_bad_message_is_named_and_the_rest_are_assessed(tmp_path):

@@ -1,14 +1,14 @@
-"""The risk columns of hand-made events, against published figures and plain integrals."""
+"""The risk columns of hand-made events, against closed forms and plain integrals."""
 
 import numpy as np
 import pytest
 from populations import START, at
-from scipy.stats import ncx2
+from scipy.stats import chi2, multivariate_normal, ncx2
 
 import screener
 from screener.basics.table import Table
+from screener.forecast.errors import Errors
 from screener.objects.catalog import Catalog
-from screener.risk import tle_errors
 from screener.risk.model import RiskModel
 
 RADIUS_KM = 7000
@@ -20,19 +20,8 @@ STATES = np.array(
     [[RADIUS_KM, 0, 0, 0, SPEED_KM_S, 0], [RADIUS_KM + MISS_KM, 0, 0, 0, 0, SPEED_KM_S]]
 )
 RTN_AXES = np.array([np.eye(3), [[1, 0, 0], [0, 0, 1], [0, -1, 0]]])
-LOW_POLAR_KM2 = np.array([0.115, 0.517, 0.137]) ** 2
-
-# Flohrer, Krag and Klinkrad (2008), in metres: low, middle and high inclination.
-PUBLISHED_M = {
-    ("round", "low"): [(67, 118, 75), (107, 308, 169), (115, 517, 137)],
-    ("round", "middle"): [(191, 256, 203), (71, 228, 95), (91, 428, 114)],
-    ("round", "high"): [(357, 432, 83), (359, 432, 86), (359, 432, 86)],
-    ("eccentric", "low"): [(2252, 4270, 1421), (629, 909, 2057), (494, 814, 1337)],
-    ("eccentric", "middle"): [(1748, 3119, 971), (1832, 1878, 1454), (529, 817, 1570)],
-    ("eccentric", "high"): [(402, 418, 83), (4712, 6223, 1208), (824, 1367, 1059)],
-}
-ECCENTRICITIES = {"round": 0.1, "eccentric": 0.101}
-PERIGEES_KM = {"low": [799.5], "middle": [800.5, 24999.5], "high": [25000.5]}
+FRESH_KM2 = np.array([0.25, 0.8, 0.3]) ** 2
+TERMS_KM = np.array([[0.03, 0.05, 0], [0.1, 0.4, 0.3], [0.02, 0.03, 0]])
 
 
 def catalog_of(names, perigee_km=700, eccentricity=0.001, inclination_deg=98):
@@ -41,7 +30,7 @@ def catalog_of(names, perigee_km=700, eccentricity=0.001, inclination_deg=98):
     rev_day = np.sqrt(398600.4418 / axis_km**3) * 86400 / (2 * np.pi)
     return Catalog(
         {
-            "norad": 11 + np.arange(count),
+            "norad": 90011 + np.arange(count),
             "name": names,
             "mean_motion_rev_day": np.full(count, rev_day),
             "eccentricity": np.full(count, eccentricity),
@@ -50,12 +39,23 @@ def catalog_of(names, perigee_km=700, eccentricity=0.001, inclination_deg=98):
     )
 
 
+def model_of(count, paths=None, terms_km=TERMS_KM, **options):
+    terms_km = np.tile(terms_km, (count, 1, 1))
+    errors = Errors(terms_km, np.full(count, "class", object), np.full(count, -1))
+    return RiskModel(catalog_of(["A"] * count), paths or {}, errors=errors, **options)
+
+
+def scale_km2(age_days):
+    return TERMS_KM**2 @ [1, age_days**2, age_days**4]
+
+
 def crossings(offsets_s, ages_days=(0, 0)):
     count = len(offsets_s)
     states = np.tile(STATES, (count, 1, 1))
     return Table(
         {
             "tca": at(offsets_s),
+            "miss_km": np.full(count, MISS_KM),
             "age_1_days": np.full(count, ages_days[0]),
             "age_2_days": np.full(count, ages_days[1]),
             "position_teme_km": states[..., :3],
@@ -82,27 +82,19 @@ def ephemeris(sigma_km=None):
     return screener.Ephemeris(None, at(offsets_s), position_km, covariance=covariance)
 
 
-@pytest.mark.parametrize(("shape", "height"), PUBLISHED_M)
-def test_each_orbit_class_has_its_published_sigmas_up_to_its_edges(shape, height):
-    low, middle, high = PUBLISHED_M[shape, height]
-    for perigee_km in PERIGEES_KM[height]:
-        catalog = catalog_of(list("ABCD"), perigee_km, ECCENTRICITIES[shape], [29.9, 30, 59.9, 60])
-        wanted_km = np.array([low, middle, middle, high]) / 1000
-        assert tle_errors.sigma_at_epoch_km(catalog) == pytest.approx(wanted_km)
-
-
-def test_each_objects_own_age_widens_its_error_in_track():
-    model = RiskModel(catalog_of(["A", "B"]), {})
-    found = model.plane_covariance_km2(crossings([0], ages_days=(2, -4)), np.array([[0, 1]]))
-    radial, in_track, cross_track = LOW_POLAR_KM2
-    aside_km2 = in_track + cross_track + (3**2 + 6**2) / 2
-    assert found[0] == pytest.approx(np.diag([2 * radial, aside_km2]))
+def test_each_objects_own_age_widens_its_error():
+    found = model_of(2).spread(crossings([0], ages_days=(2, -4)), np.array([[0, 1]]))
+    for found_km2, both_km2 in (
+        (found.tailed_km2, scale_km2(2) + scale_km2(4)),
+        (found.gaussian_km2, 2 * FRESH_KM2),
+    ):
+        radial, in_track, cross_track = both_km2
+        assert found_km2[0] == pytest.approx(np.diag([radial, (in_track + cross_track) / 2]))
 
 
 def test_the_velocity_errors_of_an_element_set_follow_its_position_errors():
-    model = RiskModel(catalog_of(["A"]), {})
-    found, is_supplied = model.covariance_rtn(0, START, 2.0, STATES[0])
-    radial, in_track, cross_track = LOW_POLAR_KM2 + np.array([0, 3**2, 0])
+    found, is_supplied = model_of(1).covariance_rtn(0, START, 2.0, STATES[0], stretch=3)
+    radial, in_track, cross_track = FRESH_KM2 + 9 * scale_km2(2)
     rate = SPEED_KM_S / RADIUS_KM
     velocities = rate**2 * np.array([in_track + radial, 1.01 * radial, cross_track])
     wanted = np.diag([radial, in_track, cross_track, *velocities])
@@ -115,21 +107,21 @@ def test_the_velocity_errors_of_an_element_set_follow_its_position_errors():
 @pytest.mark.parametrize(
     ("options", "wanted_m"),
     [
-        ({}, [11, 11, 2, 2]),
+        ({}, [16.5, 16.5, 2.068, 4]),
         ({"radius_m": 30}, [30, 30, 30, 30]),
-        ({"radii_m": {12: 0.5, 99: 4}}, [1.5, 11, 2, 2]),
-        ({"radius_m": 30, "radii_m": {11: 7}}, [22, 22, 22, 22]),
+        ({"radii_m": {90012: 0.5, 99: 4}}, [2.5, 16.5, 2.068, 4]),
+        ({"radius_m": 30, "radii_m": {90011: 7}}, [22, 22, 22, 22]),
     ],
 )
 def test_a_listed_radius_comes_before_the_combined_one_and_the_defaults(options, wanted_m):
-    catalog = catalog_of(["ISS", "STARLINK-1", "Starlink 2", "STARLINK-3 DEB", "NO STARLINK"])
+    catalog = catalog_of(["SAT", "STARLINK-1", "Starlink 2", "STARLINK-3 DEB", "NO STARLINK"])
     found = columns_of(RiskModel(catalog, {}, **options), [[0, 1], [2, 0], [0, 3], [0, 4]])
-    assert found["radius_m"].tolist() == wanted_m
+    assert found["radius_m"] == pytest.approx(wanted_m)
 
 
 def test_the_columns_of_a_small_body_have_their_closed_forms():
-    found = columns_of(RiskModel(catalog_of(["A", "B"]), {}), [[0, 1]])
-    radial, in_track, cross_track = LOW_POLAR_KM2
+    found = columns_of(model_of(2, terms_km=np.zeros((3, 3)), radius_m=2), [[0, 1]])
+    radial, in_track, cross_track = FRESH_KM2
     sigmas_km2 = np.sqrt(2 * radial * (in_track + cross_track))
     density = np.exp(-(MISS_KM**2) / (4 * radial)) / (2 * np.pi * sigmas_km2)
     ratio = 0.002 / MISS_KM
@@ -143,7 +135,7 @@ def test_the_columns_of_a_small_body_have_their_closed_forms():
 
 def test_supplied_covariances_replace_the_model_where_and_when_they_exist():
     paths = {1: ephemeris(0.03), 2: ephemeris(0.04), 3: ephemeris()}
-    model = RiskModel(catalog_of(list("ABCD")), paths, radius_m=20)
+    model = model_of(4, paths, radius_m=20)
     rows = [[1, 2], [0, 1], [2, 3], [1, 2], [3, 0]]
     offsets_s = [0, 0, 0, 3600, 0]
     found = columns_of(model, rows, offsets_s)
@@ -152,27 +144,30 @@ def test_supplied_covariances_replace_the_model_where_and_when_they_exist():
     assert found["pc"][0] == pytest.approx(round_pc, rel=1e-5)
     assert not found["diluted"][0]
 
-    radial_km2 = model.plane_covariance_km2(crossings(offsets_s), np.array(rows))[:, 0, 0]
-    modelled = LOW_POLAR_KM2[0]
+    origins = model.origins(crossings(offsets_s), np.array(rows))
+    assert origins["error_source_1"].tolist() == ["supplied", "class", "supplied", "class", "class"]
+    spread = model.spread(crossings(offsets_s), np.array(rows))
+    radial_km2 = spread.covariance_km2(np.array(1))[:, 0, 0]
+    modelled = FRESH_KM2[0] + scale_km2(0)[0]
     wanted_km2 = [0.05**2, modelled + 0.03**2, modelled + 0.04**2, 2 * modelled, 2 * modelled]
     assert radial_km2 == pytest.approx(wanted_km2)
 
 
 def test_one_objects_covariance_is_the_supplied_one_only_while_that_lasts():
-    model = RiskModel(catalog_of(["A"]), {0: ephemeris(0.03)})
+    model = model_of(1, {0: ephemeris(0.03)})
     inside, is_supplied = model.covariance_rtn(0, START, 0.0, STATES[0])
     assert is_supplied is True
     assert inside.diagonal()[:3] == pytest.approx([0.03**2] * 3)
     outside, is_supplied = model.covariance_rtn(0, at(3600), 0.0, STATES[0])
     assert is_supplied is False
-    assert outside.diagonal()[:3] == pytest.approx(LOW_POLAR_KM2)
+    assert outside.diagonal()[:3] == pytest.approx(FRESH_KM2 + scale_km2(0))
 
 
 def test_head_on_the_in_track_errors_do_not_count():
     events = crossings([0], ages_days=(5, 5))
     events.velocity_teme_km_s[0, 1] = [0, -SPEED_KM_S, 0]
-    found = RiskModel(catalog_of(["A", "B"]), {}).plane_covariance_km2(events, np.array([[0, 1]]))
-    radial, _, cross_track = LOW_POLAR_KM2
+    found = model_of(2).spread(events, np.array([[0, 1]])).tailed_km2
+    radial, _, cross_track = scale_km2(5)
     assert found[0] == pytest.approx(np.diag([2 * radial, 2 * cross_track]))
 
 
@@ -182,3 +177,35 @@ def test_an_rtn_covariance_is_the_same_all_round_the_orbit():
     before, _ = model.covariance_rtn(0, START, 1.0, STATES[0])
     after, _ = model.covariance_rtn(0, START, 1.0, quarter_turn_later)
     assert after == pytest.approx(before, rel=1e-12, abs=1e-20)
+
+
+@pytest.mark.parametrize("miss_km", [0, 0.5, 1, 2, 3, 5, 8, 12])
+def test_pc_follows_students_t_far_into_its_tail(miss_km):
+    spread = model_of(2).spread(crossings([0], ages_days=(5, 5)), np.array([[0, 1]]))
+    variance_factors = 2 / chi2.ppf((np.arange(2000) + 0.5) / 2000, 2)
+    covariances = spread.gaussian_km2 + variance_factors[:, None, None] * spread.tailed_km2
+    sigmas_km = np.sqrt(covariances[:, [0, 1], [0, 1]])
+    densities = np.exp(-0.5 * (miss_km / sigmas_km[:, 0]) ** 2) / (2 * np.pi * sigmas_km.prod(1))
+    wanted = np.pi * 0.01**2 * densities.mean()
+    found = spread.probability(np.array([miss_km]), np.array([0.01]))[0]
+    factor = 1.2 if miss_km <= 2 else 2.5
+    assert wanted / factor < found < wanted * factor
+
+
+@pytest.mark.parametrize("miss_km", [0.01, 0.7, 2, 9])
+def test_the_covariance_that_is_passed_on_gives_pc_as_a_gaussian(miss_km):
+    model = model_of(2)
+    events = crossings([0], ages_days=(5, 3)).assign(miss_km=np.array([miss_km]))
+    events = events.assign(radius_m=np.array([2.0]))
+    rows = np.array([[0, 1]])
+    density = multivariate_normal.pdf([miss_km, 0], cov=model.plane_covariance_km2(events, rows)[0])
+    pc = model.spread(events, rows).probability(events.miss_km, events.radius_m / 1e3)
+    assert pc == pytest.approx([np.pi * 0.002**2 * density], rel=1e-4, abs=0)
+
+
+@pytest.mark.parametrize(("radii_m", "wanted_m"), [({}, 11), ({90011: 4}, 14)])
+def test_pc_max_keeps_socrates_radii_unless_the_user_gives_others(radii_m, wanted_m):
+    model = RiskModel(catalog_of(["SAT", "STARLINK-1"]), {}, radii_m=radii_m)
+    found = columns_of(model, [[0, 1]])
+    ratio = wanted_m / 1e3 / MISS_KM
+    assert found["pc_max"] == pytest.approx([np.sqrt(5) * ratio**2 / np.e], rel=0.01)

@@ -9,7 +9,7 @@ def test_radii_come_from_the_option_or_a_file(tmp_path):
     options = ({}, {"radius_m": 30}, {"radii": tmp_path / "radii.csv"})
     assert [
         screener.screen(COLLISION, "2009-02-10", **one).events.radius_m[0] for one in options
-    ] == [2, 30, 8]
+    ] == [4.5, 30, 9]
     assert len(read_radii(shared("catalogs/cara-radii-2024-11-01.csv.gz"))) > 1000
 
 
