@@ -14,7 +14,7 @@ from screener.avoidance.ranking import PathEvents, Risks, rank, weigh
 from screener.avoidance.targets import Limits, Targets, aim_points_km
 from screener.basics.errors import InputError, check_range
 from screener.basics.frames import length
-from screener.basics.table import Array, Table
+from screener.basics.table import Array, Table, concatenate, texts
 from screener.basics.time import (
     DAY_US,
     HOUR_US,
@@ -30,6 +30,7 @@ from screener.formats.tables.who import select
 from screener.formats.text.documents import PathLike
 from screener.objects.catalog import parse_norad
 from screener.objects.ephemeris import Ephemeris
+from screener.screening.account import unfilled_gaps
 from screener.screening.driver import screen_objects
 from screener.screening.gather import as_ephemerides, gather
 from screener.screening.objects import FIRST_VARIANT, Objects
@@ -40,6 +41,7 @@ from screener.sources.load import as_catalog
 # An event that a user saw with other element sets may have moved far with these.
 _ENCOUNTER_REACH_KM = 25.0
 _TCA_SLACK_US = 2 * SECOND_US
+_GAPS_SHOWN = 5
 
 log = logging.getLogger("screener")
 
@@ -48,13 +50,15 @@ log = logging.getLogger("screener")
 class Avoidance:
     """A plan. `candidates` is ranked, and its first row is the choice.
 
-    `ephemeris` is the chosen path, and `events` is what remains on it.
+    `ephemeris` is the chosen path, and `events` is what remains on it. `uncovered` lists the spans
+    in which, for lack of an ephemeris, an object was not screened against the burns.
     """
 
     encounter: dict[str, Any]
     candidates: Table
     ephemeris: Ephemeris
     events: Table
+    uncovered: Table  # norad, name, start, end, reason
 
     def __repr__(self) -> str:
         best = self.candidates[0]
@@ -78,6 +82,31 @@ def event_meant(events: Table, tca_us: int) -> Table:
     return near.take([near.miss_km.argmin()])
 
 
+def _gaps_in_words(uncovered: Table) -> list[str]:
+    lines = [
+        f"{gap['norad']} is not screened from {iso(gap['start'])} to {iso(gap['end'])}: "
+        f"{gap['reason']}"
+        for gap in uncovered.take(slice(_GAPS_SHOWN))
+    ]
+    if len(uncovered) > _GAPS_SHOWN:
+        lines.append(f"{len(uncovered) - _GAPS_SHOWN:,} more spans are not screened")
+    return lines
+
+
+def _uncovered(objects: Objects, row: int, checked: Window, end_us: int) -> Table:
+    """What is left of the wanted span after the burning object's path ends, and others' gaps."""
+    gaps = unfilled_gaps(objects, checked)
+    if checked.end_us >= end_us:
+        return gaps
+    rest = objects.named(
+        np.array([row]),
+        start=as_times([checked.end_us]),
+        end=as_times([end_us]),
+        reason=texts(["its path breaks off, and no burn can be followed beyond that"]),
+    )
+    return concatenate([rest, gaps])
+
+
 def _find_encounter(
     objects: Objects, request: Request, tca_us: int, other_norad: int | None
 ) -> tuple[Encounter, Table]:
@@ -88,9 +117,10 @@ def _find_encounter(
     if other_norad is not None:
         events = events.take(events.norad_2 == other_norad)
     if not len(events):
+        gaps = _gaps_in_words(unfilled_gaps(objects, window))
         raise InputError(
             f"{request.primary} has no event within {request.reach_km:g} km "
-            f"and 5 minutes of {iso(tca_us)}; check both"
+            f"and 5 minutes of {iso(tca_us)}; {'; '.join(gaps) or 'check both'}"
         )
     event = event_meant(events, tca_us)
     own_state, other_state = np.hstack([event.position_teme_km[0], event.velocity_teme_km_s[0]])
@@ -196,7 +226,8 @@ def avoid(
     # Lay out the times at which the object may burn.
     tca_us = encounter.tca_us
     earliest_us = limits.earliest_burn_us(tca_us, now_us())
-    path = unburned_path(objects, row, tca_us, Window(earliest_us, tca_us + round(days * DAY_US)))
+    end_us = tca_us + round(days * DAY_US)
+    path = unburned_path(objects, row, tca_us, Window(earliest_us, end_us))
     nodes = path.nodes_for_burns(earliest_us, limits.latest_burn_us(tca_us))
     if not len(nodes):
         raise InputError("no time for a burn lies between the limits on lead time; widen them")
@@ -220,4 +251,7 @@ def avoid(
             "every burn leads into another event that misses the target, so the least risky is "
             "ranked first; in a crowded shell, try a smaller target miss or a target pc"
         )
-    return Avoidance(event[0], table.take(order), paths[best], events.on_path(best))
+    uncovered = _uncovered(objects, row, path.window, end_us)
+    for line in _gaps_in_words(uncovered):
+        log.warning(line)
+    return Avoidance(event[0], table.take(order), paths[best], events.on_path(best), uncovered)

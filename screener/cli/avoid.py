@@ -33,7 +33,7 @@ def _write(plan: "Avoidance", outputs: "Outputs", frame: str) -> None:
 
 
 def _summarise(plan: "Avoidance") -> None:
-    from screener.basics.time import iso
+    from screener.basics.time import HOUR_US, as_us, iso
     from screener.cli.terminal import say
 
     event = plan.encounter
@@ -51,7 +51,12 @@ def _summarise(plan: "Avoidance") -> None:
             f"at {iso(best['burn_time'], 'ms')}, for a miss of {best['miss_km']:.3f} km"
         )
     clear_count = plan.candidates.clear.sum()
-    say(f"{clear_count:,} of {len(plan.candidates):,} candidates are clear of the catalog")
+    scope = "as far as they were checked" if len(plan.uncovered) else "of the catalog"
+    say(f"{clear_count:,} of {len(plan.candidates):,} candidates are clear {scope}")
+    if gaps := plan.uncovered:
+        hours = (as_us(gaps.end) - as_us(gaps.start)).sum() / HOUR_US
+        numbers = ", ".join(map(str, dict.fromkeys(gaps.norad.tolist())))
+        say(f"NOT CHECKED: {hours:.1f} h of the path of {numbers}; a burn may meet something then")
     if event["pc_source"] != "supplied":
         say(
             "element sets are off by kilometres: "

@@ -73,7 +73,7 @@ def stale(objects: Objects, window: Window) -> Table:
     return objects.named(rows, age_days=ages[rows])
 
 
-def _unfilled_gaps(objects: Objects, window: Window) -> Table:
+def unfilled_gaps(objects: Objects, window: Window) -> Table:
     filled_rows = set(objects.set_legs.rows.tolist()) if objects.set_legs else set()
     rows = []
     gaps = []
@@ -110,6 +110,6 @@ def _outside_lives(objects: Objects, tracks: Array, lives: Array, window: Window
 
 def uncovered(objects: Objects, tracks: Array, lives: Array, window: Window) -> Table:
     """Every span of the window in which an object was not screened, by number and then by time."""
-    parts = [_unfilled_gaps(objects, window), _outside_lives(objects, tracks, lives, window)]
+    parts = [unfilled_gaps(objects, window), _outside_lives(objects, tracks, lives, window)]
     spans = concatenate(parts)
     return spans.take(np.lexsort((spans.start, spans.norad)))
