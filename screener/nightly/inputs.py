@@ -1,17 +1,15 @@
 """A run's inputs as plain files and settings, so that it can be repeated exactly.
 
-The night itself screens from a scratch copy of what is stored, as a repeat does. A file that
+The night itself screens the very bytes that are stored, as a repeat does. A file that
 changes during the run thus cannot make the two differ.
 """
 
 import io
 import json
-import tempfile
 import zlib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path, PurePath
+from pathlib import PurePath
 from sqlite3 import Connection
 
 import numpy as np
@@ -19,11 +17,13 @@ import numpy as np
 from screener.basics.errors import InputError
 from screener.basics.table import Table
 from screener.formats.elements.omm import omm_table
-from screener.formats.ephemerides.files import split_number
+from screener.formats.elements.satcat import radii_in
+from screener.formats.ephemerides.files import read_ephemerides, split_number
 from screener.formats.tables.writers import stream_writer
-from screener.formats.text.documents import document, documents
+from screener.formats.text.documents import Document, document, documents
 from screener.nightly.config import Config
 from screener.objects.catalog import Catalog
+from screener.objects.ephemeris import Ephemeris
 from screener.screening.request import Request
 from screener.screening.result import Result
 from screener.screening.screen import screen_catalog
@@ -49,15 +49,23 @@ class Settings:
     primary: list[int] | None = None  # None for all against all
     ignore: list[int] = field(default_factory=list)
     fill_gaps: bool = False
+    origins: dict[str, str] = field(default_factory=dict)  # the user's name for each stored file
 
     def window(self, start_us: int) -> Window:
         return Window(start_us, start_us + duration_us(hours=None, days=self.days))
 
-    def ephemeris_paths(self, folder: Path) -> list[Path]:
-        return [folder / name for name in self.ephemerides]
+    def _document(self, name: str, files: Mapping[str, bytes]) -> Document:
+        return Document(self.origins.get(name, name), files[name].decode())
 
-    def request(self, folder: Path) -> Request:
-        """What to ask of the driver, when the stored files are laid out in a folder."""
+    def read_ephemerides(self, files: Mapping[str, bytes]) -> list[Ephemeris]:
+        found = []
+        for entry in self.ephemerides:
+            name, _, suffix = (entry, "", "") if entry in files else entry.rpartition("=")
+            found += read_ephemerides([self._document(name, files)], suffix)
+        return found
+
+    def request(self, files: Mapping[str, bytes]) -> Request:
+        """What to ask of the driver."""
         # As an array, even no primary at all is a valid choice: the run goes on, and open
         # encounters become unknown.
         primary = None if self.primary is None else np.array(self.primary, int)
@@ -68,7 +76,7 @@ class Settings:
             exclude_same_fleet=self.exclude_same_fleet,
             fill_gaps=self.fill_gaps,
             radius_m=self.radius_m,
-            radii=folder / _RADII if self.radii else None,
+            radii=radii_in(self._document(_RADII, files)) if self.radii else None,
         )
 
 
@@ -81,6 +89,7 @@ class Inputs:
 def collect(config: Config) -> Inputs:
     """Read the config's ephemerides and radii. The catalog and the primaries are added later."""
     files: dict[str, bytes] = {}
+    origins = {}
     ephemerides = []
     for source in config.ephemerides:
         path, number = split_number(config.path(source))
@@ -88,9 +97,12 @@ def collect(config: Config) -> Inputs:
             # A numbered folder for each keeps files of the same name apart.
             name = f"{len(files)}/{PurePath(found.name).name}"
             files[name] = found.text.encode()
+            origins[name] = found.name
             ephemerides.append(f"{name}={number}" if number else name)
     if config.radii:
-        files[_RADII] = document(config.path(config.radii)).text.encode()
+        radii = document(config.path(config.radii))
+        files[_RADII] = radii.text.encode()
+        origins[_RADII] = radii.name
     settings = Settings(
         days=config.days,
         threshold_km=config.threshold_km,
@@ -99,6 +111,7 @@ def collect(config: Config) -> Inputs:
         ephemerides=ephemerides,
         fill_gaps=config.fill_gaps,
         radii=_RADII if config.radii else None,
+        origins=origins,
     )
     return Inputs(settings, files)
 
@@ -134,22 +147,13 @@ def forget_lost_sets(database: Connection) -> None:
     database.execute("DELETE FROM inputs WHERE name = ?", (_LOST_SETS,))
 
 
-@contextmanager
-def laid_out(files: Mapping[str, bytes]) -> Iterator[Path]:
-    """A scratch folder that holds the files. No name, however odd, leads out of it."""
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        for name, data in files.items():
-            inward_parts = [part for part in PurePath(name).parts if part not in ("/", "..")]
-            path = folder.joinpath(*inward_parts)
-            path.parent.mkdir(exist_ok=True)
-            path.write_bytes(data)
-        yield folder
-
-
 def _stored_files(database: Connection, run: int) -> dict[str, bytes]:
     query = "SELECT name, zlib FROM inputs JOIN blobs USING (digest) WHERE run = ?"
     return {name: zlib.decompress(data) for name, data in database.execute(query, (run,))}
+
+
+def _stored_catalog(files: Mapping[str, bytes]) -> Catalog:
+    return load(*(files[name] for name in (_CATALOG, _SATCAT) if name in files))
 
 
 @dataclass(frozen=True)
@@ -164,7 +168,7 @@ class Earlier:
 def earlier(database: Connection, run: int) -> Earlier:
     (settings,) = database.execute("SELECT settings FROM runs WHERE id = ?", (run,)).fetchone()
     files = _stored_files(database, run)
-    catalog = load(*(files[name] for name in (_CATALOG, _SATCAT) if name in files))
+    catalog = _stored_catalog(files)
     lost = load(files[_LOST_SETS]) if _LOST_SETS in files else Catalog({})
     return Earlier(catalog, lost, Settings(**json.loads(settings)).primary or [])
 
@@ -177,12 +181,10 @@ def repeat(database: Connection, run: int) -> Result:
     start_us, settings_json = row
     settings = Settings(**json.loads(settings_json))
     files = _stored_files(database, run)
-    with laid_out(files) as folder:
-        catalog_paths = [folder / name for name in (_CATALOG, _SATCAT) if name in files]
-        screening = screen_catalog(
-            load(*catalog_paths),
-            settings.ephemeris_paths(folder),
-            settings.window(start_us),
-            settings.request(folder),
-        )
+    screening = screen_catalog(
+        _stored_catalog(files),
+        settings.read_ephemerides(files),
+        settings.window(start_us),
+        settings.request(files),
+    )
     return screening.result

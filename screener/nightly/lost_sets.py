@@ -4,20 +4,23 @@ Every real catalog loses a few objects a night. A loss is a problem only if it m
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from screener.basics.table import Array, Table, concatenate
 from screener.basics.time import MINUTE_US, as_us, to_us
 from screener.nightly.config import Alerts
+from screener.nightly.inputs import Earlier
 from screener.nightly.news import alerting
 from screener.objects.catalog import Catalog, age_days
 from screener.objects.ephemeris import Ephemeris
-from screener.objects.selection import choose_sets
+from screener.objects.selection import sets_at
 from screener.screening.driver import Screening
+from screener.screening.oddities import MOST_BSTAR
 from screener.screening.request import Request
 from screener.screening.screen import screen_catalog
+from screener.screening.strays import have_jumped
 from screener.screening.window import Window
 
 OLDEST_DAYS = 30  # an older set says too little about where its object is
@@ -25,26 +28,61 @@ _SAME_EPOCH_US = MINUTE_US  # formats round an epoch differently
 _SAME_PASS_US = 20 * MINUTE_US  # under a quarter of any orbit
 
 
-def find(known: Catalog, screening: Screening) -> Catalog:
-    """The known sets of objects that tonight are absent, retired, or back at an older set."""
-    tonight = screening.objects.catalog
+@dataclass(frozen=True)
+class Lost:
+    sets: Catalog  # the last good one of each object that has none tonight
+    doubts: dict[int, str]  # by number: what is wrong with tonight's set, where one was screened
+
+
+def _rows_of(sets: Catalog, others: Catalog) -> Catalog:
+    """Of sets in order of number, that of each object in `others`."""
+    return sets.take(np.searchsorted(sets.norad, others.norad))
+
+
+def _is_later(sets: Catalog, others: Catalog) -> Array:
+    return np.asarray(as_us(sets.epoch) > as_us(others.epoch) + _SAME_EPOCH_US)
+
+
+def _confirmed(tonight: Catalog, last_night: Catalog, start_us: int) -> Array:
+    """The objects whose set is a later one than last night's, and follows from it."""
+    both = tonight.take(np.isin(tonight.norad, last_night.norad))
+    before = _rows_of(last_night, both)
+    is_confirmed = _is_later(both, before) & ~have_jumped(before, both, start_us)
+    is_current = np.abs(age_days(before, start_us)) <= OLDEST_DAYS
+    return np.asarray(both.norad[is_confirmed & is_current])
+
+
+def _doubts(tonight: Catalog, known: Catalog, last_night: Catalog, start_us: int) -> dict[int, str]:
+    """Why tonight's set of an object cannot be believed, given its last good one."""
+    good = known.take(np.isin(known.norad, tonight.norad))
+    new = _rows_of(tonight, good)
+    is_unconfirmed = ~np.isin(new.norad, _confirmed(new, last_night, start_us))
+    has_new_drag = (np.abs(new.bstar) > MOST_BSTAR) & (np.abs(good.bstar) <= MOST_BSTAR)
+    faults = {  # of several, the last is told
+        "has an absurd drag term": has_new_drag & is_unconfirmed,
+        "has jumped away from the last": have_jumped(good, new, start_us) & is_unconfirmed,
+        "is older than the last": _is_later(good, new),
+        "has an epoch far in the future": age_days(new, start_us) < -OLDEST_DAYS,
+    }
+    return {
+        norad: fault for fault, has_it in faults.items() for norad in new.norad[has_it].tolist()
+    }
+
+
+def find(earlier: Earlier, tonight: Catalog, screening: Screening) -> Lost:
+    """The objects that are absent, retired or in doubt. `tonight` is as from `sets_at`."""
+    objects = screening.objects
     start_us = to_us(screening.result.start)
-    epoch_us_of = dict(zip(tonight.norad.tolist(), as_us(tonight.epoch).tolist(), strict=True))
-    tonight_us = np.array([epoch_us_of.get(norad, 0) for norad in known.norad.tolist()], np.int64)
-
-    is_absent = ~np.isin(known.norad, tonight.norad)
-    is_newer = as_us(known.epoch) > tonight_us + _SAME_EPOCH_US
-    is_retired = np.isin(known.norad, screening.result.retired.norad)
-    has_ephemeris = np.isin(known.norad, tonight.norad[list(screening.objects.ephemerides)])
+    last_night = sets_at(earlier.catalog, start_us)
+    known = _replaced(last_night, earlier.lost)
+    has_ephemeris = np.isin(known.norad, objects.catalog.norad[list(objects.ephemerides)])
     is_usable = np.abs(age_days(known, start_us)) <= OLDEST_DAYS
-    return known.take((is_absent | is_newer | is_retired) & is_usable & ~has_ephemeris)
+    known = known.take(is_usable & ~has_ephemeris)
 
-
-def last_known(screened: Catalog, lost: Catalog, start_us: int) -> Catalog:
-    """One set for each object, from what an earlier run screened and what it had lost."""
-    chosen_rows, _ = choose_sets(screened, start_us)
-    chosen = screened.take(chosen_rows)
-    return _replaced(chosen, lost)
+    doubts = _doubts(tonight, known, last_night, start_us)
+    is_absent = ~np.isin(known.norad, tonight.norad)
+    is_retired = np.isin(known.norad, screening.result.retired.norad)
+    return Lost(known.take(is_absent | is_retired | np.isin(known.norad, list(doubts))), doubts)
 
 
 def _replaced(catalog: Catalog, sets: Catalog) -> Catalog:

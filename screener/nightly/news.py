@@ -64,6 +64,7 @@ class Tonight:
     primaries: set[int] | None  # None for all against all
     trusted: bool  # a run that may have lost events clears nothing
     ignored: set[int] = field(default_factory=set)
+    doubts: dict[int, str] = field(default_factory=dict)  # by number: a fault in an object's data
 
 
 @dataclass(frozen=True)
@@ -177,6 +178,11 @@ def _news_of_severe(tonight: Tonight, row: int, last: News | None, rule: Alerts)
     return None
 
 
+def _doubt(tonight: Tonight, last: News) -> str | None:
+    """A fault in tonight's data of either object, which forbids clearing their encounter."""
+    return tonight.doubts.get(last.norad_1) or tonight.doubts.get(last.norad_2)
+
+
 def _blind_spot(tonight: Tonight, told: _Told) -> str | None:
     """Why tonight's run could not have seen an encounter. None if it would have."""
     pair = (told.news.norad_1, told.news.norad_2)
@@ -199,7 +205,7 @@ def _blind_spot(tonight: Tonight, told: _Told) -> str | None:
     for norad, other in (pair, pair[::-1]):
         if norad in tonight.ignored and (tonight.primaries is None or other in tonight.primaries):
             return f"{norad} is ignored now"
-    return None
+    return _doubt(tonight, told.news)
 
 
 def _news_of_absent(tonight: Tonight, told: _Told) -> News | None:
@@ -221,6 +227,9 @@ def _news_of_absent(tonight: Tonight, told: _Told) -> News | None:
 
 def _news_of_mild(tonight: Tonight, row: int, last: News) -> News | None:
     """What to tell of an open encounter whose event is no longer severe, if anything."""
+    doubt = _doubt(tonight, last)
+    if doubt:
+        return None if last.kind == "unknown" else _unseen("unknown", last, doubt)
     if not tonight.trusted:
         return None
     news = _seen("cleared", tonight, row, last)
@@ -297,15 +306,6 @@ def _read_told(database: Connection, start_us: int) -> dict[int, _Told]:
         for encounter, tca_us, text in rows
         if tca_us >= start_us
     }
-
-
-def open_passes(database: Connection, start_us: int) -> list[tuple[int, int, int]]:
-    """The two catalog numbers and the TCA of each open encounter."""
-    return [
-        (told.news.norad_1, told.news.norad_2, told.tca_us)
-        for told in _read_told(database, start_us).values()
-        if told.news.kind != "cleared"
-    ]
 
 
 def _record(database: Connection, news: News) -> None:

@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
@@ -20,15 +20,16 @@ from screener.nightly import history, inputs, lost_sets, outbox, problems, roste
 from screener.nightly.channels import channels_of
 from screener.nightly.config import Config
 from screener.nightly.inputs import Earlier, Inputs
-from screener.nightly.news import News, Tonight, alerting, find_news, open_passes
+from screener.nightly.lost_sets import Lost
+from screener.nightly.news import News, Tonight, alerting, find_news
 from screener.nightly.problems import Problem
 from screener.nightly.roster import Roster
 from screener.nightly.store import StoredRun
 from screener.objects.catalog import Catalog, median_epoch_us
-from screener.objects.selection import match
+from screener.objects.selection import match, sets_at
 from screener.report.page import Night, render
 from screener.screening.driver import Listeners, Screening
-from screener.screening.gather import as_ephemerides, gather
+from screener.screening.gather import gather
 from screener.screening.request import Request
 from screener.screening.result import Result
 from screener.screening.screen import screen_catalog
@@ -86,8 +87,8 @@ class _Screened:
     screening: Screening
     inputs: Inputs
     roster: Roster
-    lost: Catalog  # the last good sets of objects that have none tonight
-    lost_events: Table  # what those sets give
+    lost: Lost
+    lost_events: Table  # what the lost objects' last good sets give
 
 
 @contextmanager
@@ -154,41 +155,43 @@ def _roster(
     )
 
 
-def _request(config: Config, settings: inputs.Settings, folder: Path) -> Request:
-    request = settings.request(folder)
+def _request(config: Config, settings: inputs.Settings, files: Mapping[str, bytes]) -> Request:
+    request = settings.request(files)
     return replace(request, backend=config.backend, threads=config.threads, verify=config.verify)
 
 
 def _screen(
     config: Config, catalog: Catalog, earlier: Earlier, options: Options, outcome: Outcome
 ) -> _Screened:
-    """Screen the catalog, and then the sets it has lost, from a scratch copy of the files."""
+    """Screen the catalog, and then the sets that it has lost."""
     collected = inputs.collect(config)
     settings = collected.settings
+    ephemerides = settings.read_ephemerides(collected.files)
+    sets = sets_at(catalog, outcome.start_us)
+    with _without_warnings():
+        objects = gather(sets, outcome.start_us, ephemerides).catalog
     chosen_by: dict[str, list[int]] = {}
-    with inputs.laid_out(collected.files) as folder:
-        ephemerides = as_ephemerides(settings.ephemeris_paths(folder))
-        with _without_warnings():
-            objects = gather(catalog, outcome.start_us, ephemerides).catalog
-        if config.primaries:
-            chosen_by, faults = _choose_primaries(config, objects)
-            outcome.problems += faults
-            settings = replace(settings, primary=sorted(set().union(*chosen_by.values())))
-        settings = replace(settings, ignore=_ignored(config, objects))
-        request = _request(config, settings, folder)
-        window = settings.window(outcome.start_us)
-        listeners = Listeners(progress=options.progress)
-        screening = screen_catalog(catalog, ephemerides, window, request, listeners)
-        outcome.result = screening.result
-        outcome.problems += problems.of_screening(screening, settings.primary or [], config)
+    if config.primaries:
+        chosen_by, faults = _choose_primaries(config, objects)
+        outcome.problems += faults
+        settings = replace(settings, primary=sorted(set().union(*chosen_by.values())))
+    settings = replace(settings, ignore=_ignored(config, objects))
+    request = _request(config, settings, collected.files)
+    window = settings.window(outcome.start_us)
+    listeners = Listeners(progress=options.progress)
+    screening = screen_catalog(catalog, ephemerides, window, request, listeners)
+    outcome.result = screening.result
+    outcome.problems += problems.of_screening(screening, sets, settings.primary or [], config)
 
-        known = lost_sets.last_known(earlier.catalog, earlier.lost, outcome.start_us)
-        lost = lost_sets.find(known, screening)
-        ignored = {*settings.ignore, *_ignored(config, lost)}
-        request = replace(request, ignore=sorted(ignored) or None)
-        with _without_warnings():
-            events = lost_sets.screen(lost, catalog, ephemerides, screening, request, config.alerts)
-    files = {**collected.files, **inputs.catalog_files(catalog), **inputs.lost_set_files(lost)}
+    lost = lost_sets.find(earlier, sets, screening)
+    outcome.problems += problems.of_doubts(lost.doubts, settings.primary or [])
+    ignored = {*settings.ignore, *_ignored(config, lost.sets)}
+    request = replace(request, ignore=sorted(ignored) or None)
+    with _without_warnings():
+        events = lost_sets.screen(
+            lost.sets, catalog, ephemerides, screening, request, config.alerts
+        )
+    files = {**collected.files, **inputs.catalog_files(catalog), **inputs.lost_set_files(lost.sets)}
     tonight = _roster(config, catalog, screening, chosen_by)
     return _Screened(screening, Inputs(settings, files), tonight, lost, events)
 
@@ -223,23 +226,21 @@ def _expected(database: Connection, config: Config, earlier: Earlier, tonight: R
     return expected
 
 
-def _losses(
-    database: Connection, config: Config, screened: _Screened, expected: Roster, start_us: int
-) -> list[Problem]:
-    """What the night lacks. A lost object's encounter that is alerted anyway is no problem."""
+def _losses(config: Config, screened: _Screened, expected: Roster) -> list[Problem]:
+    """What the night lacks. A lost object's pass that meets the rule tonight too is no problem."""
     result = screened.screening.result
-    known = {*screened.screening.objects.catalog.norad.tolist(), *screened.lost.norad.tolist()}
+    known = {*screened.screening.objects.catalog.norad.tolist(), *screened.lost.sets.norad.tolist()}
     alerted = lost_sets.passes_of(result.events.take(alerting(result, config.alerts)))
-    alerted += open_passes(database, start_us)
     hidden = screened.lost_events.take(~lost_sets.is_among(screened.lost_events, alerted))
     return [
         *problems.of_roster(screened.roster, expected, known, config),
-        *problems.of_lost_sets(hidden, screened.lost),
+        *problems.of_lost_sets(hidden, screened.lost.sets),
     ]
 
 
 def _tonight(screened: _Screened, run: StoredRun, outcome: Outcome) -> Tonight:
     primaries = screened.inputs.settings.primary
+    doubts = {norad: f"the set of {norad} {fault}" for norad, fault in screened.lost.doubts.items()}
     return Tonight(
         result=screened.screening.result,
         encounters=run.encounters,
@@ -247,6 +248,7 @@ def _tonight(screened: _Screened, run: StoredRun, outcome: Outcome) -> Tonight:
         primaries=None if primaries is None else set(primaries),
         trusted=not problems.may_hide_events(outcome.problems),
         ignored=set(screened.inputs.settings.ignore),
+        doubts=doubts | problems.by_object(outcome.problems),
     )
 
 
@@ -340,7 +342,7 @@ def work_through(database: Connection, config: Config, options: Options, outcome
     earlier = _earlier(database, config, outcome.start_us)
     screened = _screen(config, catalog, earlier, options, outcome)
     expected = _expected(database, config, earlier, screened.roster)
-    outcome.problems += _losses(database, config, screened, expected, outcome.start_us)
+    outcome.problems += _losses(config, screened, expected)
     run = _record(database, config, screened, expected, options, outcome)
 
     night = _for_the_page(database, config, screened.screening.result, run, outcome)

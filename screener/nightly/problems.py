@@ -8,13 +8,15 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from screener.basics.errors import InputError, ScreenerError
-from screener.basics.table import Table, concatenate
+from screener.basics.table import Array, Table
 from screener.basics.time import iso, to_us
 from screener.nightly.config import Config
 from screener.nightly.roster import Roster, lost
 from screener.objects.catalog import Catalog, age_days
+from screener.objects.selection import sets_at
 from screener.screening.driver import Screening
 from screener.screening.result import Result
+from screener.screening.strays import find_strays
 from screener.sources.cache import FETCH_FAILED
 
 Kind: TypeAlias = Literal[
@@ -26,17 +28,19 @@ Kind: TypeAlias = Literal[
     "missing_primary",
     "retired_primary",
     "stale_primary",
+    "suspect_primary",
     "missing_secondary",
     "missing_ephemeris",
     "stale_ephemeris",
     "ephemeris_gap",
+    "stray_ephemeris",
     "close_neighbour",
     "verification_failed",
     "bad_input",
     "run_failed",
 ]
 
-_MAY_HIDE_EVENTS: set[Kind] = {"verification_failed", "stale_catalog"}
+_MAY_HIDE_EVENTS: set[Kind] = {"verification_failed", "stale_catalog", "fetch_failed"}
 _MOST_LINES_OF_A_KIND = 5
 _MOST_SUBJECTS_LISTED = 100
 _IF_INTENDED = "if that is as it should be, run screener nightly --accept"
@@ -102,7 +106,7 @@ def _failed_fetches(catalog: Catalog) -> list[Problem]:
 
 
 def _stale_catalog(catalog: Catalog, start_us: int, stale_days: float) -> list[Problem]:
-    median_days = np.median(age_days(catalog, start_us))
+    median_days = np.median(age_days(sets_at(catalog, start_us), start_us))
     if abs(median_days) > stale_days:
         message = f"the catalog is stale: its median age is {median_days:.1f} days"
         return [Problem("stale_catalog", message)]
@@ -207,6 +211,19 @@ def of_lost_sets(events: Table, lost_sets: Catalog) -> list[Problem]:
     return problems
 
 
+def of_doubts(doubts: Mapping[int, str], primaries: Sequence[int]) -> list[Problem]:
+    """One for each primary whose set is in doubt."""
+    return [
+        Problem(
+            "suspect_primary",
+            f"the set of the primary {norad} {doubts[norad]}; {_IF_INTENDED}",
+            str(norad),
+        )
+        for norad in primaries
+        if norad in doubts
+    ]
+
+
 def _retired_primaries(result: Result, primaries: Sequence[int]) -> list[Problem]:
     problems = []
     for row in result.retired.take(np.isin(result.retired.norad, primaries)):
@@ -216,26 +233,27 @@ def _retired_primaries(result: Result, primaries: Sequence[int]) -> list[Problem
     return problems
 
 
-def _sets_in_use(screening: Screening) -> Catalog:
-    """Those of objects with no ephemeris, and those that fill a gap in the window."""
+def _on_their_sets(screening: Screening) -> Array:
+    """The numbers of objects with no ephemeris, or whose set fills a gap in the window."""
     objects = screening.objects
-    sets = objects.catalog.take(
-        np.delete(np.arange(len(objects.catalog)), list(objects.ephemerides))
-    )
+    rows = np.delete(np.arange(len(objects.catalog)), list(objects.ephemerides))
     legs = objects.set_legs
-    if legs is None:
-        return sets
-    result = screening.result
-    in_window = (legs.begin_us < to_us(result.end)) & (legs.end_us > to_us(result.start))
-    fills_a_gap = in_window & np.isin(legs.rows, list(objects.ephemerides))
-    return Catalog(concatenate([sets, legs.sets.take(fills_a_gap)]).to_dict())
+    if legs is not None:
+        result = screening.result
+        in_window = (legs.begin_us < to_us(result.end)) & (legs.end_us > to_us(result.start))
+        rows = np.union1d(rows, legs.rows[in_window])
+    return np.asarray(objects.catalog.norad[rows])
 
 
 def _stale_primaries(
-    screening: Screening, primaries: Sequence[int], limits_days: Mapping[str, float]
+    screening: Screening,
+    tonight: Catalog,
+    primaries: Sequence[int],
+    limits_days: Mapping[str, float],
 ) -> list[Problem]:
-    in_use = _sets_in_use(screening)
-    sets = in_use.take(np.isin(in_use.norad, primaries))
+    sets = tonight.take(
+        np.isin(tonight.norad, np.intersect1d(primaries, _on_their_sets(screening)))
+    )
     ages_days = np.abs(age_days(sets, to_us(screening.result.start)))
     problems = []
     for row, orbit in enumerate(sets.orbit_class):
@@ -264,6 +282,17 @@ def _ephemeris_gaps(screening: Screening) -> list[Problem]:
         )
         problems.append(Problem(kind, message, str(gap["norad"])))
     return problems
+
+
+def _stray_ephemerides(screening: Screening, tonight: Catalog) -> list[Problem]:
+    objects = screening.objects
+    ephemeris_of = {
+        int(objects.catalog.norad[row]): one for row, one in objects.ephemerides.items()
+    }
+    return [
+        Problem("stray_ephemeris", sentence, str(norad))
+        for norad, sentence in find_strays(tonight, ephemeris_of).items()
+    ]
 
 
 def _of_inside(inside: Table) -> list[Problem]:
@@ -296,12 +325,18 @@ def _failed_verification(result: Result) -> list[Problem]:
     return [Problem("verification_failed", message)]
 
 
-def of_screening(screening: Screening, primaries: Sequence[int], config: Config) -> list[Problem]:
-    """What the screening left out or got wrong. All against all has no `primaries`."""
+def of_screening(
+    screening: Screening, tonight: Catalog, primaries: Sequence[int], config: Config
+) -> list[Problem]:
+    """What the screening left out or got wrong.
+
+    `tonight` has each object's set nearest the start. All against all has no `primaries`.
+    """
     return [
         *_retired_primaries(screening.result, primaries),
-        *_stale_primaries(screening, primaries, config.stale_primary_days),
+        *_stale_primaries(screening, tonight, primaries, config.stale_primary_days),
         *_ephemeris_gaps(screening),
+        *_stray_ephemerides(screening, tonight),
         *_close_neighbours(screening.result, config),
         *_failed_verification(screening.result),
     ]
@@ -314,6 +349,11 @@ def of_failure(error: Exception) -> Problem:
         cause = f"{type(error).__name__}: {cause}"
     kind: Kind = "bad_input" if isinstance(error, InputError) else "run_failed"
     return Problem(kind, f"the run failed: {cause}", cause[:_CAUSE_CHARACTERS])
+
+
+def by_object(problems: Sequence[Problem]) -> dict[int, str]:
+    """A message for each object that is the subject of a problem, by number."""
+    return {int(one.subject): one.message for one in problems if one.subject.isdecimal()}
 
 
 def may_hide_events(problems: Sequence[Problem]) -> bool:

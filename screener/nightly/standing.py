@@ -24,6 +24,8 @@ _STATES: set[Kind] = {
     "missing_primary",
     "retired_primary",
     "stale_primary",
+    "suspect_primary",
+    "stray_ephemeris",
     "missing_secondary",
     "close_neighbour",
 }

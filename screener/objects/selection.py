@@ -29,6 +29,11 @@ def choose_sets(catalog: Catalog, time_us: int) -> tuple[Array, Array]:
     return order[is_best], order[~is_best]
 
 
+def sets_at(catalog: Catalog, time_us: int) -> Catalog:
+    """Each object's set whose epoch is nearest a time, in order of number."""
+    return catalog.take(choose_sets(catalog, time_us)[0])
+
+
 def distinct_sets(catalog: Catalog) -> Array:
     """The rows of each set once, by object and epoch. Of two with one epoch, the later record."""
     epoch_us = as_us(catalog.epoch)

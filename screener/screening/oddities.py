@@ -14,7 +14,7 @@ from screener.objects.catalog import Catalog, age_days
 from screener.screening.window import Window
 
 _YEAR_DAYS = 365.25
-_MOST_BSTAR = 0.5  # per Earth radius; one real set in 2,500 has more
+MOST_BSTAR = 0.5  # per Earth radius; one real set in 2,500 has more
 _MOST_PLANE_GAP_DEG = 5.0
 _FASTEST_NODE_DEG_DAY = 10.0
 _QUICKEST_TURN_DAYS = 1.0  # under one name, a slower change of plane may be a transfer
@@ -65,7 +65,7 @@ def _far_from_epoch(sets: Catalog, window: Window) -> _Oddity:
 
 
 def _absurd_drag(sets: Catalog) -> _Oddity:
-    rows = np.flatnonzero(np.abs(sets.bstar) > _MOST_BSTAR)
+    rows = np.flatnonzero(np.abs(sets.bstar) > MOST_BSTAR)
 
     def sentence(place: int) -> str:
         row = rows[place]
@@ -74,7 +74,7 @@ def _absurd_drag(sets: Catalog) -> _Oddity:
             "so its path may soon be far off; get another set"
         )
 
-    return _Oddity(sets.norad[rows], sentence, f"with an absurd drag term, |B*| > {_MOST_BSTAR}")
+    return _Oddity(sets.norad[rows], sentence, f"with an absurd drag term, |B*| > {MOST_BSTAR}")
 
 
 def _plane_gap_deg(given: Catalog, earlier: Array, later: Array, apart_days: Array) -> Array:

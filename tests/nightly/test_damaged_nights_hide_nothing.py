@@ -65,6 +65,8 @@ class Fleet:
         self.top = ""
         self.miss_km = 1
         self.ephemerides = {}  # by number: the spans covered, in seconds
+        self.path_of = {}  # by number: the object whose path its ephemeris holds instead
+        self.frame = "TEME"  # as the ephemerides name it
 
     def _write_catalog(self):
         path = self.folder / "catalog.tle"
@@ -82,10 +84,12 @@ class Fleet:
             parts = []
             for begin_s, end_s in spans:
                 times = at(np.arange(begin_s, end_s + 1, 60))
-                states = screener.propagate(sky().take(sky().norad == norad), times)
+                flown = sky().take(sky().norad == self.path_of.get(norad, norad))
+                states = screener.propagate(flown, times)
                 vectors = np.hstack([states.position_km[0], states.velocity_km_s[0]])
                 parts.append((as_us(times), vectors))
             text = "".join(oem_text(norad, "", "teme", parts))
+            text = text.replace("= TEME", f"= {self.frame}")
             (self.folder / "paths" / f"{norad}.oem").write_text(text)
 
     def write(self):
@@ -144,6 +148,31 @@ def revert(fleet, norad):
     fleet.catalog = changed(fleet.catalog, norad, epoch=at(-1.3 * DAY_S))
 
 
+def postdate(fleet, norad):
+    fleet.catalog = changed(fleet.catalog, norad, epoch=at(3650 * DAY_S))
+
+
+def tilt(fleet, norad):
+    inclination_deg = sky().inclination_deg[sky().norad == norad]
+    fleet.catalog = changed(fleet.catalog, norad, inclination_deg=(inclination_deg + 20) % 180)
+
+
+def slip(fleet, norad):
+    anomaly_deg = sky().anomaly_deg[sky().norad == norad]
+    fleet.catalog = changed(fleet.catalog, norad, anomaly_deg=(anomaly_deg + 120) % 360)
+
+
+def swap_an_ephemeris(fleet, norad):
+    fleet.ephemerides[norad] = WHOLE
+    fleet.path_of[norad] = BYSTANDERS[0]
+    vanish(fleet, BYSTANDERS[0])
+
+
+def mislabel_an_ephemeris(fleet, norad):
+    fleet.ephemerides[norad] = WHOLE
+    fleet.frame = "EME2000"
+
+
 def rename(fleet, norad):
     fleet.catalog = changed(fleet.catalog, norad, name="TBA")
 
@@ -164,7 +193,7 @@ def hole_an_ephemeris(fleet, norad):
     fleet.ephemerides[norad] = [(DAY_S - 600, DAY_S + 900), (DAY_S + 3600, DAY_S + 5400)]
 
 
-DAMAGES = [vanish, garble, crash, revert, rename]
+DAMAGES = [vanish, garble, crash, revert, rename, postdate, tilt, slip, swap_an_ephemeris]
 DAMAGES += [cut_the_catalog, cut_the_list, cut_an_ephemeris, hole_an_ephemeris]
 
 
@@ -192,6 +221,53 @@ def test_every_encounter_is_alerted_or_a_problem_names_its_object(fleet, seed):
         if frozenset(pair) not in alerted:
             assert named & {str(norad) for norad in pair}, fleet.done.err
             assert (status, fleet.beats) == (1, 0)
+
+
+@pytest.mark.parametrize("norad", [1, 101])
+@pytest.mark.parametrize(
+    "damage",
+    [garble, revert, postdate, tilt, slip, swap_an_ephemeris, mislabel_an_ephemeris],
+)
+def test_faulty_data_clear_nothing_and_are_a_problem(fleet, damage, norad):
+    assert fleet.night(1) == QUIET
+    damage(fleet, norad)
+    status, problems = fleet.night(1.001)
+    assert (status, {subject for _, subject in problems}) == (1, {str(norad)})
+    assert [(one["kind"], one["norad_1"]) for one in fleet.alerts] == [("unknown", 1)]
+    assert (fleet.night(1.002)[0], fleet.alerts) == (1, [])
+
+
+def test_a_stale_primary_clears_nothing(fleet):
+    fleet.night(1)
+    fleet.top = "stale_primary_days = 0.001"
+    fleet.miss_km = 0.1
+    fleet.night(1.001)
+    assert [one["kind"] for one in fleet.alerts] == ["unknown"] * len(FLEET)
+
+
+def test_a_jump_is_believed_once_a_later_set_follows_from_it(fleet):
+    fleet.night(1)
+    tilt(fleet, 1)
+    assert ("suspect_primary", "1") in fleet.night(1.001)[1]
+    jumped = fleet.catalog[0]
+    fleet.catalog = changed(
+        fleet.catalog,
+        1,
+        epoch=jumped["epoch"] + np.timedelta64(120, "s"),
+        anomaly_deg=(jumped["anomaly_deg"] + 360 * jumped["mean_motion_rev_day"] / 720) % 360,
+    )
+    assert fleet.night(1.002) == QUIET
+    assert [one["kind"] for one in fleet.alerts] == ["cleared"]
+
+
+def test_messages_name_the_users_own_files(fleet):
+    swap_an_ephemeris(fleet, 1)
+    assert fleet.night(1) == (1, [("stray_ephemeris", "1")])
+    assert fleet.problems[0]["message"].startswith(str(fleet.folder / "paths" / "1.oem"))
+    (fleet.folder / "sizes.csv").write_text("norad,radius_m\n1,-2\n")
+    fleet.top = 'radii = "sizes.csv"'
+    assert fleet.night(1)[0] == 2
+    assert str(fleet.folder / "sizes.csv") in fleet.done.err
 
 
 def test_a_lost_primary_is_told_with_ever_rarer_reminders_until_accepted(fleet):

@@ -13,7 +13,10 @@ def test_what_may_hide_an_encounter_raises_a_problem(site, tmp_path, monkeypatch
         return done.status, [problem["kind"] for problem in site.digests[-1]["problems"]]
 
     site.run(0)
-    assert problems(site.run(0, catalog=catalog_of(0).take(slice(12)))) == (1, ["shrunken_catalog"])
+    assert problems(site.run(0, catalog=catalog_of(0).take(slice(12)))) == (
+        1,
+        ["shrunken_catalog", "missing_secondary"],
+    )
     assert problems(
         site.run(0, top='verify = false\nprimaries = ["SAT 1*", 1, 2, 3, 4, 5, 999]')
     ) == (

@@ -55,8 +55,11 @@ def join_satcat(catalog: Catalog, satcat: Table) -> Catalog:
 
 
 def read_radii(path: PathLike) -> dict[int, float]:
+    return radii_in(document(path))
+
+
+def radii_in(source: Document) -> dict[int, float]:
     """Hard-body radii in metres by catalog number. Empty cells and zeros are left out."""
-    source = document(path)
     layouts = (keys for keys in _RADIUS_LAYOUTS if find_header(source, keys))
     norad_key, radius_key = next(layouts, _RADIUS_LAYOUTS[0])
     fields = read_fields(source, (norad_key, radius_key))

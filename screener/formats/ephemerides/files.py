@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+from collections.abc import Iterable
 from pathlib import PurePath
 
 import numpy as np
@@ -50,13 +51,17 @@ def _name_by_file(ephemeris: Ephemeris) -> None:
 
 
 def load_ephemerides(source: PathLike) -> list[Ephemeris]:
-    """Of the files in a folder or an archive, one that cannot be used loses only itself."""
     path, suffix = split_number(source)
+    return read_ephemerides(documents(path), suffix)
+
+
+def read_ephemerides(files: Iterable[Document], suffix: str) -> list[Ephemeris]:
+    """Of several files, one that cannot be used loses only itself. `suffix` follows `FILE=`."""
     satellite, _, number = suffix.rpartition(":")
     norad = parse_norad(number) if number else None
     found = []
     faults = []
-    for document in documents(path):
+    for document in files:
         try:
             ephemeris = _read(document, satellite or None)
         except InputError as fault:
