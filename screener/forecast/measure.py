@@ -96,18 +96,19 @@ def _places(norad: Array, among: Array) -> tuple[Array, Array]:
 
 def _own_factors(record: _Record, norad: Array) -> tuple[Array, Array]:
     """Which objects have a record, and RTN factors on their class's scales, shrunk towards one."""
-    is_there, owner = _places(record.norad, norad)
-    count = np.bincount(owner, minlength=len(norad))
-    totals = [np.bincount(owner, axis, len(norad)) for axis in record.log_ratio[is_there].T]
+    numbers, number_of_row = np.unique(norad, return_inverse=True)
+    is_there, owner = _places(record.norad, numbers)
+    count = np.bincount(owner, minlength=len(numbers))
+    totals = [np.bincount(owner, axis, len(numbers)) for axis in record.log_ratio[is_there].T]
     log_factor = np.stack(totals, axis=1) / (count[:, None] + _CLASS_WORTH_MISSES)
-    has_record = count >= _FEWEST_MISSES
-    return has_record, np.exp(log_factor[has_record])
+    has_record = count[number_of_row] >= _FEWEST_MISSES
+    return has_record, np.exp(log_factor[number_of_row[has_record]])
 
 
 def measure_errors(
     catalog: Catalog, archive: Catalog | None = None, forecast: Forecast | None = None
 ) -> Errors:
-    """For a catalog's rows, which are in order of number if there is an archive.
+    """For a catalog's rows.
 
     `archive` has each set once, in order of object and epoch, and `forecast` was made from it.
     """

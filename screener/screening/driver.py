@@ -74,9 +74,11 @@ def _risk_model(objects: Objects, request: Request) -> RiskModel:
     radii_m = request.radii
     if radii_m is not None and not isinstance(radii_m, Mapping):
         radii_m = read_radii(radii_m)
-    errors = measure_errors(objects.catalog, objects.archive, objects.forecast)
-    warn_of_storm(errors)
-    return RiskModel(objects.catalog, objects.ephemerides, request.radius_m, radii_m, errors)
+    catalog = objects.with_real_numbers()
+    errors = measure_errors(catalog, objects.archive, objects.forecast)
+    if objects.varied_norad is None:  # variants follow a run that has warned
+        warn_of_storm(errors)
+    return RiskModel(catalog, objects.ephemerides, request.radius_m, radii_m, errors)
 
 
 def _fleets_to_exclude(objects: Objects, request: Request) -> Array | None:

@@ -27,6 +27,14 @@ class Objects:
     # These two go by catalog number, not by row: `take` and `with_variants` leave them whole.
     archive: Catalog | None = None  # each sound set once, by object and epoch
     forecast: Forecast | None = None  # from that archive, if one was asked for
+    varied_norad: int | None = None  # of the object that has variants
+
+    def with_real_numbers(self) -> Catalog:
+        """The catalog, with variants under their object's number, by which its size is known."""
+        if self.varied_norad is None:
+            return self.catalog
+        norad = self.catalog.norad
+        return self.catalog.assign(norad=np.where(norad < FIRST_VARIANT, norad, self.varied_norad))
 
     def rows_of(self, norad: Array) -> Array:
         return np.searchsorted(self.catalog.norad, norad)
@@ -66,6 +74,7 @@ class Objects:
             self,
             catalog=self.catalog.take(rows).assign(norad=numbers),
             ephemerides=self.ephemerides | dict(enumerate(paths, count)),
+            varied_norad=int(self.catalog.norad[row]),
             groups=self.groups[rows],
         )
 

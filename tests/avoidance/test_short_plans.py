@@ -55,6 +55,14 @@ def test_a_target_pc_is_just_met():
     assert 0.8e-7 < found.events.pc[0] <= 1e-7
 
 
+def test_the_craft_keeps_its_own_size_on_its_new_path():
+    with_the_iss_number = screener.load(COLLISION)
+    with_the_iss_number.norad[with_the_iss_number.norad == 24946] = 25544
+    found = screener.avoid(with_the_iss_number, 25544, TCA, target_pc=1e-4, **SHORT)
+    assert found.events.radius_m[0] == found.encounter["radius_m"] > 60
+    assert 0.8e-4 < found.events.pc[0] <= 1e-4
+
+
 def test_a_safe_event_needs_no_burn():
     assert plan(target_miss_km=0.5).candidates.dv_m_s[0] == 0
 
