@@ -204,6 +204,7 @@ void export_constants(nb::module_& module) {
   margins["tide"] = int(kTide);
   margins["bulge"] = int(kBulge);
   margins["sag"] = int(kSag);
+  margins["turn"] = int(kTurn);
   margins["bow"] = int(kBow);
   margins["swerve"] = int(kSwerve);
   module.attr("MARGINS") = margins;

@@ -80,13 +80,14 @@ class SlabSearch {
       if (knots_.in_one_group(candidate.first_slot, candidate.second_slot)) continue;
       const float slack_km = records[candidate.first_slot].field[kSlackField] +
                              records[candidate.second_slot].field[kSlackField];
-      for_each_near_cell(search, knots_.data(), slab.steps, candidate, slack_km, [&](int cell) {
-        const Suspect suspect{plan.track_of_slot[candidate.first_slot],
-                              plan.track_of_slot[candidate.second_slot],
-                              slab.begin_us + cell * kCellUs};
-        refine<StencilDoubles>(plan.paths, plan.lives, suspect, plan.wanted, keep);
-        ++findings.tally.cells;
-      });
+      for_each_near_cell(
+          search, knots_.data(), slab.steps, candidate, slack_km, [&](int cell, bool may_turn) {
+            const Suspect suspect{plan.track_of_slot[candidate.first_slot],
+                                  plan.track_of_slot[candidate.second_slot],
+                                  slab.begin_us + cell * kCellUs, may_turn};
+            refine<StencilDoubles>(plan.paths, plan.lives, suspect, plan.wanted, keep);
+            if (may_turn) ++findings.tally.cells;
+          });
     }
   }
 };

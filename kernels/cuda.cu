@@ -177,8 +177,8 @@ KERNEL narrow_pairs(const Model* models, const float* knots, const float* sweeps
     const float* slack_of_slot = sweeps + (Index(kSlackField) * steps + candidate.step) * slots;
     const float slack_km =
         slack_of_slot[candidate.first_slot] + slack_of_slot[candidate.second_slot];
-    for_each_near_cell(search, knots, steps, candidate, slack_km, [&](int cell) {
-      const Suspect suspect{first_track, second_track, begin_us + cell * kCellUs};
+    for_each_near_cell(search, knots, steps, candidate, slack_km, [&](int cell, bool may_turn) {
+      const Suspect suspect{first_track, second_track, begin_us + cell * kCellUs, may_turn};
       append(suspects, suspect_count, suspect_capacity, suspect);
     });
   }

@@ -90,6 +90,7 @@ INLINE Moment moment_of(const Cubic& first, const Cubic& second, float s) {
 // How far a pair's true motion in a cell may be from that of its cubics.
 struct Doubt {
   float slack_km;
+  float sag_km;
   float swerve_km_s;  // of the relative velocity, from its mean over the cell
 };
 
@@ -111,9 +112,24 @@ INLINE bool may_be_in_layer(const Search& search, const Limits<float>& limits, c
   return !(least_height_km > most_km);  // true for not-a-number
 }
 
-// Calls visit(cell) for each cell of the candidate's step in which the pair may come within its
-// limits. `knots` are those of a whole slab of `steps` steps, and cells count from its start.
-// `slack_km` is that of both slots together.
+// Whether a pair may turn from closing to opening in a cell that it crosses between two points.
+INLINE bool may_hold_a_turn(const Search& search, const Vec3<float>& from_km,
+                            const Vec3<float>& to_km, const Doubt& doubt) {
+  constexpr float kLookS = 3;  // refinement takes a jump between two looks for motion
+  const Vec3<float> mean_km_s = (to_km - from_km) * (1.0f / kCellS);
+  const float off_piece_km = doubt.slack_km + doubt.sag_km;
+  const float farthest_km = root(greater(length2(from_km), length2(to_km))) + off_piece_km;
+  const float error_km2_s = farthest_km * (doubt.swerve_km_s + doubt.slack_km / kLookS) +
+                            off_piece_km * root(length2(mean_km_s));
+  const float spare_km2_s = margin(search, kTurn, error_km2_s);
+  const bool surely_opening = dot(from_km, mean_km_s) > spare_km2_s;
+  const bool surely_closing = dot(to_km, mean_km_s) < -spare_km2_s;
+  return !surely_opening && !surely_closing;
+}
+
+// Calls visit(cell, may_turn) for each cell of the candidate's step in which the pair may come
+// within its limits. `knots` are those of a whole slab of `steps` steps, and cells count from its
+// start. `slack_km` is that of both slots together.
 template <class Visit>
 INLINE void for_each_near_cell(const Search& search, const float* knots, int steps,
                                const Candidate& candidate, float slack_km, Visit visit) {
@@ -134,18 +150,17 @@ INLINE void for_each_near_cell(const Search& search, const float* knots, int ste
   const float fall_km = root(greater(length2(cubic.begin_fall_km), length2(cubic.end_fall_km)));
   const float sag_km = fall_km * width * width / 8;
   const float limit_km2 = square(limits.miss_km + slack_km + margin(search, kSag, sag_km));
-  const Doubt doubt{slack_km, 4 * (sag_km / kCellS + slack_km / search.step_s)};
+  const Doubt doubt{slack_km, sag_km, 4 * (sag_km / kCellS + slack_km / search.step_s)};
 
   Vec3<float> from_km = cubic.begin_km;
   for (int cell = 0; cell < cells; ++cell) {
     const Vec3<float> to_km = point_on(cubic, (cell + 1) * width);
     const bool surely_far = nearest_km2(from_km, to_km) > limit_km2;  // false for not-a-number
-    if (!surely_far) {
-      const auto at = [&](float share) { return moment_of(first, second, (cell + share) * width); };
-      const bool has_layer = search.radial_km < kNoLayerKm;
-      if (!has_layer || may_be_in_layer(search, limits, at(0), at(0.5f), at(1), doubt)) {
-        visit(candidate.step * cells + cell);
-      }
+    const auto at = [&](float share) { return moment_of(first, second, (cell + share) * width); };
+    if (!surely_far && search.radial_km >= kNoLayerKm) {
+      visit(candidate.step * cells + cell, true);
+    } else if (!surely_far && may_be_in_layer(search, limits, at(0), at(0.5f), at(1), doubt)) {
+      visit(candidate.step * cells + cell, may_hold_a_turn(search, from_km, to_km, doubt));
     }
     from_km = to_km;
   }

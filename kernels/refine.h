@@ -32,6 +32,7 @@ struct Suspect {
   int first_track;
   int second_track;
   double cell_us;  // when the cell begins
+  bool may_turn;   // if not, the cell holds no minimum, and at most an edge
 };
 
 // The opening at the sample apart_km[0], by the central difference over three samples each side.
@@ -252,6 +253,8 @@ INLINE void refine(const Paths& paths, const Life* lives, const Suspect& suspect
   const double legs_end_us = lesser(first.track.leg_end_us, second.track.leg_end_us);
   edges(greater(legs_begin_us, first_alive_us), lesser(legs_end_us, last_alive_us), wanted,
         suspect.cell_us, [&](double edge_us) { emit_if_close(edge_us, true); });
+
+  if (!suspect.may_turn) return;
 
   Vec3<double> table[kStencil];  // relative positions, and then their polynomial
   sample_apart<Real>(paths, first, second, suspect.cell_us, table);

@@ -8,7 +8,7 @@
 namespace screener {
 
 // Tests switch one margin off at a time, to show that each is needed.
-enum Margin { kSlack = 1, kTide = 2, kBulge = 4, kSag = 8, kBow = 16, kSwerve = 32 };
+enum Margin { kSlack = 1, kTide = 2, kBulge = 4, kSag = 8, kBow = 16, kSwerve = 32, kTurn = 64 };
 
 struct Search {
   float threshold_km;

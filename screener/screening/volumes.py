@@ -26,6 +26,10 @@ _SAG_KM = 0.0005  # how far the path may leave the straight pieces that stand fo
 _LONGEST_STEP_S = 10
 _LEAST_SPEED_KM_S = 1e-4  # keeps the steps of a pair at rest finite
 _FAST_PASS_S = 60
+_PASSAGE_SHARE = 1.5  # of the radius of the sphere: a fast pass has left it after so much travel
+# A walk takes more and more steps at once: most end soon, and a few take hours.
+_FIRST_STEPS = 3
+_MOST_STEPS = 128
 _CLIMB_SLACK_KM_S = 0.1
 _LOWEST_RADIUS_KM = 6000
 _ROUNDING_KM = 1e-7
@@ -92,24 +96,57 @@ def _speed_km_s(states: Array) -> Array:
     return length(states[:, 1, 3:] - states[:, 0, 3:]) + _LEAST_SPEED_KM_S
 
 
-def _straight_for_us(states: Array, reach_km: float) -> Array:
-    """How long each pair's path in the turning RTN frame stays within _SAG_KM of a line."""
+def _bend_km_s2(states: Array, reach_km: float, for_s: Array | float) -> Array:
+    """The most that each pair accelerates in the turning RTN frame, from now for some time."""
     turn_rad_s = np.sqrt(2 * MU_KM3_S2 / length(states[:, 0, :3]) ** 3)  # no orbit turns faster
-    bend_km_s2 = 2 * turn_rad_s * _speed_km_s(states) + 4 * turn_rad_s**2 * reach_km
+    tide_km_s2 = turn_rad_s**2 * reach_km
+    speed_km_s = _speed_km_s(states) + tide_km_s2 * for_s
+    return np.asarray(2 * turn_rad_s * speed_km_s + 4 * tide_km_s2)
+
+
+def _straight_for_us(states: Array, reach_km: float, steps: int) -> Array:
+    """A step over which each pair's path stays within _SAG_KM of a line, so many times running."""
+    bend_km_s2 = _bend_km_s2(states, reach_km, steps * _LONGEST_STEP_S)
     return np.asarray(np.minimum(np.sqrt(8 * _SAG_KM / bend_km_s2), _LONGEST_STEP_S) * SECOND_US)
+
+
+def _states_at(backend: Backend, events: Array, times_us: Array) -> Array:
+    """The states (n, times, 2, 6) of each EVENT's pair at its own times (n, times)."""
+    tracks = events["track"][:, None].repeat(times_us.shape[1], axis=1)
+    return backend.states_at(tracks.ravel(), times_us.repeat(2)).reshape(*times_us.shape, 2, 6)
 
 
 def _may_enter(volume: Volume, states: Array) -> Array:
     """Most fast passes stay too high or too low: the two radii change little while one lasts."""
     radius_km = length(states[..., :3])
     climb_km_s = (states[..., :3] * states[..., 3:]).sum(axis=2) / radius_km
-    lasts_s = 1.5 * volume.reach_km / _speed_km_s(states)
+    lasts_s = _PASSAGE_SHARE * volume.reach_km / _speed_km_s(states)
     by_climb_km = (np.abs(climb_km_s[:, 1] - climb_km_s[:, 0]) + _CLIMB_SLACK_KM_S) * lasts_s
     by_gravity_km = MU_KM3_S2 / radius_km[:, 0] ** 2 * lasts_s**2
     by_curvature_km = volume.reach_km**2 / (2 * _LOWEST_RADIUS_KM)
     most_change_km = by_climb_km + by_gravity_km + by_curvature_km
     least_height_km = np.abs(radius_km[:, 1] - radius_km[:, 0]) - most_change_km
     return np.asarray((lasts_s > _FAST_PASS_S) | (least_height_km <= volume.half_km[0]))
+
+
+def _comes_near(volume: Volume, backend: Backend, events: Array) -> Array:
+    """A fast pass is judged by two chords, from TCA until it has surely left the sphere."""
+    states = events["state"]
+    lasts_s = _PASSAGE_SHARE * volume.reach_km / _speed_km_s(states)
+    bend_km_s2 = _bend_km_s2(states, _PASSAGE_SHARE * volume.reach_km, lasts_s)
+    sag_km = bend_km_s2 * lasts_s**2 / 8 + _CLIMB_SLACK_KM_S * lasts_s / 4 + _SAG_KM
+    # The volume, enlarged by this, holds every point that lies within the sag of it.
+    enlargement = 1 + sag_km[:, None] / min(volume.half_km)
+    here_km = _offset_rtn_km(states) / enlargement
+
+    comes_near = lasts_s > _FAST_PASS_S
+    for direction in (-1, 1):
+        end_us = events["tca_us"] + direction * lasts_s.clip(None, _FAST_PASS_S) * SECOND_US
+        there_km = _offset_rtn_km(_states_at(backend, events, end_us[:, None])[:, 0])
+        enters, leaves = volume.crossing(here_km, there_km / enlargement)
+        has_left = length(there_km) > volume.reach_km  # false beyond the end of a life
+        comes_near |= (enters <= leaves) | ~has_left
+    return np.asarray(comes_near)
 
 
 def passage_us(
@@ -124,33 +161,40 @@ def passage_us(
     entry_us = np.full(len(events), np.inf)
     exit_us = np.full(len(events), -np.inf)
     candidates = np.flatnonzero(_may_enter(volume, events["state"]))
+    candidates = candidates[_comes_near(volume, backend, events[candidates])]
     for direction in (-1, 1):
         walking = candidates
         now_us = events["tca_us"][walking]
         states = events["state"][walking]
-        here_km = _offset_rtn_km(states)
+        steps = _FIRST_STEPS
         while len(walking):
-            step_us = direction * _straight_for_us(states, volume.reach_km)
-            tracks = events["track"][walking].ravel()
-            states = backend.states_at(tracks, (now_us + step_us).repeat(2)).reshape(-1, 2, 6)
-            there_km = _offset_rtn_km(states)
+            step_us = direction * _straight_for_us(states, volume.reach_km, steps)[:, None]
+            times_us = now_us[:, None] + step_us * np.arange(steps + 1)
+            ahead = _states_at(backend, events[walking], times_us[:, 1:])
+            ahead_km = _offset_rtn_km(ahead.reshape(-1, 2, 6)).reshape(-1, steps, 3)
+            path_km = np.concatenate([_offset_rtn_km(states)[:, None], ahead_km], axis=1)
 
-            enters, leaves = volume.crossing(here_km, there_km)
-            inside = enters <= leaves
-            times_us = (now_us + np.array([enters, leaves]) * step_us)[:, inside]
-            np.minimum.at(entry_us, walking[inside], times_us.min(axis=0))
-            np.maximum.at(exit_us, walking[inside], times_us.max(axis=0))
-
-            now_us = now_us + step_us
-            in_reach = length(there_km) <= volume.reach_km
-            parting = length(there_km) > length(here_km) - _ROUNDING_KM
-            within_a_day = np.abs(now_us - events["tca_us"][walking]) < DAY_US
-            goes_on = in_reach & parting & within_a_day
+            distance_km = length(path_km)
+            goes_on = distance_km[:, 1:] <= volume.reach_km
+            goes_on &= np.diff(distance_km, axis=1) > -_ROUNDING_KM
+            goes_on &= np.abs(times_us[:, 1:] - events["tca_us"][walking, None]) < DAY_US
             if within:
-                has_entered = (entry_us <= within.end_us) & (exit_us >= within.start_us)
-                goes_on &= within.holds(now_us) & ~has_entered[walking]
-            walking = walking[goes_on]
-            now_us = now_us[goes_on]
-            states = states[goes_on]
-            here_km = there_km[goes_on]
+                goes_on &= within.holds(times_us[:, 1:])
+            goes_on = np.logical_and.accumulate(goes_on, axis=1)
+
+            # The step that ends a walk still counts.
+            walker, step = np.nonzero(np.insert(goes_on[:, :-1], 0, True, axis=1))
+            enters, leaves = volume.crossing(path_km[walker, step], path_km[walker, step + 1])
+            inside = enters <= leaves
+            crossed_us = times_us[walker, step] + np.array([enters, leaves]) * step_us[walker, 0]
+            np.minimum.at(entry_us, walking[walker[inside]], crossed_us[:, inside].min(axis=0))
+            np.maximum.at(exit_us, walking[walker[inside]], crossed_us[:, inside].max(axis=0))
+
+            still = goes_on[:, -1]
+            if within:
+                still &= ~((entry_us <= within.end_us) & (exit_us >= within.start_us))[walking]
+            walking = walking[still]
+            now_us = times_us[still, -1]
+            states = ahead[still, -1]
+            steps = min(2 * steps, _MOST_STEPS)
     return entry_us, exit_us
