@@ -9,6 +9,7 @@ from growth import loading, size
 from harness import DATE, JUDGED_HOURS, catalog
 from history import nightly
 from own_paths import ephemerides
+from reach import reach
 from search import gpu, scaling, stages
 
 from screener.backends import cpu
@@ -16,7 +17,7 @@ from screener.backends import cpu
 # Each yields its lines of results; its docstring is their heading.
 BENCHMARKS = {
     one.__name__: one
-    for one in (peer, propagation, scaling, stages, size, loading, ephemerides, nightly, gpu)
+    for one in (peer, propagation, scaling, stages, reach, size, loading, ephemerides, nightly, gpu)
 }
 
 if __name__ == "__main__":

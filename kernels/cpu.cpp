@@ -134,8 +134,9 @@ class Objects {
     plan.grid.columns = attribute<int>(python_plan, "columns");
     plan.bins = attribute<int>(python_plan, "bins");
     plan.step_s = attribute<int>(python_plan, "step_s");
-    plan.wanted.threshold_km = attribute<double>(python_plan, "threshold_km");
-    plan.wanted.radial_km = attribute<double>(python_plan, "radial_km");
+    plan.wanted.threshold.km = attribute<double>(python_plan, "threshold_km");
+    plan.wanted.threshold.radial_km = attribute<double>(python_plan, "radial_km");
+    plan.wanted.threshold.least_chance = attribute<double>(python_plan, "least_chance");
     plan.wanted.window_begin_us = attribute<double>(python_plan, "window_begin_us");
     plan.wanted.window_end_us = attribute<double>(python_plan, "window_end_us");
     plan.margins_off = attribute<int>(python_plan, "margins_off");

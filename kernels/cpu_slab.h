@@ -24,8 +24,10 @@ struct Plan {
   const std::atomic<bool>* stop;  // another thread sets it to end the search early
 
   Search search() const {
-    return {float(wanted.threshold_km), float(wanted.radial_km), float(step_s), margins_off,
-            allowances};
+    const Threshold<double>& exact = wanted.threshold;
+    const Threshold<float> threshold{float(exact.km), float(exact.radial_km),
+                                     float(exact.least_chance)};
+    return {threshold, float(step_s), margins_off, allowances};
   }
   double step_us() const { return step_s * 1e6; }
   bool stopped() const { return stop->load(std::memory_order_relaxed); }

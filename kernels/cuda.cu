@@ -91,10 +91,11 @@ KERNEL propagate_knots(const Model* models, const Piece* pieces, const Sample* s
 // Fills `sweeps` from the knots, and adds each entry that they will make to its `bin_size`.
 KERNEL sweep_and_count(const float* knots, const Life* lives, const int* track_of_slot, int slots,
                        int steps, double begin_us, double step_us, float threshold_km,
-                       float radial_km, int margins_off, const float* allowances,
-                       const int* band_of_level, int rows, int columns, int bins, float* sweeps,
-                       int* bin_size) {
-  const Search search{threshold_km, radial_km, float(step_us * 1e-6), margins_off, allowances};
+                       float radial_km, float least_chance, int margins_off,
+                       const float* allowances, const int* band_of_level, int rows, int columns,
+                       int bins, float* sweeps, int* bin_size) {
+  const Search search{
+      {threshold_km, radial_km, least_chance}, float(step_us * 1e-6), margins_off, allowances};
   const Grid grid{band_of_level, rows, columns};
   const Index sweep_count = Index(steps) * slots;
   FOR_EACH(i, sweep_count) {
@@ -164,11 +165,12 @@ KERNEL test_pairs(Index entries, const float* __restrict__ chords, const int* __
 // Appends a suspect for each cell in which a candidate may come within the threshold.
 KERNEL narrow_pairs(const Model* models, const float* knots, const float* sweeps,
                     const int* track_of_slot, int slots, int steps, double begin_us, double step_us,
-                    float threshold_km, float radial_km, int margins_off, const float* allowances,
-                    const Candidate* candidates, const Counter* candidate_count,
-                    Index candidate_capacity, Suspect* suspects, Counter* suspect_count,
-                    Index suspect_capacity) {
-  const Search search{threshold_km, radial_km, float(step_us * 1e-6), margins_off, allowances};
+                    float threshold_km, float radial_km, float least_chance, int margins_off,
+                    const float* allowances, const Candidate* candidates,
+                    const Counter* candidate_count, Index candidate_capacity, Suspect* suspects,
+                    Counter* suspect_count, Index suspect_capacity) {
+  const Search search{
+      {threshold_km, radial_km, least_chance}, float(step_us * 1e-6), margins_off, allowances};
   FOR_EACH(i, stored(candidate_count, candidate_capacity)) {
     const Candidate candidate = candidates[i];
     const int first_track = track_of_slot[candidate.first_slot];
@@ -186,12 +188,12 @@ KERNEL narrow_pairs(const Model* models, const float* knots, const float* sweeps
 
 // Appends the events of each suspect.
 KERNEL refine_cells(const Model* models, const Piece* pieces, const Sample* samples,
-                    const Life* lives, double threshold_km, double radial_km,
+                    const Life* lives, double threshold_km, double radial_km, double least_chance,
                     double window_begin_us, double window_end_us, const Suspect* suspects,
                     const Counter* suspect_count, Index suspect_capacity, Event* events,
                     Counter* event_count, Index event_capacity) {
   const Paths paths{models, pieces, samples};
-  const Wanted wanted{threshold_km, radial_km, window_begin_us, window_end_us};
+  const Wanted wanted{{threshold_km, radial_km, least_chance}, window_begin_us, window_end_us};
   const auto keep = [&](const Event& event) { append(events, event_count, event_capacity, event); };
   FOR_EACH(i, stored(suspect_count, suspect_capacity)) {
     const Suspect suspect = suspects[i];

@@ -42,6 +42,7 @@ struct Allowance {
   Real wide_km;    // in any direction
   Real radial_km;  // in radius
   Real lever_km;   // in radius, for each unit of the slope of the pass
+  Real blur_km;    // the least scale of its in-track error, which is not summed
 };
 
 // What Python hands over for one leg of an object's path: an element set, or a tabulated ephemeris.

@@ -2,7 +2,6 @@
 // All in single precision. docs/search.md derives the tests.
 #pragma once
 
-#include "limits.h"
 #include "sweep.h"
 
 namespace screener {
@@ -94,9 +93,13 @@ struct Doubt {
   float swerve_km_s;  // of the relative velocity, from its mean over the cell
 };
 
-// Whether a pair's radii may come within its layer in a cell, given the cell's ends and middle.
-INLINE bool may_be_in_layer(const Search& search, const Limits<float>& limits, const Moment& begin,
-                            const Moment& middle, const Moment& end, const Doubt& doubt) {
+// Whether a pair's radii may come within its layer in a cell: `width` of the step from `s` on.
+INLINE bool may_be_in_layer(const Search& search, const Limits<float>& limits, const Cubic& first,
+                            const Cubic& second, float s, float width, const Doubt& doubt) {
+  constexpr float kWobble = 0.01f;  // of an orbit's normal within a step, in radians
+  const Moment begin = moment_of(first, second, s);
+  const Moment middle = moment_of(first, second, s + width / 2);
+  const Moment end = moment_of(first, second, s + width);
   const float lowest_km = lesser(begin.height_km, end.height_km);
   const float highest_km = greater(begin.height_km, end.height_km);
   const float bow_km = magnitude(2 * middle.height_km - lowest_km - highest_km);
@@ -108,8 +111,13 @@ INLINE bool may_be_in_layer(const Search& search, const Limits<float>& limits, c
   const float climb_km_s =
       greater(magnitude(dot(mean_km_s, begin.upward)), magnitude(dot(mean_km_s, end.upward)));
   const float speed_km_s = root(length2(mean_km_s));
-  const float most_km = most_height_km(limits, climb_km_s + swerve_km_s, speed_km_s - swerve_km_s);
-  return !(least_height_km > most_km);  // true for not-a-number
+  const auto blur_km = [&](const Allowance<float>& allowance, const Cubic& own) {
+    return blur_in_plane_km(allowance, cross(own.begin_km, own.end_km), mean_km_s,
+                            2 * swerve_km_s + kWobble * speed_km_s);
+  };
+  const Motion<float> motion{speed_km_s - swerve_km_s, climb_km_s + swerve_km_s,
+                             greater(blur_km(limits.first, first), blur_km(limits.second, second))};
+  return !(least_height_km > most_height_km(limits, motion));  // true for not-a-number
 }
 
 // Whether a pair may turn from closing to opening in a cell that it crosses between two points.
@@ -140,26 +148,25 @@ INLINE void for_each_near_cell(const Search& search, const float* knots, int ste
   const Cubic second =
       cubic_from(knots + knot_index(candidate.second_slot, knot, knots_each), search.step_s);
   const Cubic cubic = second - first;
-  const Limits<float> limits = limits_of(search.threshold_km, search.radial_km,
-                                         allowance_of<float>(search, candidate.first_slot),
-                                         allowance_of<float>(search, candidate.second_slot));
+  const Limits<float> limits{search.threshold, allowance_of<float>(search, candidate.first_slot),
+                             allowance_of<float>(search, candidate.second_slot)};
 
   // The cubic is followed in straight pieces of one cell, which leave it by at most the sag.
   const int cells = int(search.step_s) / kCellS;
   const float width = 1.0f / cells;
   const float fall_km = root(greater(length2(cubic.begin_fall_km), length2(cubic.end_fall_km)));
   const float sag_km = fall_km * width * width / 8;
-  const float limit_km2 = square(limits.miss_km + slack_km + margin(search, kSag, sag_km));
+  const float limit_km2 = square(limits.miss_km() + slack_km + margin(search, kSag, sag_km));
   const Doubt doubt{slack_km, sag_km, 4 * (sag_km / kCellS + slack_km / search.step_s)};
 
   Vec3<float> from_km = cubic.begin_km;
   for (int cell = 0; cell < cells; ++cell) {
     const Vec3<float> to_km = point_on(cubic, (cell + 1) * width);
     const bool surely_far = nearest_km2(from_km, to_km) > limit_km2;  // false for not-a-number
-    const auto at = [&](float share) { return moment_of(first, second, (cell + share) * width); };
-    if (!surely_far && search.radial_km >= kNoLayerKm) {
+    if (!surely_far && !limits.has_layer()) {
       visit(candidate.step * cells + cell, true);
-    } else if (!surely_far && may_be_in_layer(search, limits, at(0), at(0.5f), at(1), doubt)) {
+    } else if (!surely_far &&
+               may_be_in_layer(search, limits, first, second, cell * width, width, doubt)) {
       visit(candidate.step * cells + cell, may_hold_a_turn(search, from_km, to_km, doubt));
     }
     from_km = to_km;

@@ -23,7 +23,7 @@ struct Event {
 
 // What counts as close, and the window at whose two ends close pairs are reported.
 struct Wanted {
-  double threshold_km, radial_km;
+  Threshold<double> threshold;
   double window_begin_us, window_end_us;
 };
 
@@ -231,13 +231,11 @@ INLINE void refine(const Paths& paths, const Life* lives, const Suspect& suspect
   const Life& second_life = lives[suspect.second_track];
   const double first_alive_us = greater(first_life.begin_us, second_life.begin_us);
   const double last_alive_us = lesser(first_life.end_us, second_life.end_us) - 1;
-  const Limits<double> limits = limits_of(wanted.threshold_km, wanted.radial_km,
-                                          first.track.allowance, second.track.allowance);
+  const Limits<double> limits{wanted.threshold, first.track.allowance, second.track.allowance};
   const auto emit_if_close = [&](double time_us, bool edge) {
     const State<double> of_first = state_at(paths, first, time_us);
     const State<double> of_second = state_at(paths, second, time_us);
-    const Vec3<double> relative_km_s = of_second.velocity_km_s - of_first.velocity_km_s;
-    if (is_within(limits, of_first.position_km, of_second.position_km, relative_km_s)) {
+    if (is_within(limits, of_first, of_second)) {
       emit(Event{time_us,
                  {{of_first.position_km, of_first.velocity_km_s},
                   {of_second.position_km, of_second.velocity_km_s}},

@@ -4,6 +4,7 @@
 #pragma once
 
 #include "knots.h"
+#include "limits.h"
 
 namespace screener {
 
@@ -11,8 +12,7 @@ namespace screener {
 enum Margin { kSlack = 1, kTide = 2, kBulge = 4, kSag = 8, kBow = 16, kSwerve = 32, kTurn = 64 };
 
 struct Search {
-  float threshold_km;
-  float radial_km;
+  Threshold<float> threshold;
   float step_s;
   int margins_off;          // a sum of Margins
   const float* allowances;  // as an array [block][field of Allowance][slot in block]
@@ -21,9 +21,10 @@ struct Search {
 // Those of a slot. A pack of lanes reads those of neighbouring slots.
 template <class Real>
 INLINE Allowance<Real> allowance_of(const Search& search, int slot) {
-  const float* at = search.allowances + knot_index(slot, 0, 1);
-  return {Lanes<Real>::load(at), Lanes<Real>::load(at + kBlock),
-          Lanes<Real>::load(at + 2 * kBlock)};
+  constexpr int kFields = sizeof(Allowance<float>) / sizeof(float);
+  const float* at = search.allowances + Index(slot / kBlock) * kFields * kBlock + slot % kBlock;
+  return {Lanes<Real>::load(at), Lanes<Real>::load(at + kBlock), Lanes<Real>::load(at + 2 * kBlock),
+          Lanes<Real>::load(at + 3 * kBlock)};
 }
 
 // `km`, or zero if that margin is switched off.
@@ -154,7 +155,7 @@ INLINE Sweep<Real> sweep_of(const Search& search, int slot, const float* knots) 
   const Departure<Real> at_end = departure_at(begin, end, after);
   const Real slack_km = margin(search, kSlack, slack_between(begin, end, at_begin, at_end));
   const Real wide_km = allowance_of<Real>(search, slot).wide_km;
-  const Real spread_km = slack_km + 0.5f * search.threshold_km + wide_km;
+  const Real spread_km = slack_km + 0.5f * search.threshold.km + wide_km;
   const Shell<Real> shell = shell_between(search, begin, end, spread_km);
   const Real tide_km = tide_across(shell, greater(begin.radius_km, end.radius_km), search.step_s);
   const Chord<Real> chord{(begin.position_km + end.position_km) * 0.5f,

@@ -56,6 +56,7 @@ class _Slab(NamedTuple):
 class _Search(NamedTuple):
     threshold_km: np.float32
     radial_km: np.float32
+    least_chance: np.float32
     margins_off: np.int32
     allowances: DeviceArray
 
@@ -209,6 +210,7 @@ class Gpu:
                 search=_Search(
                     threshold_km=np.float32(plan.threshold_km),
                     radial_km=np.float32(plan.radial_km),
+                    least_chance=np.float32(plan.least_chance),
                     margins_off=np.int32(plan.margins_off),
                     allowances=self._upload(plan.allowances),
                 ),
@@ -274,9 +276,8 @@ class Gpu:
         self._launch("test_pairs", int(binned.entries.length), *binned.entries, *candidates)
         narrowing = (self._paths.models, binned.knots, binned.sweeps, *binned.slab, *binned.search)
         self._launch("narrow_pairs", room.candidates, *narrowing, *candidates, *suspects)
-        wanted = map(
-            np.float64, (self._job.threshold_km, self._job.radial_km, *self._job.window_us)
-        )
+        threshold = (self._job.threshold_km, self._job.radial_km, self._job.least_chance)
+        wanted = map(np.float64, (*threshold, *self._job.window_us))
         refining = (*self._paths, self._lives, *wanted)
         self._launch("refine_cells", room.suspects, *refining, *suspects, *events)
 

@@ -41,6 +41,7 @@ class Plan:
     primaries: int
     threshold_km: float
     radial_km: float
+    least_chance: float
     allowances: Array  # of the slots, laid out as kernels/sweep.h reads them
     window_begin_us: float
     window_end_us: float
@@ -89,6 +90,7 @@ def make_plan(job: Job, lives: Array) -> Plan:
         primaries=len(primaries),
         threshold_km=float(job.threshold_km),
         radial_km=float(job.radial_km),
+        least_chance=float(job.least_chance),
         allowances=_in_blocks(tracks),
         window_begin_us=float(job.window_us[0]),
         window_end_us=float(job.window_us[1]),

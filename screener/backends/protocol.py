@@ -25,8 +25,9 @@ _LEG = [("leg_begin_us", "f8"), ("leg_end_us", "f8")]
 _PIECES = [("first_piece", "i4"), ("pieces", "i4")]
 _OWNER = [("group", "i8"), ("row", "i8")]
 # How much farther than the threshold a track's errors let a wanted pass lie: in any direction, in
-# radius, and in radius for each unit of the slope of the pass. `limits.py` applies them.
-ALLOWANCES = ("wide_km", "radial_km", "lever_km")
+# radius, and in radius for each unit of the slope of the pass. Last comes the least scale of its
+# in-track error. `limits.py` applies them.
+ALLOWANCES = ("wide_km", "radial_km", "lever_km", "blur_km")
 _ALLOWANCES = [(name, "f8") for name in ALLOWANCES]
 
 # One leg of the path of the object in a `row`: an element set, or a stretch of an ephemeris if it
@@ -56,6 +57,7 @@ class Job:
     end_us: int
     threshold_km: float = 0.0
     radial_km: float = NO_LAYER_KM  # the radial part of the threshold, if it is thinner that way
+    least_chance: float = 0.0  # that the tracks' allowances were made for
     window_us: tuple[float, float] = (-FOREVER_US, FOREVER_US)  # its ends are edges
     # For tests, which show that the first changes nothing and that each margin is needed.
     step_s: int | None = None

@@ -83,12 +83,22 @@ class Chances:
         scale_km[:, 1] = np.hypot(scale_km[:, 1], chance.CALIBRATION.same_day_km)
         return scale_km
 
-    def tracks_with_allowances(self, job: Job, least_chance: float) -> Array:
-        """The job's tracks, reaching every pass that has the least chance."""
+    def _least_in_track_km(self, job: Job) -> Array:
+        """The in-track scale of each track that no pass of the job falls below."""
+        epoch_us = self.tracks["epoch_us"]
+        age_days = (epoch_us.clip(job.begin_us, job.end_us) - epoch_us) / DAY_US
+        in_track_km = self.errors.scale_km(self.tracks["row"], age_days)[:, 1]
+        in_track_km[list(self.with_covariance)] = 0
+        least_factor = chance.CALIBRATION.factors(np.array([False, True]))[..., 1].min()
+        return np.asarray(in_track_km * least_factor)
+
+    def tracks_with_allowances(self, job: Job) -> Array:
+        """The job's tracks, reaching every pass that has its least chance."""
         scale_km = self._greatest_scale_km(job)
         widest_km = scale_km.max(axis=1)
         tracks = job.tracks.copy()
-        tracks["wide_km"] = allowance_km(widest_km, job.threshold_km, least_chance)
-        tracks["radial_km"] = allowance_km(scale_km[:, 0], job.threshold_km, least_chance)
-        tracks["lever_km"] = allowance_km(widest_km, _ENDLESS_KM, least_chance)
+        tracks["wide_km"] = allowance_km(widest_km, job.threshold_km, job.least_chance)
+        tracks["radial_km"] = allowance_km(scale_km[:, 0], _ENDLESS_KM, job.least_chance)
+        tracks["lever_km"] = allowance_km(widest_km, _ENDLESS_KM, job.least_chance)
+        tracks["blur_km"] = self._least_in_track_km(job)
         return tracks

@@ -94,8 +94,10 @@ def _with_limits(job: Job, request: Request, chances: Chances | None) -> Job:
     if chances and request.min_chance is not None:
         # The chance takes a box for the rectangle around its shadow, whose corners lie farther out.
         reach_km = job.threshold_km * (math.sqrt(2) if target.is_box else 1)
-        job = replace(job, threshold_km=reach_km, radial_km=reach_km)
-        return replace(job, tracks=chances.tracks_with_allowances(job, request.min_chance))
+        job = replace(
+            job, threshold_km=reach_km, radial_km=reach_km, least_chance=request.min_chance
+        )
+        return replace(job, tracks=chances.tracks_with_allowances(job))
     if target.half_km[0] < job.threshold_km:
         return replace(job, radial_km=target.half_km[0])
     return job

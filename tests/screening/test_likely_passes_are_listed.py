@@ -13,6 +13,7 @@ from screener.forecast.errors import Errors
 from screener.forecast.shells import NO_SHELL
 from screener.risk.chance import Target, chance_of
 from screener.screening import driver
+from screener.screening.chances import Chances
 
 HUGE_KM = 500
 WINDOW = {"start": START, "hours": 0.25}
@@ -37,14 +38,7 @@ def made_up_errors(count):
 
 @pytest.fixture(autouse=True)
 def known_errors(monkeypatch):
-    plain = driver._risk_model
-
-    def with_errors(objects, *arguments):
-        risk = plain(objects, *arguments)
-        risk.errors = made_up_errors(len(objects.catalog))
-        return risk
-
-    monkeypatch.setattr(driver, "_risk_model", with_errors)
+    monkeypatch.setattr(driver, "measure_errors", lambda sets, *_: made_up_errors(len(sets)))
 
 
 @cache
@@ -77,6 +71,29 @@ def test_the_rows_are_those_of_a_huge_sphere(backend, options, target, least):
     assert differences(found, wanted, HUGE_KM) == ([], [])
     assert found.chance == pytest.approx(wanted.chance, rel=1e-4)
     assert found.columns[-1] == "chance"
+
+
+@pytest.mark.parametrize(
+    ("allowance", "scale_km"),
+    [("wide_km", (0.1, 10, 0.1)), ("radial_km", (6, 6, 6)), ("lever_km", (0.01, 30, 0.01))],
+)
+def test_each_allowance_is_needed(monkeypatch, allowance, scale_km):
+    catalog, options, _ = judged("molniya_through_a_shell-20")
+    options = options | {"threshold_km": 2, "min_chance": 0.003, "backend": "cpu"}
+    errors = made_up_errors(len(catalog))
+    errors.terms_km[:] = 0
+    errors.terms_km[:, :, 0] = scale_km
+    monkeypatch.setattr(driver, "measure_errors", lambda *_: errors)
+    whole = screener.screen(catalog, **options).events
+    plain = Chances.tracks_with_allowances
+
+    def without_one(*arguments):
+        tracks = plain(*arguments)
+        tracks[allowance] = 0
+        return tracks
+
+    monkeypatch.setattr(Chances, "tracks_with_allowances", without_one)
+    assert len(screener.screen(catalog, **options).events) < len(whole)
 
 
 def test_unlikely_events_are_counted_and_inside_keeps_the_threshold():
