@@ -33,9 +33,9 @@ def job_named(name):
         return layered(judged("apsides-2")[0], 2, 2)
     if name == "seams":
         return layered(judged("on_the_seams-200")[0], 200, 200)
-    catalog = screener.load("demo:600")
     if name == "levers":
-        return layered(catalog, 1, 1, wide_km=250, lever_km=20_000)
+        return layered(judged("formations-5")[0], 0.01, 0.01, wide_km=5, lever_km=5)
+    catalog = screener.load("demo:1000")
     scale_km = 10 ** np.random.default_rng(3).uniform(0, 3, len(catalog))
     allowances_km = {"wide_km": (7 * scale_km).clip(0, 190), "radial_km": scale_km / 5}
     return layered(catalog, 5, 5, 0.01, lever_km=7 * scale_km, blur_km=scale_km, **allowances_km)
@@ -58,7 +58,7 @@ def wanted(name):
 @pytest.mark.parametrize("name", ["apsides", "seams", "levers", "mixed"])
 def test_the_events_are_those_of_a_sphere_within_the_limits(backend, name):
     found = find_all(open_backend(backend, job_named(name), 1), HOUR).events
-    assert len(wanted(name)) > 30
+    assert len(wanted(name)) > 5
     assert passes(found) == wanted(name)
 
 

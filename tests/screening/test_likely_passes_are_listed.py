@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from populations import START, at, judged, merged
+from populations import START, at, circling, judged, meeting, merged, pairs
 from support import differences
 
 import screener
@@ -25,6 +25,15 @@ def sky():
     cases = ("molniya_through_a_shell-20", "head_on_and_overtaking-50", "before_the_epoch-100")
     catalog = merged(screener.load("demo:2000"), *(judged(case)[0] for case in cases))
     return catalog.assign(norad=np.arange(1, len(catalog) + 1))
+
+
+def late_for_steep_passes():
+    """The first half would hit the second, but are 8 s late: a miss that is partly height."""
+    random = np.random.default_rng(2)
+    first = circling(random, np.full(10, 8000.0))
+    second = meeting(first, random.uniform(1, 2, 10), 0, random, 1.1, 0.2)
+    catalog = pairs(first, second, np.full(10, 600))
+    return catalog.assign(epoch=at(np.repeat([608, 600], 10)))
 
 
 def made_up_errors(count):
@@ -75,14 +84,16 @@ def test_the_rows_are_those_of_a_huge_sphere(backend, options, target, least):
 
 @pytest.mark.parametrize(
     ("allowance", "scale_km"),
-    [("wide_km", (0.1, 10, 0.1)), ("radial_km", (6, 6, 6)), ("lever_km", (0.01, 30, 0.01))],
+    [("wide_km", (0.1, 10, 0.1)), ("radial_km", (8, 8, 8)), ("lever_km", (0.01, 30, 0.01))],
 )
 def test_each_allowance_is_needed(monkeypatch, allowance, scale_km):
     catalog, options, _ = judged("molniya_through_a_shell-20")
+    if allowance == "lever_km":
+        catalog = late_for_steep_passes()
     options = options | {"threshold_km": 2, "min_chance": 0.003, "backend": "cpu"}
     errors = made_up_errors(len(catalog))
     errors.terms_km[:] = 0
-    errors.terms_km[:, :, 0] = scale_km
+    errors.terms_km[: len(catalog) // 2, :, 0] = scale_km
     monkeypatch.setattr(driver, "measure_errors", lambda *_: errors)
     whole = screener.screen(catalog, **options).events
     plain = Chances.tracks_with_allowances
