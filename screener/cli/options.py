@@ -8,7 +8,7 @@ from typer import Argument, Option
 from screener.basics.errors import InputError
 
 _SOURCES = (
-    "Files, folders, -, demo[:COUNT], celestrak:GROUP or spacetrack. "
+    "Files, folders, -, demo[:COUNT], celestrak:GROUP or spacetrack[:history]. "
     "A SATCAT among them adds status."
 )
 _WHO = "Numbers, name patterns like 'ICEYE-*', active, or a file of them."

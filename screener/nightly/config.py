@@ -9,6 +9,7 @@ from typing import Any, get_args, get_origin
 from screener.backends.choose import BACKENDS
 from screener.basics.errors import InputError, check_range
 from screener.formats.text.documents import PathLike, document
+from screener.screening.request import LEAST_MIN_CHANCE
 
 # Drag spoils a low orbit's set within days. Higher ones keep longer, and are renewed less often.
 _STALE_PRIMARY_DAYS: dict[str, float] = {"LEO": 5, "MEO": 14, "GEO": 14, "HEO": 14}
@@ -21,6 +22,7 @@ class Alerts:
     miss_km: float | None = None
     pc: float | None = None
     pc_max: float | None = None
+    chance: float | None = None
     within_hours: float | None = None
     webhook: str | None = field(default=None, repr=False)
     notify: list[str] = field(default_factory=list, repr=False)
@@ -41,6 +43,8 @@ class Config:
     report_dir: str = "reports"
     ephemerides: list[str] = field(default_factory=list)
     fill_gaps: bool = False
+    forecast: bool = False
+    min_chance: float | None = None
     radius_m: float | None = None
     radii: str | None = None
     exclude_same_fleet: bool = False
@@ -79,11 +83,13 @@ _RANGES = {
     "threads": (1, 4096),
     "pc": (0, 1),
     "pc_max": (0, 1),
+    "chance": (0, 1),
+    "min_chance": (LEAST_MIN_CHANCE, 1),
     "most_shrinkage": (0, 1),
     "most_rejected": (0, 1),
 }
 _RANGE_OF_OTHER_NUMBERS = (0, 1e6)
-_ALERT_LIMITS = {"miss_km", "pc", "pc_max"}
+_ALERT_LIMITS = {"miss_km", "pc", "pc_max", "chance"}
 _DEFAULT_MISS_KM = 1  # if none of the limits is given
 _LEAST_LIKENESS = 0.5  # of a known key to an unknown one, to be suggested
 
@@ -178,6 +184,12 @@ def _check_usable(config: Config) -> None:
         raise InputError(
             "alerts.miss_km exceeds threshold_km, so such events would go unseen; "
             "raise threshold_km"
+        )
+    chance = config.alerts.chance
+    if chance is not None and (config.min_chance is None or config.min_chance > chance):
+        raise InputError(
+            "alerts.chance needs a search for such passes; "
+            f"set min_chance to {chance:g} or less, above [alerts]"
         )
     if config.backend not in BACKENDS:
         raise InputError(f"backend must be one of {', '.join(BACKENDS)}")

@@ -75,6 +75,8 @@ def _line(news: News) -> str:
     parts = [f"{news.kind.upper()}: {first} and {second} at {news.tca[_TO_THE_SECOND]}Z"]
     if news.miss_km is not None:
         parts.append(f"{news.miss_km:.3f} km, pc {news.pc:.1e}")
+    if news.chance is not None:
+        parts.append(f"chance {news.chance:.2g}")
     if news.previous_miss_km is not None:
         parts.append(f"was {news.previous_miss_km:.3f} km")
     if news.reason:

@@ -10,6 +10,7 @@ from numpy.typing import DTypeLike
 
 from screener.basics.errors import InputError
 from screener.basics.table import Table, texts
+from screener.basics.time import DAY_US
 from screener.formats.tables.who import Who, select
 from screener.objects.catalog import Catalog
 
@@ -131,6 +132,13 @@ def run_before(database: Connection, scope: str, start_us: int) -> int | None:
     query = "SELECT id FROM runs WHERE scope = ? AND start_us <= ? ORDER BY start_us DESC, id DESC"
     row = database.execute(query, (scope, start_us)).fetchone()
     return None if row is None else int(row[0])
+
+
+def daily_runs(database: Connection, scope: str, first_us: int, last_us: int) -> list[int]:
+    """The last run of a scope on each day between two times, oldest first."""
+    query = """SELECT max(id) FROM runs WHERE scope = ? AND start_us BETWEEN ? AND ?
+               GROUP BY start_us / ? ORDER BY min(start_us)"""
+    return [run for (run,) in database.execute(query, (scope, first_us, last_us, DAY_US))]
 
 
 def is_superseded(database: Connection, start_us: int) -> bool:

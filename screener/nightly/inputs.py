@@ -22,6 +22,7 @@ from screener.formats.ephemerides.files import read_ephemerides, split_number
 from screener.formats.tables.writers import stream_writer
 from screener.formats.text.documents import Document, document, documents
 from screener.nightly.config import Config
+from screener.nightly.seen_sets import SeenSets
 from screener.objects.catalog import Catalog
 from screener.objects.ephemeris import Ephemeris
 from screener.screening.request import Request
@@ -50,6 +51,13 @@ class Settings:
     ignore: list[int] = field(default_factory=list)
     fill_gaps: bool = False
     origins: dict[str, str] = field(default_factory=dict)  # the user's name for each stored file
+    forecast: bool = False
+    min_chance: float | None = None
+
+    @property
+    def learns(self) -> bool:
+        """Whether the run uses the sets of earlier nights."""
+        return self.forecast or self.min_chance is not None
 
     def window(self, start_us: int) -> Window:
         return Window(start_us, start_us + duration_us(hours=None, days=self.days))
@@ -75,6 +83,8 @@ class Settings:
             ignore=np.array(self.ignore, int) if self.ignore else None,
             exclude_same_fleet=self.exclude_same_fleet,
             fill_gaps=self.fill_gaps,
+            forecast=self.forecast,
+            min_chance=self.min_chance,
             radius_m=self.radius_m,
             radii=radii_in(self._document(_RADII, files)) if self.radii else None,
         )
@@ -112,6 +122,8 @@ def collect(config: Config) -> Inputs:
         fill_gaps=config.fill_gaps,
         radii=_RADII if config.radii else None,
         origins=origins,
+        forecast=config.forecast,
+        min_chance=config.min_chance,
     )
     return Inputs(settings, files)
 
@@ -163,6 +175,7 @@ class Earlier:
     catalog: Catalog
     lost: Catalog
     primaries: list[int]
+    seen: SeenSets = field(default_factory=SeenSets)
 
 
 def earlier(database: Connection, run: int) -> Earlier:
@@ -170,7 +183,8 @@ def earlier(database: Connection, run: int) -> Earlier:
     files = _stored_files(database, run)
     catalog = _stored_catalog(files)
     lost = load(files[_LOST_SETS]) if _LOST_SETS in files else Catalog({})
-    return Earlier(catalog, lost, Settings(**json.loads(settings)).primary or [])
+    primaries = Settings(**json.loads(settings)).primary or []
+    return Earlier(catalog, lost, primaries, SeenSets.from_files(files))
 
 
 def repeat(database: Connection, run: int) -> Result:
@@ -181,8 +195,9 @@ def repeat(database: Connection, run: int) -> Result:
     start_us, settings_json = row
     settings = Settings(**json.loads(settings_json))
     files = _stored_files(database, run)
+    catalog = _stored_catalog(files)
     screening = screen_catalog(
-        _stored_catalog(files),
+        SeenSets.from_files(files).before(catalog) if settings.learns else catalog,
         settings.read_ephemerides(files),
         settings.window(start_us),
         settings.request(files),

@@ -126,7 +126,8 @@ def screen(
     is_wanted[alerting(result, rule)] = True
     if primaries is not None:
         not_retired = np.setdiff1d(lost.norad, screening.result.retired.norad)
-        is_wanted |= _involves(result.events, not_retired)
+        is_within = result.events.miss_km <= request.reach_km
+        is_wanted |= is_within & _involves(result.events, not_retired)
         is_wanted &= _involves(result.events, primaries)
     events = result.events.take(is_wanted)
     if request.ignore is not None:

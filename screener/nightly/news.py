@@ -36,7 +36,7 @@ _EDGE_US = MINUTE_US  # a TCA this near an end of the window may have drifted ou
 class News:
     """One thing to tell of one encounter. The fields are the keys in the history and the webhook.
 
-    The four measures are None if tonight's run did not see the encounter.
+    The measures are None if tonight's run did not see the encounter, and `chance` if it gave none.
     """
 
     norad_1: int
@@ -52,6 +52,7 @@ class News:
     encounter: int
     previous_miss_km: float | None = None
     reason: str = ""
+    chance: float | None = None
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,7 @@ class Tonight:
     trusted: bool  # a run that may have lost events clears nothing
     ignored: set[int] = field(default_factory=set)
     doubts: dict[int, str] = field(default_factory=dict)  # by number: a fault in an object's data
+    min_chance: float | None = None
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,8 @@ def _severe(events: Table, rule: Alerts) -> Array:
         severe |= events.pc >= rule.pc
     if rule.pc_max is not None:
         severe |= events.pc_max >= rule.pc_max
+    if rule.chance is not None:
+        severe |= events.chance >= rule.chance
     return severe
 
 
@@ -119,6 +123,7 @@ def _seen(kind: Kind, tonight: Tonight, row: int, last: News | None) -> News:
         kind=kind,
         encounter=int(tonight.encounters[row]),
         previous_miss_km=_last_miss_km(last),
+        chance=float(event["chance"]) if "chance" in event else None,
     )
 
 
@@ -130,6 +135,7 @@ def _unseen(kind: Kind, last: News, reason: str) -> News:
         rel_speed_km_s=None,
         pc=None,
         pc_max=None,
+        chance=None,
         kind=kind,
         previous_miss_km=_last_miss_km(last),
         reason=reason,
@@ -148,6 +154,8 @@ def _has_escalated(events: Table, row: int, last: News, rule: Alerts) -> bool:
     if last.miss_km is not None and CLOSER_BY * events.miss_km[row] < last.miss_km - _MISS_NOISE_KM:
         return True
     if _much_likelier(events.pc[row], last.pc, rule.pc):
+        return True
+    if "chance" in events and _much_likelier(events.chance[row], last.chance, rule.chance):
         return True
     return _much_likelier(events.pc_max[row], last.pc_max, rule.pc_max)
 
@@ -220,9 +228,11 @@ def _news_of_absent(tonight: Tonight, told: _Told) -> News | None:
         return _unseen("unknown", told.news, blind_spot)
     result = tonight.result
     well_inside = to_us(result.start) + _EDGE_US < told.tca_us < to_us(result.end) - _EDGE_US
-    if tonight.trusted and well_inside:
-        return _unseen("cleared", told.news, f"it is no longer within {result.threshold_km:g} km")
-    return None
+    if not (tonight.trusted and well_inside):
+        return None
+    if tonight.min_chance is not None:
+        return _unseen("cleared", told.news, f"its chance is now below {tonight.min_chance:g}")
+    return _unseen("cleared", told.news, f"it is no longer within {result.threshold_km:g} km")
 
 
 def _news_of_mild(tonight: Tonight, row: int, last: News) -> News | None:

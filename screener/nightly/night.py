@@ -24,6 +24,7 @@ from screener.nightly.lost_sets import Lost
 from screener.nightly.news import News, Tonight, alerting, find_news
 from screener.nightly.problems import Problem
 from screener.nightly.roster import Roster
+from screener.nightly.seen_sets import KEPT_DAYS, SeenSets, is_past
 from screener.nightly.store import StoredRun
 from screener.objects.catalog import Catalog, median_epoch_us
 from screener.objects.selection import match, sets_at
@@ -114,9 +115,11 @@ def _is_demo(config: Config) -> bool:
 def _scope(config: Config) -> str:
     """A label that runs share if their catalogs should be of like size: their sources' names.
 
-    All files count as one source, since their names may carry dates.
+    All files count as one source, since their names may carry dates. Space-Track's history
+    adds only the past to its catalog.
     """
-    names = {source if is_named_source(source) else "files" for source in config.sources}
+    sources = ["spacetrack" if name == "spacetrack:history" else name for name in config.sources]
+    names = {source if is_named_source(source) else "files" for source in sources}
     return json.dumps(sorted(names))
 
 
@@ -179,7 +182,12 @@ def _screen(
     request = _request(config, settings, collected.files)
     window = settings.window(outcome.start_us)
     listeners = Listeners(progress=options.progress)
-    screening = screen_catalog(catalog, ephemerides, window, request, listeners)
+    is_replaced = is_past(catalog, outcome.start_us)
+    seen = earlier.seen.adding(catalog.take(is_replaced), outcome.start_us)
+    current = catalog.take(~is_replaced)
+    stored = current if settings.learns else catalog
+    used = seen.before(current) if settings.learns else catalog
+    screening = screen_catalog(used, ephemerides, window, request, listeners)
     outcome.result = screening.result
     outcome.problems += problems.of_screening(screening, sets, settings.primary or [], config)
 
@@ -188,12 +196,26 @@ def _screen(
     ignored = {*settings.ignore, *_ignored(config, lost.sets)}
     request = replace(request, ignore=sorted(ignored) or None)
     with _without_warnings():
-        events = lost_sets.screen(
-            lost.sets, catalog, ephemerides, screening, request, config.alerts
-        )
-    files = {**collected.files, **inputs.catalog_files(catalog), **inputs.lost_set_files(lost.sets)}
+        events = lost_sets.screen(lost.sets, used, ephemerides, screening, request, config.alerts)
+    seen = seen.adding(current.take(~np.isin(current.norad, list(lost.doubts))), outcome.start_us)
+    files = {
+        **collected.files,
+        **inputs.catalog_files(stored),
+        **inputs.lost_set_files(lost.sets),
+        **seen.files(),
+    }
     tonight = _roster(config, catalog, screening, chosen_by)
     return _Screened(screening, Inputs(settings, files), tonight, lost, events)
+
+
+def _seen_in_stored_catalogs(database: Connection, config: Config, start_us: int) -> SeenSets:
+    """For a history whose runs handed no sets on. Each of them stored its own catalog."""
+    seen = SeenSets()
+    for run in history.daily_runs(
+        database, _scope(config), start_us - KEPT_DAYS * DAY_US, start_us
+    ):
+        seen = seen.adding(inputs.earlier(database, run).catalog, start_us)
+    return seen
 
 
 def _earlier(database: Connection, config: Config, start_us: int) -> Earlier:
@@ -201,7 +223,10 @@ def _earlier(database: Connection, config: Config, start_us: int) -> Earlier:
     if run is None:
         return Earlier(Catalog({}), Catalog({}), [])
     with _without_warnings():
-        return inputs.earlier(database, run)
+        earlier = inputs.earlier(database, run)
+        if earlier.seen.batches:
+            return earlier
+        return replace(earlier, seen=_seen_in_stored_catalogs(database, config, start_us))
 
 
 def _first_roster(
@@ -247,6 +272,7 @@ def _tonight(screened: _Screened, run: StoredRun, outcome: Outcome) -> Tonight:
         present=set(screened.screening.objects.catalog.norad.tolist()),
         primaries=None if primaries is None else set(primaries),
         trusted=not problems.may_hide_events(outcome.problems),
+        min_chance=screened.inputs.settings.min_chance,
         ignored=set(screened.inputs.settings.ignore),
         doubts=doubts | problems.by_object(outcome.problems),
     )

@@ -5,6 +5,7 @@ import json
 import os
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
@@ -69,6 +70,7 @@ class Request:
     label: str  # its name in messages
     interval_s: float  # the least time between two downloads
     download: Callable[[], bytes] = field(repr=False)  # may hold a password; raises FetchError
+    is_final: bool = False  # the answer never changes, so a copy serves for good
 
 
 @dataclass(frozen=True)
@@ -112,6 +114,14 @@ def cached(request: Request, *, offline: bool) -> Document:
     return document
 
 
+def forget_copies(provider: Provider, older_than_days: float) -> None:
+    """Delete a provider's copies that were downloaded long ago."""
+    with suppress(OSError):  # another process may be doing the same
+        for path in cache_folder().glob(f"{provider.name}-{'?' * _DIGEST_CHARACTERS}"):
+            if time.time() - path.stat().st_mtime > older_than_days * _DAY_S:
+                path.unlink()
+
+
 def _provide_copy(request: Request, path: Path, *, offline: bool) -> str | None:
     """Sees to it that `path` holds an answer. Returns a note for the user if that is an old one."""
     label = request.label
@@ -124,6 +134,8 @@ def _provide_copy(request: Request, path: Path, *, offline: bool) -> str | None:
             raise type(error)(f"{label}: {error}") from None
         return None
 
+    if request.is_final:
+        return None
     age_s = time.time() - path.stat().st_mtime
     using_old_copy = f"using the copy of {_duration(age_s)} ago"
     if offline or 0 <= age_s < request.interval_s:

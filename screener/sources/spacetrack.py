@@ -1,25 +1,33 @@
-"""Space-Track's whole catalog, through the `spacetrack` package, with the environment's login."""
+"""Space-Track's catalog and its last days, through the `spacetrack` package."""
 
 import os
 from collections.abc import Iterator
-from functools import partial
+from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime, timedelta
+from functools import cached_property, partial
 from http import HTTPStatus
 from typing import Any
 
 from screener.basics.errors import InputError, require
 from screener.formats.text.documents import Document
 from screener.sources.cache import (
+    FETCH_FAILED,
     HOUR_S,
     FetchError,
     Provider,
     Request,
     cache_folder,
     cached,
+    forget_copies,
     no_connection,
 )
 
 PROVIDER = Provider("spacetrack", most_errors=10, most_bytes=float("inf"))
 INTERVAL_S = HOUR_S
+# With the login and the catalog, a first download stays under 20 requests; a minute allows 30.
+HISTORY_DAYS = 8
+_HISTORY = Provider("spacetrack_history", most_errors=10, most_bytes=float("inf"))
 _LOGIN_HOLD_S = 10
 _TIMEOUT_S = 300
 
@@ -37,32 +45,89 @@ def _stop_on_error(answer: Any) -> None:
     raise FetchError(cause)
 
 
-def _download(base: str, identity: str, password: str) -> bytes:
-    """As JSON, the newest set of each object in orbit that has one from the last 30 days."""
-    import httpx2
+@dataclass
+class _Session:
+    """One login for all downloads, made when the first is needed."""
 
-    package = require("spacetrack", "spacetrack")
-    http = httpx2.Client(timeout=_TIMEOUT_S, event_hooks={"response": [_stop_on_error]})
-    try:
-        with package.SpaceTrackClient(
-            identity, password, base, httpx_client=http, cache_path=cache_folder()
-        ) as client:
-            answer = client.gp(decay_date="null-val", epoch=">now-30", format="json")
-            return str(answer).strip().encode()
-    except package.AuthenticationError:
-        cause = "Space-Track refused the login; check SPACETRACK_IDENTITY and SPACETRACK_PASSWORD"
-        raise FetchError(cause, _LOGIN_HOLD_S) from None
-    except (httpx2.ConnectError, httpx2.ConnectTimeout) as error:
-        raise no_connection(error) from None
-    except (httpx2.HTTPError, ValueError, KeyError, TypeError) as error:
-        # Only the kind: the text might quote the request.
-        kind = type(error).__name__
-        raise FetchError(f"Space-Track's answer was an error or cut short ({kind})") from None
+    base: str
+    identity: str = field(repr=False)
+    password: str = field(repr=False)
+    _opened: ExitStack = field(default_factory=ExitStack)
+
+    @cached_property
+    def _client(self) -> Any:
+        import httpx2
+
+        http = httpx2.Client(timeout=_TIMEOUT_S, event_hooks={"response": [_stop_on_error]})
+        client = require("spacetrack", "spacetrack").SpaceTrackClient(
+            self.identity, self.password, self.base, httpx_client=http, cache_path=cache_folder()
+        )
+        return self._opened.enter_context(client)
+
+    def close(self) -> None:
+        with suppress(Exception):  # a failed logout spoils no download
+            self._opened.close()
+
+    def _query(self, request_class: str, **predicates: str) -> str:
+        import httpx2
+
+        package = require("spacetrack", "spacetrack")
+        try:
+            return str(self._client.generic_request(request_class, **predicates))
+        except package.AuthenticationError:
+            cause = (
+                "Space-Track refused the login; check SPACETRACK_IDENTITY and SPACETRACK_PASSWORD"
+            )
+            raise FetchError(cause, _LOGIN_HOLD_S) from None
+        except (httpx2.ConnectError, httpx2.ConnectTimeout) as error:
+            raise no_connection(error) from None
+        except (httpx2.HTTPError, ValueError, KeyError, TypeError) as error:
+            # Only the kind: the text might quote the request.
+            kind = type(error).__name__
+            raise FetchError(f"Space-Track's answer was an error or cut short ({kind})") from None
+
+    def catalog(self) -> bytes:
+        """As JSON, the newest set of each object in orbit that has one from the last 30 days."""
+        answer = self._query("gp", decay_date="null-val", epoch=">now-30", format="json")
+        return answer.strip().encode()
+
+    def published_on(self, day: date) -> bytes:
+        """All the sets of one day, in the most compact format that has names."""
+        span = f"{day}--{day + timedelta(days=1)}"
+        return self._query("gp_history", creation_date=span, format="3le").encode()
+
+
+def _past_days(session: _Session, notes: list[str], *, offline: bool) -> list[Document]:
+    """The last whole days, oldest first. Space-Track allows each to be downloaded only once.
+
+    A day that cannot be had adds to `notes`, and from then on the cache alone serves.
+    """
+    today = datetime.now(UTC).date()
+    days = []
+    failures: list[Exception] = []
+    for days_ago in range(1, HISTORY_DAYS + 1):
+        day = today - timedelta(days=days_ago)
+        download = partial(session.published_on, day)
+        address = f"{session.base} {day}"
+        label = f"spacetrack:history {day}"
+        request = Request(_HISTORY, address, label, INTERVAL_S, download, is_final=True)
+        try:
+            days.append(cached(request, offline=offline or bool(failures)))
+        except (FetchError, InputError) as error:
+            failures.append(error)
+    if failures:
+        lacking = f"going on without {len(failures)} of the last {HISTORY_DAYS} days"
+        notes.append(f"{FETCH_FAILED}: {failures[0]}; {lacking}")
+    forget_copies(_HISTORY, older_than_days=HISTORY_DAYS + 1)  # no day is wanted for longer
+    return days[::-1]
 
 
 def fetch(source: str, *, offline: bool) -> Iterator[Document]:
-    if source != "spacetrack":
-        raise InputError(f"{source}: write spacetrack alone; it gives the whole catalog")
+    if source not in ("spacetrack", "spacetrack:history"):
+        raise InputError(
+            f"{source}: write spacetrack for the whole catalog, "
+            f"or spacetrack:history for its last {HISTORY_DAYS} days too"
+        )
     address = os.environ.get("SCREENER_SPACETRACK_URL", "https://www.space-track.org")
     base = address.rstrip("/") + "/"
     identity = os.environ.get("SPACETRACK_IDENTITY", "")
@@ -73,5 +138,12 @@ def fetch(source: str, *, offline: bool) -> Iterator[Document]:
             raise InputError(
                 "spacetrack needs an account; set SPACETRACK_IDENTITY and SPACETRACK_PASSWORD"
             )
-    download = partial(_download, base, identity, password)
-    yield cached(Request(PROVIDER, base, source, INTERVAL_S, download), offline=offline)
+    with closing(_Session(base, identity, password)) as session:
+        request = Request(PROVIDER, base, "spacetrack", INTERVAL_S, session.catalog)
+        catalog = cached(request, offline=offline)
+        past = []
+        if source == "spacetrack:history":
+            is_down = any(note.startswith(FETCH_FAILED) for note in catalog.notes)
+            past = _past_days(session, catalog.notes, offline=offline or is_down)
+    yield from past
+    yield catalog

@@ -84,7 +84,7 @@ def kinds(news):
 def test_news_is_stored_with_the_documented_keys(night, database):
     (news,) = night(event(tca=TCA + TICK))
     expected = event(tca="2024-11-01T10:00:00.000001Z")
-    expected |= {"kind": "new", "previous_miss_km": None, "reason": ""}
+    expected |= {"kind": "new", "previous_miss_km": None, "reason": "", "chance": None}
     assert asdict(news) == expected
     ((encounter, tca_us, text),) = database.execute("SELECT * FROM told")
     assert (encounter, tca_us, json.loads(text)) == (7, 1_730_455_200_000_001, expected)

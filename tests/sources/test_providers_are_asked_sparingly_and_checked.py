@@ -4,6 +4,7 @@ import json
 import re
 import subprocess
 import time
+from datetime import UTC, datetime, timedelta
 from types import SimpleNamespace
 
 import pytest
@@ -11,7 +12,7 @@ from support import COLLISION, COMMAND, cli, http_server
 
 import screener
 from screener.formats.elements.catalogs import write_catalog
-from screener.sources import cache, celestrak
+from screener.sources import cache, celestrak, spacetrack
 
 
 @pytest.fixture
@@ -34,9 +35,11 @@ def provider(monkeypatch, good):
         if "modeldef" in request.path:
             fields = [
                 {"Field": name, "Type": "date", "Null": "YES", "Default": None}
-                for name in ("DECAY_DATE", "EPOCH")
+                for name in ("DECAY_DATE", "EPOCH", "CREATION_DATE")
             ]
             return 200, json.dumps({"data": fields}).encode()
+        if "gp_history" in request.path:
+            return state.history
         state.expired -= 1
         return (401, b"") if state.expired >= 0 else state.answer
 
@@ -157,6 +160,40 @@ def test_spacetrack_logins(provider, good, monkeypatch):
     )
     monkeypatch.delenv("SPACETRACK_PASSWORD")
     assert cli("catalog", "spacetrack").status == 2
+
+
+def days_asked(provider):
+    paths = " ".join(request.path for request in provider.requests)
+    return re.findall(r"(?i)gp_history/creation_date/(\S+?)--", paths)
+
+
+def test_each_day_of_spacetracks_history_is_downloaded_once(provider, good, monkeypatch):
+    provider.answer = 200, good.json
+    provider.history = 200, COLLISION.read_bytes()
+    assert len(screener.load("spacetrack:history")) == 2 * 9
+    assert len(provider.requests) < 20
+    today = datetime.now(UTC)
+    assert days_asked(provider) == [str(today.date() - timedelta(days)) for days in range(1, 9)]
+
+    later(monkeypatch, 24)
+    monkeypatch.setattr(spacetrack, "datetime", SimpleNamespace(now=lambda _: today + timedelta(1)))
+    catalog = screener.load("spacetrack:history")
+    assert (len(catalog), catalog.notes, days_asked(provider)[8:]) == (18, [], [str(today.date())])
+    assert len(screener.load("spacetrack:history", offline=True)) == 18
+
+    later(monkeypatch, 24 * 10)
+    screener.load("spacetrack:history", offline=True)
+    assert not list(cache.cache_folder().glob("spacetrack_history-*"))
+
+
+@pytest.mark.parametrize("bad", BAD)
+def test_a_failed_day_of_history_is_told_and_stops_the_asking(provider, good, bad):
+    provider.answer = 200, good.json
+    provider.history = BAD[bad](COLLISION.read_bytes() * 2)
+    for _ in range(2):
+        catalog = screener.load("spacetrack:history")
+        assert (len(catalog), len(days_asked(provider))) == (2, 1)
+        assert re.match(r"fetch failed: spacetrack:history .*without 8 of", catalog.notes[-1])
 
 
 def test_an_old_satcat_is_said_too(provider, monkeypatch):
