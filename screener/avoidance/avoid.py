@@ -30,6 +30,7 @@ from screener.formats.tables.who import select
 from screener.formats.text.documents import PathLike
 from screener.objects.catalog import parse_norad
 from screener.objects.ephemeris import Ephemeris
+from screener.objects.selection import known_at
 from screener.screening.account import unfilled_gaps
 from screener.screening.driver import screen_objects
 from screener.screening.gather import as_ephemerides, gather
@@ -197,12 +198,14 @@ def avoid(
     radius_m: float | None = None,
     backend: str = "auto",
     threads: int | None = None,
+    forecast: bool = False,
+    as_of: TimeLike | None = None,
 ) -> Avoidance:
     """Search for burns that take `id`'s event at `tca` past the targets, 5 km if none is given.
 
     Each candidate's path is screened until `days` after the event. It is `clear` if no event that
     its burn makes, or makes worse, misses a target. Clear candidates rank first, by size of burn;
-    the rest by the risk that remains.
+    the rest by the risk that remains. `forecast` and `as_of` are as for `screen`.
     """
     targets = Targets.from_options(target_miss_km, target_pc)
     limits = Limits(min_lead_hours, max_lead_hours, max_dv_m_s)
@@ -211,7 +214,8 @@ def avoid(
 
     # Find the encounter.
     rough_tca_us = to_us(tca)
-    objects = gather(as_catalog(catalog), rough_tca_us, as_ephemerides(ephemerides))
+    known = known_at(as_catalog(catalog), as_of)
+    objects = gather(known, rough_tca_us, as_ephemerides(ephemerides), forecast=forecast)
     row = _row_of(objects, id)
     other_norad = None if other is None else parse_norad(str(other))
     request = Request(

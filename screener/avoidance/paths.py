@@ -83,11 +83,11 @@ def _unbroken_around(states: Array, node: int) -> slice:
 
 
 def unburned_path(objects: Objects, row: int, tca_us: int, span: Window) -> UnburnedPath:
-    """Sample one object's ephemeris, or else its element set, over a span around an encounter.
+    """Sample one object's ephemeris, or else its set at an encounter, over a span around that.
 
     The path is cut short where the ephemeris has a gap or an end, or the object decays.
     """
-    element_set = objects.catalog.take([row])
+    element_set = objects.set_at(row, tca_us)
     step_us = _node_step_us(element_set)
     nodes_before = (tca_us - span.start_us) // step_us + _NODES_BEFORE_BURNS
     nodes_after = (span.end_us - tca_us) // step_us + 1

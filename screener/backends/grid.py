@@ -73,17 +73,18 @@ class Slab:
 def make_plan(job: Job, lives: Array) -> Plan:
     primaries, others = _tracks_to_search(job, lives)
     track_of_slot = np.concatenate([primaries, others]).astype(np.int32)
-    slots = len(track_of_slot)
-    crowding = _crowding(slots, len(primaries))
+    # Only one leg of an object lives at a time, so it is the objects that crowd the sky.
+    objects = _one_leg_each(job, track_of_slot)
+    crowding = _crowding(len(objects), len(_one_leg_each(job, primaries)))
     step_s = job.step_s or _best_step_s(crowding)
-    tracks = job.tracks[list(ALLOWANCES)][track_of_slot]
-    usual_miss_km = job.threshold_km + 2 * tracks["wide_km"].sum() / max(slots, 1)
-    band_of_level = _bands(lives[track_of_slot], step_s, usual_miss_km)
+    tracks = job.tracks[list(ALLOWANCES)][objects]
+    usual_miss_km = job.threshold_km + 2 * tracks["wide_km"].sum() / max(len(objects), 1)
+    band_of_level = _bands(lives[objects], step_s, usual_miss_km)
     bands = int(band_of_level[-1]) + 1
-    fineness = _fineness(slots, step_s, usual_miss_km)
+    fineness = _fineness(len(objects), step_s, usual_miss_km)
     rows = max(1, round(_TYPICAL_ROWS * fineness))
     columns = max(1, round(_TYPICAL_COLUMNS * fineness))
-    usual_height_km = job.radial_km + 2 * tracks["radial_km"].sum() / max(slots, 1)
+    usual_height_km = job.radial_km + 2 * tracks["radial_km"].sum() / max(len(objects), 1)
     relative_area = usual_miss_km * min(usual_miss_km, usual_height_km) / _TYPICAL_THRESHOLD_KM**2
     return Plan(
         track_of_slot=track_of_slot,
@@ -149,6 +150,12 @@ def _tracks_to_search(job: Job, lives: Array) -> tuple[Array, Array]:
     widened["high_km"] += job.tracks["wide_km"]
     near = _shells_come_near(widened[others], widened[primaries], job.threshold_km)
     return primaries, others[near]
+
+
+def _one_leg_each(job: Job, tracks: Array) -> Array:
+    """The first of each object's among some tracks, in their order."""
+    _, firsts = np.unique(job.tracks["row"][tracks], return_index=True)
+    return np.asarray(tracks[np.sort(firsts)])
 
 
 def _shells_come_near(lives: Array, primary_lives: Array, threshold_km: float) -> Array:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from screener.backends.protocol import FOREVER_US, PIECE, SAMPLE, TRACK, Job
-from screener.basics.table import Array
+from screener.basics.table import Array, concatenate
 from screener.basics.time import as_us
 from screener.objects.catalog import ELEMENTS, Catalog
 from screener.objects.ephemeris import Ephemeris
@@ -17,7 +17,10 @@ _JOINED_KM = 1e-4  # a greater jump between two segments is a seam
 
 @dataclass(frozen=True)
 class SetLegs:
-    """Element sets that each stand for an object during a span. All fields go by leg."""
+    """Element sets that each stand for an object during a span, which holds its beginning.
+
+    All fields go by leg, in order of row and then of time.
+    """
 
     sets: Catalog
     rows: Array  # of the objects
@@ -25,16 +28,57 @@ class SetLegs:
     begin_us: Array
     end_us: Array
 
+    def take(self, legs: Array | slice) -> "SetLegs":
+        return SetLegs(
+            sets=self.sets.take(legs),
+            rows=self.rows[legs],
+            groups=self.groups[legs],
+            begin_us=self.begin_us[legs],
+            end_us=self.end_us[legs],
+        )
+
     def of_rows(self, rows: Array) -> "SetLegs":
         """The legs of some rows, given in rising order, which are numbered anew from 0."""
-        kept = np.isin(self.rows, rows)
-        return SetLegs(
-            sets=self.sets.take(kept),
-            rows=np.searchsorted(rows, self.rows[kept]),
-            groups=self.groups[kept],
-            begin_us=self.begin_us[kept],
-            end_us=self.end_us[kept],
-        )
+        kept = self.take(np.isin(self.rows, rows))
+        return replace(kept, rows=np.searchsorted(rows, kept.rows))
+
+    @property
+    def is_first(self) -> Array:
+        """Whether each leg is its object's first."""
+        return np.asarray(np.diff(self.rows, prepend=-1) != 0)
+
+    def serve(self, begin_us: float, end_us: float) -> Array:
+        """Whether each leg serves at some time from a beginning to just before an end."""
+        return np.asarray((self.begin_us < end_us) & (self.end_us > begin_us))
+
+    def around(self, begin_us: float, end_us: float) -> "SetLegs":
+        """Those that serve in a span, ends included. An object yet to begin keeps its first."""
+        has_begun = (self.begin_us <= end_us) | self.is_first
+        return self.take(has_begun & (self.end_us > begin_us))
+
+    def at(self, rows: Array, times_us: Array | int) -> Array:
+        """The leg of each row at each time, which broadcast; before it begins, its first."""
+        begins_us = np.where(self.is_first, -np.inf, self.begin_us)
+        moments_us, rank_of_leg = np.unique(begins_us, return_inverse=True)
+        rank_of_time = np.searchsorted(moments_us, times_us, "right") - 1
+        keys = self.rows * len(moments_us) + rank_of_leg
+        wanted_keys = rows * len(moments_us) + rank_of_time
+        return np.asarray(np.searchsorted(keys, wanted_keys, "right") - 1)
+
+    def job(self, begin_us: int, end_us: int) -> Job:
+        """One track for each leg."""
+        return replace(element_job(self.sets, begin_us, end_us), tracks=_leg_tracks(self))
+
+
+def joined_legs(parts: Sequence[SetLegs]) -> SetLegs:
+    legs = SetLegs(
+        sets=Catalog(concatenate([part.sets for part in parts]).to_dict()),
+        rows=np.concatenate([part.rows for part in parts]),
+        groups=np.concatenate([part.groups for part in parts]),
+        begin_us=np.concatenate([part.begin_us for part in parts]),
+        end_us=np.concatenate([part.end_us for part in parts]),
+    )
+    return legs.take(np.lexsort((legs.begin_us, legs.rows)))
 
 
 def _set_span(tracks: Array, begin_us: Array | float, end_us: Array | float) -> None:

@@ -81,6 +81,8 @@ def command(
     days: Annotated[float, Option(help="Screen the candidates this long past TCA.")] = 2,
     candidates: Annotated[int, Option(help="How many burns to try.")] = 200,
     ephemeris: options.Ephemerides = None,
+    forecast: options.Forecast = False,
+    as_of: options.AsOf = None,
     radius_m: options.RadiusM = None,
     frame: options.Frame = "teme",
     output: Annotated[
@@ -126,6 +128,8 @@ def command(
         radius_m=radius_m,
         backend=backend,
         threads=threads,
+        forecast=forecast,
+        as_of=as_of,
     )
     _write(plan, outputs, frame)
     _summarise(plan)

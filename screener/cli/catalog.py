@@ -44,6 +44,8 @@ def command(
         str | None, Option(metavar="LOW,HIGH", help="Only inclinations in this range.")
     ] = None,
     start: options.Start = None,
+    forecast: options.Forecast = False,
+    as_of: options.AsOf = None,
     output: Annotated[
         list[Path] | None,
         options.output(".tle, OMM as .csv, .json, .xml, .kvn or .parquet, or .rejected.csv"),
@@ -62,12 +64,16 @@ def command(
 
     from screener.basics.time import to_us
     from screener.cli.catalog_summary import summary_lines
+    from screener.cli.histories import forecast_line
     from screener.cli.output import Outputs
     from screener.cli.terminal import say
     from screener.formats.elements.catalogs import KINDS, write_catalog
     from screener.formats.tables.who import select
     from screener.formats.tables.writers import write_table
     from screener.formats.text.documents import printable
+    from screener.objects.catalog import Catalog
+    from screener.objects.selection import known_at
+    from screener.screening.history import history_of
     from screener.screening.window import default_start_us
 
     outputs = Outputs(output, [*KINDS, "rejected.csv"], sources)
@@ -75,6 +81,11 @@ def command(
     catalog = screener.load(
         *sources, strict=strict, offline=offline, ignore_checksums=ignore_checksums
     )
+    catalog = known_at(catalog, as_of)
+    learned = history_of(catalog, forecast=True) if forecast else None
+    if learned and learned.forecast:
+        catalog = Catalog(learned.newest.to_dict(), learned.rejected())
+        catalog = catalog.assign(forecast=learned.forecast.rule)
 
     kept = np.isin(catalog.orbit_class, classes)
     if ids:
@@ -92,8 +103,10 @@ def command(
         write_catalog(path, catalog)
     for path in outputs.of_kind("rejected.csv"):
         write_table(path, catalog.rejected)
-    start_us = to_us(start) if start else default_start_us(catalog)
+    start_us = to_us(start) if start else default_start_us(catalog, as_of)
     # With no file to write, the summary is the data, and so goes to standard output.
     show = say if output else print
     for line in summary_lines(catalog, start_us):
         show(printable(line))
+    if learned and learned.forecast:
+        show(forecast_line(learned.forecast, catalog.norad))

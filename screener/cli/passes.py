@@ -36,6 +36,8 @@ def command(
     hours: options.Hours = None,
     days: options.Days = None,
     min_elevation_deg: Annotated[float, Option(help="Rise and set are at this elevation.")] = 10,
+    forecast: options.Forecast = False,
+    as_of: options.AsOf = None,
     output: options.TableOutput = None,
     strict: options.Strict = False,
     offline: options.Offline = False,
@@ -47,8 +49,12 @@ def command(
     Example:
       screener passes demo --id 1 --station 41.98,13.60,671
     """
+    from screener.cli.histories import chosen_history, forecast_line
     from screener.cli.output import Outputs
-    from screener.formats.tables.who import select
+    from screener.cli.terminal import say
+    from screener.objects.selection import known_at
+    from screener.orbits.passes import passes_of
+    from screener.screening.window import choose_window
 
     outputs = Outputs(output, inputs=[*sources, stations])
     if stations:
@@ -58,9 +64,8 @@ def command(
     catalog = screener.load(
         *sources, strict=strict, offline=offline, ignore_checksums=ignore_checksums
     )
-    if ids:
-        catalog = catalog.take(select(catalog, ids))
-    found = screener.passes(
-        catalog, place, start, hours=hours, days=days, min_elevation_deg=min_elevation_deg
-    )
-    outputs.write(found)
+    history = chosen_history(known_at(catalog, as_of), ids, forecast)
+    window = choose_window(history.given, start, hours, days, as_of)
+    outputs.write(passes_of(history, place, window, min_elevation_deg))
+    if history.forecast:
+        say(forecast_line(history.forecast, history.newest.norad))

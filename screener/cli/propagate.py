@@ -71,14 +71,14 @@ def command(
     Example:
       screener propagate demo --id 1 --hours 2 --frame itrf -o states.csv
     """
+    from screener.cli.histories import chosen_history, forecast_line
     from screener.cli.output import Outputs
     from screener.cli.terminal import say, table_text
-    from screener.forecast.paths import forecast_paths
-    from screener.formats.tables.who import select
     from screener.formats.text.files import write_text
     from screener.objects.catalog import Catalog
-    from screener.objects.selection import distinct_sets, known_at
-    from screener.screening.batches import Method, batch_catalog, batch_orbit
+    from screener.objects.selection import known_at
+    from screener.screening.batches import batch_history, batch_orbit
+    from screener.screening.propagate import Method
     from screener.screening.window import choose_window
 
     orbit_epoch = epoch or start or ""
@@ -92,12 +92,13 @@ def command(
             *sources, strict=strict, offline=offline, ignore_checksums=ignore_checksums
         )
         catalog = known_at(catalog, as_of)
-        if forecast:
-            catalog = forecast_paths(catalog.take(distinct_sets(catalog))).sets
-        if ids:
-            catalog = catalog.take(select(catalog, ids))
-        window = choose_window(catalog, start, hours, days)
-        batches = batch_catalog(catalog, window, step_s, method)
+        history = chosen_history(catalog, ids, forecast)
+        window = choose_window(history.given, start, hours, days, as_of)
+        batches = batch_history(history, window, step_s, method)
+        if history.forecast:
+            say(forecast_line(history.forecast, history.newest.norad))
+    elif forecast or as_of:
+        raise screener.InputError("--forecast and --as-of need element sets; give a source")
     else:
         make_orbit: Callable[..., screener.Orbit]
         if state:

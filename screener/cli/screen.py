@@ -106,9 +106,10 @@ def command(
     """
     began_s = time.perf_counter()
     from screener.cli import events
+    from screener.cli.histories import forecast_line
     from screener.cli.output import Outputs
     from screener.cli.summary import summarise
-    from screener.cli.terminal import progress_bar
+    from screener.cli.terminal import progress_bar, say
     from screener.objects.selection import known_at
     from screener.screening.driver import Listeners
     from screener.screening.request import Request
@@ -143,7 +144,7 @@ def command(
         fill_gaps=fill_gaps,
         forecast=forecast,
     )
-    window = choose_window(catalog, start, hours, days)
+    window = choose_window(catalog, start, hours, days, as_of)
 
     # Events come in order of TCA. If nothing needs them all at once, none is kept in memory.
     file_order = sort_column or "tca"
@@ -162,5 +163,7 @@ def command(
         result.write_cdms(cdm_dir, xml=cdm_xml)
     sink.print_leading()
     summarise(result, sink.count, time.perf_counter() - began_s, sink.companion_pairs())
+    if learned := screening.objects.forecast:
+        say(forecast_line(learned, screening.objects.sets_only.norad))
     if result.verification and not result.verification.passed:
         raise Exit(exit_status.VERIFICATION_FAILED)

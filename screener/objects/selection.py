@@ -44,7 +44,10 @@ def distinct_sets(catalog: Catalog) -> Array:
 
 
 def known_at(catalog: Catalog, as_of: TimeLike | None) -> Catalog:
-    """Without the sets whose epoch is after a time, if one is given."""
+    """Without the sets whose epoch is after a time, if one is given.
+
+    Of sets with one number and epoch the first is kept: a later file may repeat one, renamed.
+    """
     if as_of is None:
         return catalog
     as_of_us = to_us(as_of)
@@ -54,7 +57,8 @@ def known_at(catalog: Catalog, as_of: TimeLike | None) -> Catalog:
             f"no element set is as old as {iso(as_of_us)}; "
             f"give --as-of a time from {iso(catalog.epoch.min())} on"
         )
-    return known
+    backward = known.take(slice(None, None, -1))
+    return backward.take(np.sort(distinct_sets(backward))[::-1])
 
 
 def require_satcat(catalog: Catalog, purpose: str) -> None:

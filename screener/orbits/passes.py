@@ -8,15 +8,17 @@ import numpy as np
 from scipy.optimize.elementwise import find_minimum, find_root
 
 from screener.backends.cpu import Cpu
-from screener.backends.jobs import element_job
+from screener.backends.jobs import SetLegs
 from screener.basics import frames
 from screener.basics.errors import InputError, check_range
 from screener.basics.table import Array, Table, concatenate
 from screener.basics.time import SECOND_US, TimeLike, as_times
 from screener.objects.catalog import Catalog
-from screener.objects.selection import choose_sets
+from screener.objects.selection import known_at
 from screener.orbits.stations import horizon_axes, look_angles, site_itrf_km
+from screener.screening.history import History, history_of
 from screener.screening.oddities import failures_of, warn_of_oddities
+from screener.screening.propagate import along_legs
 from screener.screening.window import Window, choose_window
 from screener.sources.load import as_catalog
 
@@ -51,13 +53,14 @@ class _Sky:
     `grid_s` spans the window, with one more time outside each end to bracket peaks there.
     """
 
-    def __init__(self, catalog: Catalog, station: _Station, window: Window) -> None:
+    def __init__(self, legs: SetLegs, station: _Station, window: Window) -> None:
         self.grid_s = _grid_s(window)
         self._station = station
         self._start_us = window.start_us
         first_us, last_us = self._times_us(self.grid_s[[0, -1]]).tolist()
-        self._backend = Cpu(element_job(catalog, first_us, last_us))
-        self.failures = failures_of(catalog, self._backend.lives, window)
+        self._legs = legs.around(first_us, last_us)
+        self._backend = Cpu(self._legs.job(first_us, last_us))
+        self.failures = failures_of(self._legs, self._backend.lives, window)
 
     def _times_us(self, times_s: Array) -> Array:
         return np.asarray(self._start_us + np.rint(times_s * SECOND_US).astype(np.int64))
@@ -76,7 +79,8 @@ class _Sky:
     def look(self, times_s: Array, rows: Array) -> tuple[Array, Array, Array]:
         """Azimuth and elevation in degrees, and range in km, of each row at its own time."""
         times_us = self._times_us(times_s)
-        return self._look(self._backend.states_at(rows, times_us)[:, :3], times_us)
+        states = self._backend.states_at(self._legs.at(rows, times_us), times_us)
+        return self._look(states[:, :3], times_us)
 
     def depth_deg(self, times_s: Array, rows: Array) -> Array:
         """Of each row at its own time."""
@@ -86,7 +90,7 @@ class _Sky:
     def grid_depth_deg(self) -> Array:
         """Of every object at every time of the grid: (objects, times)."""
         times_us = self._times_us(self.grid_s)
-        position_teme_km, _, _ = self._backend.propagate(times_us)
+        position_teme_km, _, _ = along_legs(self._legs, times_us, "cpu", None).arrays
         _, elevation_deg, _ = self._look(position_teme_km, times_us)
         return self._below_mask_deg(elevation_deg)
 
@@ -192,27 +196,34 @@ def passes(
     hours: float | None = None,
     days: float | None = None,
     min_elevation_deg: float = 10.0,
+    forecast: bool = False,
+    as_of: TimeLike | None = None,
 ) -> Table:
     """Passes over (latitude_deg, longitude_deg, altitude_m), in order of culmination.
 
     Refraction is left out. A pass that is under way at an end of the window has no rise, or no set.
+    `forecast` and `as_of` are as for `screen`.
     """
-    site = _checked_station(station, min_elevation_deg)
-    catalog = as_catalog(catalog)
-    window = choose_window(catalog, start, hours, days)
-    nearest_sets, _ = choose_sets(catalog, window.middle_us)
-    sets = catalog.take(nearest_sets)
+    catalog = known_at(as_catalog(catalog), as_of)
+    window = choose_window(catalog, start, hours, days, as_of)
+    return passes_of(history_of(catalog, forecast=forecast), station, window, min_elevation_deg)
 
+
+def passes_of(
+    history: History, station: Sequence[float], window: Window, min_elevation_deg: float
+) -> Table:
+    site = _checked_station(station, min_elevation_deg)
+    sets = history.newest
     objects_at_once = _STATES_AT_ONCE // len(_grid_s(window)) + 1
     # An empty catalog makes one empty part, which gives the columns.
     firsts = range(0, max(len(sets), 1), objects_at_once)
     tables = []
     failures = []
     for first in firsts:
-        part = sets.take(slice(first, first + objects_at_once))
-        sky = _Sky(part, site, window)
-        tables.append(_passes(part, sky))
+        rows = np.arange(first, min(first + objects_at_once, len(sets)))
+        sky = _Sky(history.legs.of_rows(rows), site, window)
+        tables.append(_passes(sets.take(rows), sky))
         failures.append(sky.failures)
-    warn_of_oddities(catalog, sets, concatenate(failures), window)
+    warn_of_oddities(history.given, history.legs, concatenate(failures), window)
     found = concatenate(tables)
     return found.take(np.argsort(found.culmination, kind="stable"))

@@ -4,20 +4,71 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from screener.backends.protocol import FOREVER_US
 from screener.basics.status import STATUS_NAMES
 from screener.basics.table import Array, Table, concatenate, texts
 from screener.basics.time import as_times
-from screener.objects.catalog import STALE_DAYS, age_days
+from screener.objects.catalog import STALE_DAYS, Catalog, age_days
 from screener.screening.objects import Objects
 from screener.screening.window import Window
 
+_NOT_LAUNCHED = "the archive has no set of it yet, so it is taken as not yet launched"
 
-def colocated(objects: Objects) -> Table:
+
+@dataclass(frozen=True)
+class Records:
+    """What became of each record that was read."""
+
+    superseded: Catalog
+    rejected: Table
+    counts: dict[str, int]
+
+
+def records(objects: Objects, retired_count: int, window: Window) -> Records:
+    """A set is screened if it serves in the window. An ephemeris takes the place of one."""
+    history = objects.history
+    legs = history.legs
+    serves = legs.serve(window.start_us, window.end_us)
+    with_ephemerides = objects.catalog.norad[list(objects.ephemerides)]
+    is_replaced = np.isin(legs.sets.norad, with_ephemerides)
+    serves[is_replaced] = False
+    used = np.unique(history.record_of_leg[serves])
+    replaced = history.record_of_leg[legs.at(np.unique(legs.rows[is_replaced]), window.middle_us)]
+
+    is_superseded = np.ones(len(history.given), bool)
+    is_superseded[np.concatenate([used, replaced, history.stray_records])] = False
+    rejected = history.rejected()
+    counts = {
+        "screened": len(used) + len(with_ephemerides) - retired_count,
+        "retired": retired_count,
+        "superseded": int(is_superseded.sum()),
+        "rejected": len(rejected),
+    }
+    return Records(history.given.take(is_superseded), rejected, counts)
+
+
+def _groups_in(objects: Objects, window: Window) -> Array:
+    """For each row, the first of those with which it shares a path at some time, or through one."""
+    groups = objects.groups.copy()
+    if objects.set_legs is None:
+        return groups
+    legs = objects.set_legs
+    shared = legs.take((legs.groups < 0) & legs.serve(window.start_us, window.end_us))
+    on_sets = np.setdiff1d(legs.rows, list(objects.ephemerides))
+    groups[on_sets] = on_sets
+    for group in np.unique(shared.groups):
+        joined = groups[shared.rows[shared.groups == group]]
+        groups[np.isin(groups, joined)] = joined.min()
+    return groups
+
+
+def colocated(objects: Objects, window: Window) -> Table:
     """Objects that share a group, each with the number of the group's first."""
-    group_sizes = np.bincount(objects.groups, minlength=1)
-    rows = np.flatnonzero(group_sizes[objects.groups] > 1)
-    rows = rows[np.argsort(objects.groups[rows], kind="stable")]
-    return objects.named(rows, group=objects.catalog.norad[objects.groups[rows]])
+    groups = _groups_in(objects, window)
+    group_sizes = np.bincount(groups, minlength=1)
+    rows = np.flatnonzero(group_sizes[groups] > 1)
+    rows = rows[np.argsort(groups[rows], kind="stable")]
+    return objects.named(rows, group=objects.catalog.norad[groups[rows]])
 
 
 @dataclass(frozen=True)
@@ -40,10 +91,15 @@ def _failures(tracks: Array, lives: Array, window: Window) -> _Failures:
 
 
 def retired(objects: Objects, tracks: Array, lives: Array, window: Window) -> Table:
-    """Sets that fail before the window's end or, going back from the epoch, after its start."""
+    """Sets that fail before the window's end or, going back from the epoch, after its start.
+
+    A failure that another set of the object follows is only a gap.
+    """
     failures = _failures(tracks, lives, window)
+    ends_for_good = failures.ends_early & (tracks["leg_end_us"] == FOREVER_US)
+    never_began = failures.begins_late & (tracks["leg_begin_us"] == -FOREVER_US)
     has_no_ephemeris = ~np.isin(tracks["row"], list(objects.ephemerides))
-    failed = np.flatnonzero((failures.ends_early | failures.begins_late) & has_no_ephemeris)
+    failed = np.flatnonzero((ends_for_good | never_began) & has_no_ephemeris)
     rows, first_of_row = np.unique(tracks["row"][failed], return_index=True)
 
     lives = lives[failed[first_of_row]]
@@ -59,17 +115,18 @@ def retired(objects: Objects, tracks: Array, lives: Array, window: Window) -> Ta
 
 
 def stale(objects: Objects, window: Window) -> Table:
-    """Sets whose epoch is far from the window's start."""
+    """Objects with a set whose epoch is far from when it begins to serve in the window."""
     ages = age_days(objects.catalog, window.start_us)
-    is_stale = np.abs(ages) > STALE_DAYS
-    is_stale[list(objects.ephemerides)] = False
+    ages[list(objects.ephemerides)] = 0
     if legs := objects.set_legs:
-        leg_ages = age_days(legs.sets, window.start_us)
-        is_used = (legs.begin_us < window.end_us) & (legs.end_us > window.start_us)
-        stale_legs = is_used & (np.abs(leg_ages) > STALE_DAYS)
-        ages[legs.rows[stale_legs]] = leg_ages[stale_legs]
-        is_stale[legs.rows[stale_legs]] = True
-    rows = np.flatnonzero(is_stale)
+        ages[legs.rows] = 0
+        legs = legs.take(legs.serve(window.start_us, window.end_us))
+        leg_ages = age_days(legs.sets, np.maximum(legs.begin_us, window.start_us))
+        fills_a_gap = np.isin(legs.rows, list(objects.ephemerides))
+        leg_ages[fills_a_gap] = age_days(legs.sets, window.start_us)[fills_a_gap]
+        oldest_last = np.argsort(np.abs(leg_ages))
+        ages[legs.rows[oldest_last]] = leg_ages[oldest_last]
+    rows = np.flatnonzero(np.abs(ages) > STALE_DAYS)
     return objects.named(rows, age_days=ages[rows])
 
 
@@ -108,8 +165,24 @@ def _outside_lives(objects: Objects, tracks: Array, lives: Array, window: Window
     )
 
 
+def _before_launch(objects: Objects, window: Window) -> Table:
+    legs = objects.set_legs or objects.history.legs.take(slice(0))
+    has_no_ephemeris = ~np.isin(legs.rows, list(objects.ephemerides))
+    firsts = legs.take(legs.is_first & has_no_ephemeris & (legs.begin_us > window.start_us))
+    return objects.named(
+        firsts.rows,
+        start=as_times(np.full(len(firsts.rows), window.start_us)),
+        end=as_times(np.minimum(firsts.begin_us, window.end_us)),
+        reason=texts([_NOT_LAUNCHED] * len(firsts.rows)),
+    )
+
+
 def uncovered(objects: Objects, tracks: Array, lives: Array, window: Window) -> Table:
     """Every span of the window in which an object was not screened, by number and then by time."""
-    parts = [unfilled_gaps(objects, window), _outside_lives(objects, tracks, lives, window)]
+    parts = [
+        unfilled_gaps(objects, window),
+        _outside_lives(objects, tracks, lives, window),
+        _before_launch(objects, window),
+    ]
     spans = concatenate(parts)
     return spans.take(np.lexsort((spans.start, spans.norad)))

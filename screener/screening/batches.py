@@ -2,7 +2,7 @@
 
 from collections.abc import Generator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,10 +10,9 @@ from screener.basics.errors import check_range
 from screener.basics.frames import frame_named
 from screener.basics.table import Array, concatenate
 from screener.basics.time import SECOND_US, as_times
-from screener.objects.catalog import Catalog
-from screener.objects.selection import choose_sets
+from screener.screening.history import History
 from screener.screening.oddities import warn_of_oddities
-from screener.screening.propagate import States, checked_times_us, propagate, propagate_sets
+from screener.screening.propagate import Method, States, checked_times_us, propagate, propagate_legs
 from screener.screening.window import Window
 
 _STATES_AT_ONCE = 1_000_000
@@ -32,15 +31,6 @@ class Batches:
     first_name: str = ""
 
 
-@dataclass(frozen=True)
-class Method:
-    """The options of `propagate`."""
-
-    frame: str
-    backend: str
-    threads: int | None
-
-
 def time_grid(start_us: int, end_us: int, step_s: float) -> Array:
     """Times from start to end, both included. The last step may be shorter."""
     span_s = (end_us - start_us) / SECOND_US
@@ -50,29 +40,27 @@ def time_grid(start_us: int, end_us: int, step_s: float) -> Array:
     return as_times(np.append(before_end_us, end_us))
 
 
-def batch_catalog(catalog: Catalog, window: Window, step_s: float, method: Method) -> Batches:
-    """Each object once, by its set nearest the middle of the window."""
-    chosen_rows, _ = choose_sets(catalog, window.middle_us)
-    sets = catalog.take(chosen_rows)
+def batch_history(history: History, window: Window, step_s: float, method: Method) -> Batches:
+    """Each object once, in order of number."""
     times = time_grid(window.start_us, window.end_us, step_s)
     times_us = checked_times_us(times)
-    frame = frame_named(method.frame)
+    method = replace(method, frame=frame_named(method.frame))
     part_size = max(1, _STATES_AT_ONCE // len(times))
+    legs = history.legs.around(window.start_us, window.end_us)
+    names = history.newest.name
 
     def parts() -> Generator[States, None, None]:
         """What is odd is said once: after the last part, or when the reader has had enough."""
         failures = []
         with suppress(GeneratorExit):
-            for first in range(0, len(sets), part_size):
-                part = sets.take(slice(first, first + part_size))
-                states, failed = propagate_sets(
-                    part, times_us, frame, method.backend, method.threads
-                )
+            for first in range(0, len(names), part_size):
+                part = legs.of_rows(np.arange(first, first + part_size))
+                states, failed = propagate_legs(part, history.forecast, times_us, method)
                 failures.append(failed)
                 yield states
-        warn_of_oddities(catalog, sets, concatenate(failures), window)
+        warn_of_oddities(history.given, history.legs, concatenate(failures), window)
 
-    return Batches(parts(), times, object_count=len(sets), first_name=sets.name[0])
+    return Batches(parts(), times, object_count=len(names), first_name=names[0])
 
 
 def batch_orbit(orbit: object, window: Window, step_s: float, method: Method) -> Batches:

@@ -185,22 +185,16 @@ def screen_objects(
         verification = verify(run, request.verify, request.threads)
 
     retired = account.retired(objects, job.tracks, backend.lives, window)
-    rejected = objects.superseded.rejected
-    counts = {
-        "screened": len(objects.catalog) - len(retired),
-        "retired": len(retired),
-        "superseded": len(objects.superseded),
-        "rejected": len(rejected),
-    }
+    records = account.records(objects, len(retired), window)
     result = Result(
         events=concatenate(findings.tables),
-        colocated=account.colocated(objects),
+        colocated=account.colocated(objects, window),
         retired=retired,
         stale=account.stale(objects, window),
         uncovered=account.uncovered(objects, job.tracks, backend.lives, window),
-        superseded=objects.superseded,
-        rejected=rejected,
-        counts=counts,
+        superseded=records.superseded,
+        rejected=records.rejected,
+        counts=records.counts,
         filtered=dict(findings.filtered),
         start=np.datetime64(window.start_us, "us"),
         end=np.datetime64(window.end_us, "us"),

@@ -3,23 +3,26 @@
 import logging
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from screener.backends.jobs import SetLegs
+from screener.backends.protocol import FOREVER_US
 from screener.basics.errors import InputError
 from screener.basics.kepler import elements_of
 from screener.basics.table import Array, concatenate, texts
 from screener.basics.time import as_times
-from screener.forecast.paths import forecast_paths
-from screener.objects.catalog import Catalog
+from screener.objects.catalog import SATCAT_COLUMNS, Catalog
 from screener.objects.companions import colocation_groups
 from screener.objects.ephemeris import Ephemeris
-from screener.objects.selection import choose_sets, distinct_sets
+from screener.screening.history import history_of
 from screener.screening.objects import Objects
 from screener.screening.strays import warn_of_strays
+
+_LABELS = ("name", "designator", *SATCAT_COLUMNS)
 
 log = logging.getLogger("screener")
 
@@ -142,24 +145,39 @@ def find_companions(attached: Attached) -> Array:
     return groups
 
 
+def _some(legs: SetLegs, wanted: Array) -> SetLegs | None:
+    return legs.take(wanted) if wanted.any() else None
+
+
+def _sets_at(legs: SetLegs, time_us: int) -> Catalog:
+    """Each object's set at a time, under its newest name, which does not depend on the time."""
+    is_last = legs.end_us == FOREVER_US
+    sets = legs.sets.take(legs.at(legs.rows[is_last], time_us))
+    return sets.assign(**{label: legs.sets[label][is_last] for label in _LABELS})
+
+
 def gather(
     catalog: Catalog, time_us: int, ephemerides: Sequence[Ephemeris] = (), *, forecast: bool = False
 ) -> Objects:
     """The objects of a run around a time."""
-    chosen_rows, superseded_rows = choose_sets(catalog, time_us)
-    archive = catalog.take(distinct_sets(catalog))
-    paths = forecast_paths(archive) if forecast else None
-    sets = paths.sets if paths else catalog.take(chosen_rows)
+    history = history_of(catalog, forecast=forecast)
+    sets = _sets_at(history.legs, time_us)
     attached = attach_ephemerides(sets, ephemerides)
     groups = find_companions(attached)
     for row, ephemeris in attached.ephemerides.items():
         # An ephemeris's age counts from its first sample.
         attached.catalog.epoch[row] = as_times(ephemeris.segments[0].times_us[0])
+
+    rows = np.searchsorted(attached.catalog.norad, sets.norad)[history.legs.rows]
+    is_shared = history.legs.groups < 0
+    legs = replace(history.legs, rows=rows, groups=np.where(is_shared, history.legs.groups, rows))
+    is_replaced = np.isin(rows, list(attached.ephemerides))
+    has_one_set_each = len(rows) == len(sets)
     return Objects(
-        attached.catalog,
-        catalog.take(superseded_rows),
-        attached.ephemerides,
-        groups,
-        archive=archive,
-        forecast=paths,
+        catalog=attached.catalog,
+        history=history,
+        ephemerides=attached.ephemerides,
+        groups=groups,
+        set_legs=None if has_one_set_each else _some(legs, ~is_replaced),
+        replaced_legs=_some(legs, is_replaced),
     )

@@ -9,24 +9,25 @@ import numpy as np
 from screener.backends.jobs import SetLegs, element_job, with_legs
 from screener.backends.protocol import Job
 from screener.basics.table import Array, Table, texts
+from screener.basics.time import HOUR_US
 from screener.forecast.manoeuvres import find_manoeuvres, telling_sets
 from screener.forecast.paths import Forecast
 from screener.objects.catalog import Catalog
 from screener.objects.ephemeris import Ephemeris
+from screener.screening.history import History, rules_of
 
 FIRST_VARIANT = 10**9  # beyond every catalog number
+_LEGS_BESIDE_US = HOUR_US // 4  # a pass near a seam is judged from both sides
 
 
 @dataclass(frozen=True)
 class Objects:
-    catalog: Catalog  # one row for each, in order of number
-    superseded: Catalog  # the sets that are not used
+    catalog: Catalog  # one row for each, in order of number: its set at the time of the run
+    history: History  # it goes by catalog number, so `take` and `with_variants` leave it whole
     ephemerides: dict[int, Ephemeris]  # by row
     groups: Array  # rows of one group make no events with each other
     set_legs: SetLegs | None = None  # with any ephemeris, they replace their rows' sets
-    # These two go by catalog number, not by row: `take` and `with_variants` leave them whole.
-    archive: Catalog | None = None  # each sound set once, by object and epoch
-    forecast: Forecast | None = None  # from that archive, if one was asked for
+    replaced_legs: SetLegs | None = None  # those of the rows with an ephemeris
     varied_norad: int | None = None  # of the object that has variants
 
     def with_real_numbers(self) -> Catalog:
@@ -35,6 +36,25 @@ class Objects:
             return self.catalog
         norad = self.catalog.norad
         return self.catalog.assign(norad=np.where(norad < FIRST_VARIANT, norad, self.varied_norad))
+
+    @property
+    def archive(self) -> Catalog:
+        return self.history.archive
+
+    @property
+    def forecast(self) -> Forecast | None:
+        return self.history.forecast
+
+    @property
+    def sets_only(self) -> Catalog:
+        """The rows that have no ephemeris."""
+        return self.catalog.take(np.delete(np.arange(len(self.catalog)), list(self.ephemerides)))
+
+    def set_at(self, row: int, time_us: int) -> Catalog:
+        """The one element set that stands for an object at a time."""
+        if self.set_legs is None or row in self.ephemerides:
+            return self.catalog.take([row])
+        return self.set_legs.sets.take(self.set_legs.at(np.array([row]), time_us))
 
     def rows_of(self, norad: Array) -> Array:
         return np.searchsorted(self.catalog.norad, norad)
@@ -60,6 +80,7 @@ class Objects:
             ephemerides=ephemerides,
             groups=self.groups[rows],
             set_legs=self.set_legs and self.set_legs.of_rows(rows),
+            replaced_legs=self.replaced_legs and self.replaced_legs.of_rows(rows),
         )
 
     def with_variants(self, row: int, paths: Sequence[Ephemeris]) -> Self:
@@ -70,8 +91,13 @@ class Objects:
         count = len(self.catalog)
         rows = np.concatenate([np.arange(count), np.full(len(paths), row)])
         numbers = np.concatenate([self.catalog.norad, FIRST_VARIANT + np.arange(len(paths))])
+        legs = self.set_legs
+        if legs is not None:
+            is_own = np.isin(legs.groups, legs.groups[legs.rows == row])
+            legs = replace(legs, groups=np.where(is_own, self.groups[row], legs.groups))
         return replace(
             self,
+            set_legs=legs,
             catalog=self.catalog.take(rows).assign(norad=numbers),
             ephemerides=self.ephemerides | dict(enumerate(paths, count)),
             varied_norad=int(self.catalog.norad[row]),
@@ -90,8 +116,9 @@ class Objects:
             return None
         rules = texts(["ephemeris"]).repeat(len(tracks))
         is_a_set = tracks["pieces"] == 0
-        norad = self.catalog.norad[tracks["row"][is_a_set]]
-        rules[is_a_set] = self.forecast.rule[np.searchsorted(self.forecast.sets.norad, norad)]
+        sets = tracks[is_a_set]
+        norad = self.catalog.norad[sets["row"]]
+        rules[is_a_set] = rules_of(self.forecast, norad, sets["epoch_us"], sets["leg_begin_us"])
         return rules
 
     def job(
@@ -103,5 +130,6 @@ class Objects:
         if primary is not None:
             job = replace(job, primary=primary)
         if self.ephemerides or self.set_legs:
-            job = with_legs(job, self.ephemerides, self.set_legs)
+            span_us = (begin_us - _LEGS_BESIDE_US, end_us + _LEGS_BESIDE_US)
+            job = with_legs(job, self.ephemerides, self.set_legs and self.set_legs.around(*span_us))
         return job, job.tracks["row"].copy()

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from screener.backends.jobs import SetLegs
+from screener.backends.protocol import FOREVER_US
 from screener.basics.status import STATUS_NAMES, Status
 from screener.basics.table import Array, Table, texts
 from screener.basics.time import DAY_US, as_times, as_us, iso
@@ -47,11 +49,19 @@ def _label(catalog: Catalog, row: int) -> str:
     return f"{catalog.norad[row]} ({name})" if name else str(catalog.norad[row])
 
 
-def _far_from_epoch(sets: Catalog, window: Window) -> _Oddity:
-    at_start_days = np.abs(age_days(sets, window.start_us))
-    at_end_days = np.abs(age_days(sets, window.end_us))
+def _first_of_each(sets: Catalog, is_odd: Array) -> Array:
+    """The row of each object's first odd set, in the order of the rows."""
+    rows = np.flatnonzero(is_odd)
+    _, firsts = np.unique(sets.norad[rows], return_index=True)
+    return rows[np.sort(firsts)]
+
+
+def _far_from_epoch(legs: SetLegs, window: Window) -> _Oddity:
+    sets = legs.sets
+    at_start_days = np.abs(age_days(sets, np.maximum(legs.begin_us, window.start_us)))
+    at_end_days = np.abs(age_days(sets, np.minimum(legs.end_us, window.end_us)))
     years = np.maximum(at_start_days, at_end_days) / _YEAR_DAYS
-    rows = np.flatnonzero(years > 1)
+    rows = _first_of_each(sets, years > 1)
 
     def sentence(place: int) -> str:
         row = rows[place]
@@ -65,7 +75,7 @@ def _far_from_epoch(sets: Catalog, window: Window) -> _Oddity:
 
 
 def _absurd_drag(sets: Catalog) -> _Oddity:
-    rows = np.flatnonzero(np.abs(sets.bstar) > MOST_BSTAR)
+    rows = _first_of_each(sets, np.abs(sets.bstar) > MOST_BSTAR)
 
     def sentence(place: int) -> str:
         row = rows[place]
@@ -164,30 +174,45 @@ def _lines(oddity: _Oddity, named: Array) -> Iterator[str]:
         yield f"{count} {oddity.in_short}: {numbers}{ellipsis}"
 
 
-def failures_of(sets: Catalog, lives: Array, window: Window) -> Table:
-    """The norad, time and reason of each set whose LIFE does not span the window."""
-    ends_early = lives["end_us"] < window.end_us
-    rows = np.flatnonzero(ends_early | (lives["begin_us"] > window.start_us))
+def failures_of(legs: SetLegs, lives: Array, window: Window) -> Table:
+    """The norad, time and reason of each object whose first or last LIFE is too short."""
+    ends_early = (lives["end_us"] < window.end_us) & (legs.end_us == FOREVER_US)
+    begins_late = (lives["begin_us"] > window.start_us) & (legs.begin_us == -FOREVER_US)
+    rows = np.flatnonzero(ends_early | begins_late)
     time_us = np.where(ends_early, lives["end_us"], lives["begin_us"])[rows]
     status = np.where(ends_early, lives["end_status"], lives["begin_status"])[rows]
     reason = texts(STATUS_NAMES)[status]
-    return Table({"norad": sets.norad[rows], "time": as_times(time_us), "reason": reason})
+    return Table({"norad": legs.sets.norad[rows], "time": as_times(time_us), "reason": reason})
+
+
+def _not_yet_launched(legs: SetLegs, window: Window) -> _Oddity:
+    late = legs.sets.take(legs.is_first & (legs.begin_us > window.start_us))
+
+    def sentence(row: int) -> str:
+        return (
+            f"{_label(late, row)} has no position before {iso(late.epoch[row])}: the archive has "
+            "no earlier set of it, so it is taken as not yet launched"
+        )
+
+    return _Oddity(late.norad, sentence, "not yet launched, by the archive, when the window begins")
 
 
 def warn_of_oddities(
-    given: Catalog, used: Catalog, failures: Table, window: Window, primaries: Array | None = None
+    given: Catalog, legs: SetLegs, failures: Table, window: Window, primaries: Array | None = None
 ) -> None:
-    """`given` is every set that was read, and `used` the one that gave each object's path.
+    """`given` is every set that was read, and `legs` give the objects' paths.
 
     `failures` is as from `failures_of`. `primaries` are the numbers of the objects to tell singly.
     """
     if primaries is None:
-        primaries = given.norad if len(used) <= _HAND_PICKED else np.empty(0, int)
+        primaries = given.norad if legs.is_first.sum() <= _HAND_PICKED else np.empty(0, int)
+    used = legs.take(legs.serve(window.start_us, max(window.end_us, window.start_us + 1)))
     oddities = [
         _shared_numbers(given),
+        _not_yet_launched(legs, window),
         _far_from_epoch(used, window),
-        _absurd_drag(used),
-        *_ends_of_paths(used, failures),
+        _absurd_drag(used.sets),
+        *_ends_of_paths(legs.sets.take(legs.end_us == FOREVER_US), failures),
     ]
     for oddity in oddities:
         if len(oddity.norad):

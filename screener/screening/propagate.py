@@ -1,24 +1,27 @@
 """`screener.propagate`: many objects at many times."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 from screener.backends.choose import open_backend
-from screener.backends.jobs import element_job
+from screener.backends.jobs import SetLegs
+from screener.backends.protocol import FOREVER_US
 from screener.basics import frames
 from screener.basics.errors import InputError
 from screener.basics.status import STATUS_NAMES, Status
-from screener.basics.table import Array, Table, texts
-from screener.basics.time import TimeLike, as_times, to_us_array
-from screener.forecast.paths import forecast_paths
-from screener.objects.catalog import Catalog
-from screener.objects.selection import choose_sets, distinct_sets, known_at
+from screener.basics.table import Array, Table, concatenate, texts
+from screener.basics.time import TimeLike, as_times, as_us, to_us_array
+from screener.forecast.paths import Forecast
+from screener.objects.selection import known_at
+from screener.screening.history import History, history_of, rules_of
 from screener.screening.oddities import failures_of, warn_of_oddities
 from screener.screening.window import EARLIEST_US, LATEST_US, Window
 from screener.sources.load import as_catalog
+
+_SPARE_STATES = 200_000  # computing so many in vain costs less than opening another back end
 
 
 @dataclass(frozen=True, repr=False)
@@ -26,7 +29,8 @@ class States:
     """Positions and velocities (objects, times, 3), and status (objects, times).
 
     They are CuPy arrays from `cuda`, else NumPy. Where the status is not 0 the state is
-    not-a-number. From element sets, expect errors of a kilometre or more.
+    not-a-number. From element sets, expect errors of a kilometre or more. With a forecast,
+    `forecast` (objects, times) names the rule behind each state.
     """
 
     norad: Array
@@ -36,6 +40,7 @@ class States:
     status: Any
     frame: str
     backend: str
+    forecast: Array | None = None
 
     def __repr__(self) -> str:
         size = f"{len(self.norad):,} objects at {len(self.time):,} times"
@@ -48,7 +53,7 @@ class States:
         """One row per object and time, on the host."""
         position_km = self._on_host(self.position_km).reshape(-1, 3)
         velocity_km_s = self._on_host(self.velocity_km_s).reshape(-1, 3)
-        return Table(
+        table = Table(
             {
                 "norad": self.norad.repeat(len(self.time)),
                 "time": np.tile(self.time, len(self.norad)),
@@ -57,6 +62,7 @@ class States:
                 "status": texts(STATUS_NAMES)[self._on_host(self.status).ravel()],
             }
         )
+        return table if self.forecast is None else table.assign(forecast=self.forecast.ravel())
 
 
 def single_states(norad: int | None, times_us: Array, states: Array, frame: str) -> States:
@@ -99,19 +105,88 @@ def _span_of(times_us: Array) -> Window:
     return Window(int(times_us.min()), int(times_us.max()))
 
 
-def propagate_sets(
-    sets: Catalog, times_us: Array, frame: str, backend: str, threads: int | None
-) -> tuple[States, Table]:
-    """The states of every set, and the failures among them, of which the caller must warn."""
+@dataclass(frozen=True)
+class Method:
+    """The options of `propagate`."""
+
+    frame: str
+    backend: str
+    threads: int | None
+
+
+@dataclass(frozen=True)
+class Propagated:
+    """TEME position, velocity and status by object and time, in the back end's kind of array."""
+
+    arrays: tuple[Any, ...]
+    failures: Table
+    backend: str
+
+
+def _array_module(backend: str) -> Any:
+    return import_module("cupy") if backend == "cuda" else np
+
+
+def along_legs(legs: SetLegs, times_us: Array, backend: str, threads: int | None) -> Propagated:
+    """Each object on the leg that serves at each time. Objects are numbered from 0."""
     span = _span_of(times_us)
-    opened = open_backend(backend, element_job(sets, span.start_us, span.end_us), threads)
-    position, velocity, status = opened.propagate(times_us)
-    if frame != "teme":
-        arrays = import_module("cupy") if opened.name == "cuda" else np
-        transform = arrays.asarray(frames.transform(times_us, "teme", frame))
-        position, velocity = _transformed(transform, position, velocity)
-    states = States(sets.norad, as_times(times_us), position, velocity, status, frame, opened.name)
-    return states, failures_of(sets, opened.lives, span)
+    legs = legs.around(span.start_us, span.end_us)
+    object_count = int(legs.is_first.sum())
+    # A back end gives every leg at every time, so where there are many legs the times are halved.
+    spare_legs = len(legs.rows) - object_count
+    if spare_legs > object_count and spare_legs * len(times_us) > _SPARE_STATES:
+        return _in_halves(legs, times_us, backend, threads)
+
+    opened = open_backend(backend, legs.job(span.start_us, span.end_us), threads)
+    arrays: tuple[Any, ...] = opened.propagate(times_us)
+    if spare_legs:
+        module = _array_module(opened.name)
+        serving = module.asarray(legs.at(np.arange(object_count)[:, None], times_us))
+        arrays = tuple(array[serving, module.arange(len(times_us))] for array in arrays)
+    return Propagated(arrays, failures_of(legs, opened.lives, span), opened.name)
+
+
+def _in_halves(legs: SetLegs, times_us: Array, backend: str, threads: int | None) -> Propagated:
+    order = np.argsort(times_us)
+    earlier, later = (
+        along_legs(legs, times_us[half], backend, threads) for half in np.array_split(order, 2)
+    )
+    module = _array_module(earlier.backend)
+    as_given = module.asarray(np.argsort(order))
+    arrays = tuple(
+        module.concatenate(halves, axis=1)[:, as_given]
+        for halves in zip(earlier.arrays, later.arrays, strict=True)
+    )
+    return Propagated(arrays, concatenate([earlier.failures, later.failures]), earlier.backend)
+
+
+def propagate_legs(
+    legs: SetLegs, forecast: Forecast | None, times_us: Array, method: Method
+) -> tuple[States, Table]:
+    """The states of every object, and the failures among them, of which the caller must warn."""
+    found = along_legs(legs, times_us, method.backend, method.threads)
+    position, velocity, status = found.arrays
+    if method.frame != "teme":
+        transform = frames.transform(times_us, "teme", method.frame)
+        on_device = _array_module(found.backend).asarray(transform)
+        position, velocity = _transformed(on_device, position, velocity)
+    norad = legs.sets.norad[legs.is_first]
+    rules = None
+    if forecast is not None:
+        rule_of_leg = rules_of(forecast, legs.sets.norad, as_us(legs.sets.epoch), legs.begin_us)
+        rules = rule_of_leg[legs.at(np.arange(len(norad))[:, None], times_us)]
+    states = States(
+        norad, as_times(times_us), position, velocity, status, method.frame, found.backend, rules
+    )
+    return states, found.failures
+
+
+def _in_given_order(history: History) -> SetLegs:
+    """The legs, with the objects in the order in which their newest sets were given."""
+    legs = history.legs
+    newest_records = history.record_of_leg[legs.end_us == FOREVER_US]
+    rows = np.argsort(np.argsort(newest_records))[legs.rows]
+    return replace(legs, rows=rows).take(np.argsort(rows, kind="stable"))
 
 
 def propagate(
@@ -126,7 +201,8 @@ def propagate(
 ) -> States:
     """Every object's state at `times` (ISO text, datetimes or datetime64), in the catalog's order.
 
-    Of several sets for one object, the one whose epoch is nearest the middle of the times is used.
+    Of several sets for one object, each time uses the one whose epoch is nearest. `forecast`
+    and `as_of` are as for `screen`.
     An Orbit or an Ephemeris may stand for the catalog; it is evaluated on the host.
     """
     times_us = checked_times_us(times)
@@ -135,12 +211,9 @@ def propagate(
         vectors = catalog.states_at(as_times(times_us), frame)
         return single_states(catalog.norad, times_us, vectors, frame)
 
-    given = known_at(as_catalog(catalog), as_of)
-    if forecast:
-        given = forecast_paths(given.take(distinct_sets(given))).sets
-    span = _span_of(times_us)
-    chosen_rows, _ = choose_sets(given, span.middle_us)
-    sets = given.take(np.sort(chosen_rows))
-    states, failures = propagate_sets(sets, times_us, frame, backend, threads)
-    warn_of_oddities(given, sets, failures, span)
+    history = history_of(known_at(as_catalog(catalog), as_of), forecast=forecast)
+    legs = _in_given_order(history)
+    method = Method(frame, backend, threads)
+    states, failures = propagate_legs(legs, history.forecast, times_us, method)
+    warn_of_oddities(history.given, legs, failures, _span_of(times_us))
     return states

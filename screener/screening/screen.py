@@ -42,13 +42,14 @@ def _warn_of_odd_sets(
     given: Catalog, screening: Screening, window: Window, request: Request
 ) -> None:
     objects = screening.objects
-    used = objects.catalog
+    legs = objects.history.legs
     primaries = None
     if request.primary is not None:
-        primaries = used.norad[primary_mask(objects, request)]
+        primaries = objects.catalog.norad[primary_mask(objects, request)]
     if objects.ephemerides:
-        used = used.take(np.delete(np.arange(len(used)), list(objects.ephemerides)))
-    warn_of_oddities(given, used, screening.result.retired, window, primaries)
+        with_ephemerides = objects.catalog.norad[list(objects.ephemerides)]
+        legs = legs.take(~np.isin(legs.sets.norad, with_ephemerides))
+    warn_of_oddities(given, legs, screening.result.retired, window, primaries)
 
 
 def screen_catalog(
@@ -63,10 +64,11 @@ def screen_catalog(
         catalog, window.middle_us, as_ephemerides(ephemerides), forecast=request.forecast
     )
     if request.fill_gaps:
-        objects = with_gaps_filled(objects, catalog, window.middle_us)
+        objects = with_gaps_filled(objects)
     screening = screen_objects(objects, window, request, listeners)
     uncovered = screening.result.uncovered
-    _warn_of_gaps(uncovered.take(~np.isin(uncovered.norad, screening.result.retired.norad)))
+    with_ephemerides = objects.catalog.norad[list(objects.ephemerides)]
+    _warn_of_gaps(uncovered.take(np.isin(uncovered.norad, with_ephemerides)))
     _warn_of_odd_sets(catalog, screening, window, request)
     return screening
 
@@ -130,5 +132,5 @@ def screen(
         forecast=forecast,
     )
     catalog = known_at(as_catalog(catalog), as_of)
-    window = choose_window(catalog, start, hours, days)
+    window = choose_window(catalog, start, hours, days, as_of)
     return screen_catalog(catalog, ephemerides, window, request, Listeners(progress, stream)).result

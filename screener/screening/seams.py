@@ -3,6 +3,7 @@
 Each leg of a path is a track of its own, so a jump at a seam makes no minimum. It hides one if the
 pair is still closing before the seam and already opening after it. That is judged from the states
 at the seam alone, so every slab and window that holds a record of the pass judges alike.
+A jump backward does the opposite: both sets hold the one pass, and only the closer is kept.
 """
 
 from dataclasses import dataclass
@@ -23,6 +24,9 @@ _BEND_ALLOWANCE = 1.15  # on the time until the minimum
 # A minimum this near a seam may be found on either side of it: 10 m of travel, within limits.
 _DOUBT_KM = 0.01
 _DOUBT_S = (0.002, 1.0)
+_SAME_PASS_US = 300 * SECOND_US  # two minima this near a seam are far less than an orbit apart
+_NEWTON_ROUNDS = 4
+_SETTLED_US = 0.05 * SECOND_US
 
 
 @dataclass(frozen=True)
@@ -73,6 +77,20 @@ def _side(backend: Backend, pairs: Array, seam_us: Array, onward: int) -> _Side:
     )
 
 
+def _next_minimum(backend: Backend, pairs: Array, from_us: Array) -> tuple[Array, Array]:
+    """The time and distance of the minimum that fast pairs are near; else not-a-number."""
+    time_us = from_us.copy()
+    for _ in range(_NEWTON_ROUNDS):
+        states = backend.states_at(pairs.ravel(), time_us.repeat(2)).reshape(-1, 2, 6)
+        apart_km, rate_km_s = np.split(states[:, 1] - states[:, 0], 2, axis=1)
+        speed_km_s = length(rate_km_s)
+        speed_km_s[speed_km_s < _LEAST_STRAIGHT_KM_S] = np.nan
+        step_us = -(apart_km * rate_km_s).sum(axis=1) / speed_km_s**2 * SECOND_US
+        time_us += np.nan_to_num(step_us).clip(-_SAME_PASS_US, _SAME_PASS_US).round()
+    has_settled = np.abs(step_us) < _SETTLED_US
+    return np.where(has_settled, time_us, np.nan), length(apart_km)
+
+
 class Seams:
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
@@ -97,6 +115,12 @@ class Seams:
             past = np.flatnonzero(undecided & (onward * (time_us - seam_us) >= 0))
             if len(past):
                 is_event[past] = self._is_hidden_pass(records[past], seam_us[past], onward)
+            before_seam_us = onward * (seam_us - time_us)
+            near = np.flatnonzero(
+                is_event & (before_seam_us > 0) & (before_seam_us < _SAME_PASS_US)
+            )
+            if len(near):
+                is_event[near] = ~self._is_closer_across(records[near], seam_us[near], onward)
         return Found(records[is_event], records[can_meet & is_edge])
 
     def _across(self, pairs: Array, seam_us: Array, onward: int) -> Array:
@@ -104,6 +128,25 @@ class Seams:
         ends_us = self._tracks["leg_end_us" if onward > 0 else "leg_begin_us"]
         successors = self._beside.later if onward > 0 else self._beside.earlier
         return np.where(ends_us[pairs] == seam_us[:, None], successors[pairs], pairs)
+
+    def _is_closer_across(self, events: Array, seam_us: Array, onward: int) -> Array:
+        """Whether the same pass comes again beyond a switch of sets, as a closer event."""
+        own = events["track"]
+        across = self._across(own, seam_us, onward)
+        is_a_set = self._tracks["pieces"] == 0
+        switches_sets = (across != NO_LEG) & is_a_set[own] & is_a_set[across]
+        at_a_switch = (switches_sets | (across == own)).all(axis=1)
+        across[~at_a_switch] = own[~at_a_switch]
+
+        tca_us, miss_km = _next_minimum(self._backend, across, seam_us)
+        legs = self._tracks[across]
+        is_on_its_legs = (tca_us > legs["leg_begin_us"].max(axis=1) + _SETTLED_US) & (
+            tca_us < legs["leg_end_us"].min(axis=1) - _SETTLED_US
+        )
+        is_an_event = at_a_switch & is_on_its_legs & (legs["group"][:, 0] != legs["group"][:, 1])
+        is_same_pass = np.abs(tca_us - seam_us) < _SAME_PASS_US
+        own_miss_km = length(events["state"][:, 1, :3] - events["state"][:, 0, :3])
+        return np.asarray(is_an_event & is_same_pass & (miss_km < own_miss_km))
 
     def _is_hidden_pass(self, records: Array, seam_us: Array, onward: int) -> Array:
         """Of a hidden pass's records, at the seam or in the two overruns, exactly one counts."""

@@ -172,8 +172,10 @@ def _draw(run: Run, count: int, rank: Array, random: np.random.Generator) -> Arr
 
 def _broad_sample(run: Run, random: np.random.Generator) -> _Sample:
     """A wrong retirement hides events, so retired tracks come first, and then primaries."""
-    ends_early = run.lives["end_us"] < run.window.end_us
-    begins_late = run.lives["begin_us"] > run.window.start_us
+    ends_early = run.lives["end_us"] < np.minimum(run.job.tracks["leg_end_us"], run.window.end_us)
+    begins_late = run.lives["begin_us"] > np.maximum(
+        run.job.tracks["leg_begin_us"], run.window.start_us
+    )
     rank = np.where(run.job.primary, 1, 0)
     rank[ends_early | begins_late] += 2
     tracks = _draw(run, MANY, rank, random)

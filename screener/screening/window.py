@@ -3,10 +3,13 @@
 import logging
 from dataclasses import dataclass
 
+import numpy as np
+
 from screener.basics.errors import InputError, check_range
 from screener.basics.table import Array
 from screener.basics.time import DAY_US, HOUR_US, TimeLike, iso, now_us, to_us
 from screener.objects.catalog import STALE_DAYS, Catalog, median_epoch_us
+from screener.objects.selection import distinct_sets
 
 DEFAULT_HOURS = 24
 MOST_DAYS = 366
@@ -47,32 +50,43 @@ def duration_us(hours: float | None, days: float | None) -> int:
     return round(hours * HOUR_US)
 
 
-def default_start_us(catalog: Catalog) -> int:
-    """Now, or the catalog's own date if that is far from now."""
-    present_us = now_us()
+def _present_us(as_of: TimeLike | None) -> int:
+    return now_us() if as_of is None else to_us(as_of)
+
+
+def default_start_us(catalog: Catalog, as_of: TimeLike | None = None) -> int:
+    """Now, which `as_of` replaces, or the date of the objects' newest sets if that is far off."""
+    present_us = _present_us(as_of)
     if not len(catalog):
         return present_us
-    epoch_us = median_epoch_us(catalog)
+    rows = distinct_sets(catalog)
+    newest_rows = rows[np.diff(catalog.norad[rows], append=-1) != 0]
+    epoch_us = median_epoch_us(catalog.take(newest_rows))
     return epoch_us if abs(epoch_us - present_us) > STALE_DAYS * DAY_US else present_us
 
 
-def _announced_default_start_us(catalog: Catalog) -> int:
-    start_us = default_start_us(catalog)
-    days_from_now = abs(start_us - now_us()) / DAY_US
-    if days_from_now > 1:
+def _announced_default_start_us(catalog: Catalog, as_of: TimeLike | None) -> int:
+    start_us = default_start_us(catalog, as_of)
+    days_off = abs(start_us - _present_us(as_of)) / DAY_US
+    if days_off > 1:
+        present = "now" if as_of is None else "--as-of"
         log.warning(
             f"starting at the catalog's median epoch, {iso(start_us)}, "
-            f"which is {days_from_now:,.0f} days from now; choose another time with --start"
+            f"which is {days_off:,.0f} days from {present}; choose another time with --start"
         )
     return start_us
 
 
 def choose_window(
-    catalog: Catalog, start: TimeLike | None, hours: float | None, days: float | None
+    catalog: Catalog,
+    start: TimeLike | None,
+    hours: float | None,
+    days: float | None,
+    as_of: TimeLike | None = None,
 ) -> Window:
     """The window that a user's options mean."""
     length_us = duration_us(hours, days)
-    start_us = _announced_default_start_us(catalog) if start is None else to_us(start)
+    start_us = _announced_default_start_us(catalog, as_of) if start is None else to_us(start)
     if not EARLIEST_US <= start_us <= LATEST_US:
         raise InputError(
             f"the start, {iso(start_us)}, is not between 1957 and 2200; check its year"

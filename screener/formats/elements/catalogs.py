@@ -65,7 +65,10 @@ def _why_no_catalog(document: Document) -> str:
 def write_catalog(path: PathLike, catalog: Catalog) -> None:
     kind = output_kind(path, KINDS)
     if kind in tables.KINDS:
-        tables.write_table(path, omm.omm_table(catalog))
+        table = omm.omm_table(catalog)
+        if "forecast" in catalog:
+            table = table.assign(USER_DEFINED_FORECAST=catalog.forecast)
+        tables.write_table(path, table)
     elif kind in _MESSAGE_KINDS:
         write_text(path, omm.write_messages(catalog, xml=kind == "xml"))
     else:
