@@ -77,14 +77,14 @@ def make_plan(job: Job, lives: Array) -> Plan:
     objects = _one_leg_each(job, track_of_slot)
     crowding = _crowding(len(objects), len(_one_leg_each(job, primaries)))
     step_s = job.step_s or _best_step_s(crowding)
-    tracks = job.tracks[list(ALLOWANCES)][objects]
-    usual_miss_km = job.threshold_km + 2 * tracks["wide_km"].sum() / max(len(objects), 1)
+    tracks = job.tracks[list(ALLOWANCES)][track_of_slot]
+    usual_miss_km = job.threshold_km + 2 * tracks["wide_km"].sum() / max(len(tracks), 1)
     band_of_level = _bands(lives[objects], step_s, usual_miss_km)
     bands = int(band_of_level[-1]) + 1
     fineness = _fineness(len(objects), step_s, usual_miss_km)
     rows = max(1, round(_TYPICAL_ROWS * fineness))
     columns = max(1, round(_TYPICAL_COLUMNS * fineness))
-    usual_height_km = job.radial_km + 2 * tracks["radial_km"].sum() / max(len(objects), 1)
+    usual_height_km = job.radial_km + 2 * tracks["radial_km"].sum() / max(len(tracks), 1)
     relative_area = usual_miss_km * min(usual_miss_km, usual_height_km) / _TYPICAL_THRESHOLD_KM**2
     return Plan(
         track_of_slot=track_of_slot,

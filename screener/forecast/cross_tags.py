@@ -46,7 +46,7 @@ def _mismatch(
         return np.asarray(values[later] - values[earlier])
 
     def mean(values: Array) -> Array:
-        return np.asarray(values[later] + values[earlier]) / 2
+        return np.asarray((values[later] + values[earlier]) / 2)
 
     days = change(as_us(sets.epoch)) / DAY_US
     tilt_rad = np.radians(mean(sets.inclination_deg))
@@ -67,7 +67,7 @@ def _mismatch(
         np.abs(change(drift.axis_km)) / allowance.axis_km,
     ]
     is_comparable = (change(sets.norad) == 0) & (days <= _FARTHEST_DAYS)
-    return np.asarray(np.where(is_comparable, np.max(shares, axis=0), np.nan))
+    return np.where(is_comparable, np.max(shares, axis=0), np.nan)
 
 
 def _spikes(sets: Catalog, drift: Drifts) -> Array:

@@ -106,7 +106,7 @@ class Objects:
 
     def manoeuvres(self) -> Table | None:
         """The burns that the archive shows, if it is long enough to show any."""
-        if self.archive is None or not len(telling_sets(self.archive)):
+        if not len(telling_sets(self.archive)):
             return None
         return self.forecast.manoeuvres if self.forecast else find_manoeuvres(self.archive)
 

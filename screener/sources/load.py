@@ -3,18 +3,23 @@
 import logging
 import os
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from screener.basics.errors import InputError
 from screener.basics.table import Table, concatenate
 from screener.basics.words import counted
 from screener.formats.elements.catalogs import read_catalog
 from screener.formats.elements.satcat import Satcat, join_satcat
-from screener.formats.text.documents import Document, PathLike, clean, documents, unpack
-from screener.objects.catalog import Catalog
+from screener.formats.text.documents import Document, PathLike, clean, documents, files_of, unpack
+from screener.objects.catalog import Catalog, rejections
+from screener.objects.launches import is_archive
 
 _REJECTIONS_SHOWN = 5
+_MOST_READERS = 4  # parsing holds the interpreter for part of the time, so more gain nothing
 
 log = logging.getLogger("screener")
 
@@ -33,11 +38,11 @@ def load(
     data frame. A SATCAT among the sources adds type, owner and status.
 
     A bad record is logged and listed in `catalog.rejected`; with `strict` it raises InputError.
+    So does a whole file that cannot be read, unless the other files make an archive.
     With `offline`, providers are served from the cache alone.
     """
     reader = _Reader(strict=strict, offline=offline, ignore_checksums=ignore_checksums)
-    parts = [part for source in sources for part in reader.parts(source)]
-    catalog = _merged(parts)
+    catalog = _merged(_without_broken_files(reader.all_parts(sources), strict))
     if len(catalog.rejected) and (strict or not len(catalog)):
         raise _rejection_error(catalog.rejected)
     for note in catalog.notes:
@@ -51,12 +56,77 @@ def as_catalog(source: Any) -> Catalog:
 
 
 @dataclass(frozen=True)
+class _BrokenFile:
+    path: str
+    error: InputError
+
+
+def _is_a_file(source: Any) -> bool:
+    return _is_a_path(source) and os.path.isfile(source)
+
+
+def _is_a_path(source: Any) -> bool:
+    if isinstance(source, str):
+        return "\n" not in source and source != "-" and not is_named_source(source)
+    return isinstance(source, os.PathLike)
+
+
+def _single_sources(sources: Iterable[Any]) -> Iterator[Any]:
+    """With lists and folders replaced by their members."""
+    for source in sources:
+        if _is_list_of_sources(source):
+            yield from _single_sources(source)
+        elif _is_a_path(source):
+            yield from files_of(source)
+        else:
+            yield source
+
+
+def _without_broken_files(
+    parts: list[Catalog | Satcat | _BrokenFile], strict: bool
+) -> list[Catalog | Satcat]:
+    """One day's file may be missed from an archive. Any other holds objects that no other does."""
+    broken = [part for part in parts if isinstance(part, _BrokenFile)]
+    sound = [part for part in parts if not isinstance(part, _BrokenFile)]
+    if not broken:
+        return sound
+    numbers = [np.unique(part.norad) for part in sound if isinstance(part, Catalog)]
+    _, file_counts = np.unique(np.concatenate([[], *numbers]), return_counts=True)
+    if strict or not is_archive(file_counts):
+        raise broken[0].error
+    rejected = rejections((file.path, 0, f"{file.error} (the whole file)") for file in broken)
+    return [*sound, Catalog({}, rejected)]
+
+
+@dataclass(frozen=True)
 class _Reader:
     """Reads sources of every kind, under the options of one call to `load`."""
 
     strict: bool
     offline: bool
     ignore_checksums: bool
+
+    def all_parts(self, sources: Iterable[Any]) -> list[Catalog | Satcat | _BrokenFile]:
+        """In the order given. Files are read side by side; providers are asked one at a time."""
+        singles = list(_single_sources(sources))
+        files = {place: source for place, source in enumerate(singles) if _is_a_file(source)}
+        if len(files) < 2:
+            files = {}
+        pool = ThreadPoolExecutor(min(_MOST_READERS, os.cpu_count() or 1))
+        try:
+            reading = {place: pool.submit(self._file_parts, file) for place, file in files.items()}
+            parts: list[Catalog | Satcat | _BrokenFile] = []
+            for place, source in enumerate(singles):
+                parts += reading[place].result() if place in reading else self.parts(source)
+            return parts
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def _file_parts(self, file: PathLike) -> list[Catalog | Satcat | _BrokenFile]:
+        try:
+            return list(self.parts(file))
+        except InputError as error:
+            return [_BrokenFile(os.fspath(file), error)]
 
     def parts(self, source: Any) -> Iterator[Catalog | Satcat]:
         """What a source holds: one part for each of its files, downloads or members."""
@@ -69,9 +139,6 @@ class _Reader:
         elif isinstance(source, str | bytes | os.PathLike):
             for document in self._documents(source):
                 yield self._read(document)
-        elif _is_list_of_sources(source):
-            for member in source:
-                yield from self.parts(member)
         else:
             from screener.sources.memory import catalog_in_memory
 
@@ -124,7 +191,8 @@ def _merged(parts: list[Catalog | Satcat]) -> Catalog:
 
 
 def _describe(rejected: Table, row: int) -> str:
-    return "{file}, line {line}: {cause}".format(**rejected[row])
+    record = rejected[row]
+    return "{file}, line {line}: {cause}".format(**record) if record["line"] else record["cause"]
 
 
 def _rejection_error(rejected: Table) -> InputError:

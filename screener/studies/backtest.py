@@ -17,8 +17,9 @@ from screener.objects.catalog import Catalog
 from screener.objects.selection import choose_sets, distinct_sets
 from screener.screening.driver import screen_objects
 from screener.screening.gather import gather
+from screener.screening.history import history_of
 from screener.screening.objects import Objects
-from screener.screening.propagate import propagate_sets
+from screener.screening.propagate import Method, propagate_legs
 from screener.screening.request import Request
 from screener.screening.window import Window
 from screener.sources.load import as_catalog
@@ -74,7 +75,8 @@ def _windows(archive: Catalog, longest_lead_days: float, count: int, hours: floa
 
 def _states(sets: Catalog, window: Window, request: Request) -> Array:
     times_us = np.array([window.middle_us])
-    states, _ = propagate_sets(sets, times_us, "teme", request.backend, request.threads)
+    method = Method("teme", request.backend, request.threads)
+    states, _ = propagate_legs(history_of(sets).legs, None, times_us, method)
     table = states.to_table()
     names = ("x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s")
     return np.column_stack([table[name] for name in names])

@@ -224,6 +224,12 @@ def _visible_files(folder: Path) -> list[Path]:
     return [file for file in files if not _is_hidden(file.relative_to(folder))]
 
 
+def files_of(source: PathLike) -> list[PathLike]:
+    """The files in a folder, or else the source itself."""
+    is_folder = os.fspath(source) not in ("", "-") and os.path.isdir(source)
+    return (is_folder and list(_visible_files(Path(source)))) or [source]
+
+
 def documents(source: PathLike) -> Iterator[Document]:
     """The text files in a file, an archive, a folder or `-`."""
     name = os.fspath(source)
