@@ -142,7 +142,8 @@ def along_legs(legs: SetLegs, times_us: Array, backend: str, threads: int | None
     if spare_legs:
         module = _array_module(opened.name)
         serving = module.asarray(legs.at(np.arange(object_count)[:, None], times_us))
-        arrays = tuple(array[serving, module.arange(len(times_us))] for array in arrays)
+        moments = module.asarray(np.arange(len(times_us)))
+        arrays = tuple(array[serving, moments] for array in arrays)
     return Propagated(arrays, failures_of(legs, opened.lives, span), opened.name)
 
 
