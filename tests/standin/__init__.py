@@ -33,6 +33,8 @@ class DeviceArray:
     __bool__ = __int__ = __float__ = __iter__ = __array__
 
     def __getitem__(self, key):
+        if isinstance(key, tuple):
+            key = tuple(on_device(part) if isinstance(part, DeviceArray) else part for part in key)
         return DeviceArray(self._data[key], self._device)
 
     def __mul__(self, other):
@@ -138,5 +140,6 @@ def make_cupy():
         zeros=lambda shape, dtype: allocate(np.zeros(shape, dtype)),
         asarray=lambda a: allocate(np.array(a)),
         asnumpy=lambda a: on_device(a).copy(),
+        concatenate=lambda parts, axis: allocate(np.concatenate([*map(on_device, parts)], axis)),
         cumsum=lambda a, *, dtype: allocate(np.cumsum(on_device(a), dtype=dtype)),
     )
