@@ -172,7 +172,7 @@ class Reference:
         for time_us, now in zip(times_us.tolist(), states.swapaxes(0, 1), strict=True):
             in_use = (first_us <= time_us) & (time_us <= last_us) & ~np.isnan(now[:, 0])
             tracks = np.flatnonzero(in_use)
-            widest_km = self.job.threshold_km + 2 * self._wide_km.max()
+            widest_km = self.job.threshold_km + 2 * self._wide_km.max(initial=0)
             near = KDTree(now[tracks, :3]).query_pairs(widest_km, output_type="ndarray")
             for pair in self._searched(tracks[near]):
                 from_us = first_us[pair].max()
