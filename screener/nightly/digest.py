@@ -48,8 +48,12 @@ class Digest:
         )
 
     def payload(self) -> dict[str, Any]:
-        """Plain values, ready for JSON."""
-        return asdict(self)
+        """Plain values, ready for JSON. A reader that never asked for `chance` meets no new key."""
+        payload = asdict(self)
+        for alert in payload["alerts"]:
+            if alert["chance"] is None:
+                del alert["chance"]
+        return payload
 
     def subject(self) -> str:
         """Like "screener 2024-09-17: 1 problem, 4 new"."""
