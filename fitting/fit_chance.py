@@ -30,6 +30,7 @@ DAYS_KNOWN = 8
 FEWEST_DAYS_KNOWN = 5
 LEADS_DAYS = (3, 1, 3, 2, 4)
 HOURS = 1
+THINNING = 6  # four factors need no more passes than that leaves
 SAME_PASS_US = 600e6
 LEAST_SPEED_KM_S = 0.1
 
@@ -99,8 +100,8 @@ def gather(folder, held_out_us):
 
 
 def joined(parts):
-    names = [field.name for field in fields(Passes)]
-    return Passes(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+    columns = [[getattr(part, field.name) for part in parts] for field in fields(Passes)]
+    return Passes(*(np.concatenate(column)[::THINNING] for column in columns))
 
 
 def fit(passes):

@@ -19,6 +19,7 @@ FEWEST_SETS = 3
 _HIGHEST_AXIS_KM = 8900  # the judge has seen little beyond low orbit
 _TYPICAL_AGE_DAYS = 2.5
 _CLEAR_SCALES = 3
+_CLEAR_KM = 30
 _MOST_BSTAR = 0.5
 _ROUNDS = 3
 
@@ -105,7 +106,7 @@ def forecast_paths(archive: Catalog, layers: Layers | None = None) -> Forecast:
     # What is learned of free drift is mostly one month's weather, so only a clear case counts.
     change_km = np.abs(lead_km(path - options.paths[:, 0], np.array(_TYPICAL_AGE_DAYS)))
     doubt_km = np.linalg.norm(verdict.scale_km * _TYPICAL_AGE_DAYS ** np.arange(3), axis=1)
-    is_clear = (favourite == SLOT) | (change_km > _CLEAR_SCALES * doubt_km)
+    is_clear = (favourite == SLOT) | (change_km > np.minimum(_CLEAR_SCALES * doubt_km, _CLEAR_KM))
     is_learned = can_be_forecast(past)
     rule = np.where(favourite == NEWEST, TREND, favourite)
     rule = np.where(is_learned & is_clear, rule, NEWEST)

@@ -31,7 +31,7 @@ class Calibration:
         return factors
 
 
-CALIBRATION = Calibration()
+CALIBRATION = Calibration(radial=0.51, in_track=0.97, in_track_in_one_shell=0.62, same_day_km=0.1)
 
 
 @dataclass(frozen=True)
