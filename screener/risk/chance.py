@@ -22,7 +22,9 @@ class Calibration:
     radial: float = 1.0
     in_track: float = 1.0
     in_track_in_one_shell: float = 1.0  # its craft err partly together
-    same_day_km: float = 0.0  # a set of the day is itself some hours from the pass
+    # Two heavy-tailed errors of one size add up to more than their root sum square, by this share.
+    # Below 0.41 they still add up to less than their sum, which the search relies on.
+    of_equals: float = 0.0
 
     def factors(self, in_one_shell: Array) -> Array:
         """RTN factors (n, 1, 3) for pairs."""
@@ -31,7 +33,7 @@ class Calibration:
         return factors
 
 
-CALIBRATION = Calibration(radial=0.51, in_track=0.97, in_track_in_one_shell=0.62, same_day_km=0.1)
+CALIBRATION = Calibration(radial=0.53, in_track=0.86, in_track_in_one_shell=0.55, of_equals=0.19)
 
 
 @dataclass(frozen=True)
@@ -93,7 +95,6 @@ def chance_of(
     relative = states[:, 1] - states[:, 0]
     to_plane = plane_axes(relative)[:, None] @ rtn_axes.mT  # (n, object, plane axis, RTN)
     variance_km2 = (scale_km * calibration.factors(in_one_shell)) ** 2
-    variance_km2[..., 1] += calibration.same_day_km**2
     along = to_plane[:, :, 0]  # the first axis of the plane is along the miss
     across = to_plane[:, :, 1]
     along_km2 = np.einsum("nok,nok,nok->n", along, along, variance_km2)
@@ -111,7 +112,10 @@ def chance_of(
         own_scale_km = np.sqrt(square_km2.clip(_LEAST_SCALE_KM**2))
         return _Axis(np.abs(miss_km * cos), own_scale_km, target.half_width_km(direction_rtn))
 
-    wide = axis(wide_rad, mean_km2 + spread_km2)
+    own_km2 = np.einsum("noak,noak,nok->on", to_plane, to_plane, variance_km2)
+    evenness = 4 * own_km2.prod(axis=0) / own_km2.sum(axis=0).clip(_LEAST_SCALE_KM**2) ** 2
+    widening = 1 + calibration.of_equals * evenness
+    wide = axis(wide_rad, (mean_km2 + spread_km2) * widening**2)
     narrow = axis(wide_rad + np.pi / 2, mean_km2 - spread_km2)
     if not target.is_box:
         return _in_ellipse(wide, narrow)

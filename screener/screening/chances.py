@@ -80,7 +80,6 @@ class Chances:
             scale_km[track] = np.maximum(scale_km[track], own_km)
 
         scale_km *= chance.CALIBRATION.factors(np.array([False, True])).max(axis=(0, 1))
-        scale_km[:, 1] = np.hypot(scale_km[:, 1], chance.CALIBRATION.same_day_km)
         return scale_km
 
     def _least_in_track_km(self, job: Job) -> Array:
