@@ -30,7 +30,7 @@ DAYS_KNOWN = 8
 FEWEST_DAYS_KNOWN = 5
 LEADS_DAYS = (3, 1, 3, 2, 4)
 HOURS = 1
-THINNING = 6  # four factors need no more passes than that leaves
+THINNING = 6  # five factors need no more passes than that leaves
 SAME_PASS_US = 600e6
 LEAST_SPEED_KM_S = 0.1
 
@@ -91,7 +91,9 @@ def gather(folder, held_out_us):
         if is_held_out or last_known + 1 < FEWEST_DAYS_KNOWN:
             continue
         known = sets.take((first_file <= last_known) & (last_file > last_known - DAYS_KNOWN))
-        near = np.flatnonzero((np.abs(epoch_us - start_us) < DAY_US / 2) & (first_file > last_known))
+        near = np.flatnonzero(
+            (np.abs(epoch_us - start_us) < DAY_US / 2) & (first_file > last_known)
+        )
         near = near[np.argsort(np.abs(epoch_us[near] - start_us), kind="stable")]
         _, nearest = np.unique(sets.norad[near], return_index=True)
         later = sets.take(near[nearest])

@@ -12,6 +12,8 @@ from screener.basics.table import Array
 from screener.risk.plane import plane_axes
 
 _SLICES = 6
+_TAIL_SCALES = 1.5
+_SMALL_SCALE_KM = 50
 _LEAST_SCALE_KM = 1e-3
 
 
@@ -25,6 +27,8 @@ class Calibration:
     # Two heavy-tailed errors of one size add up to more than their root sum square, by this share.
     # Below 0.41 they still add up to less than their sum, which the search relies on.
     of_equals: float = 0.0
+    # A small error has a thinner tail than Student's, by up to this share.
+    thinning: float = 0.0
 
     def factors(self, in_one_shell: Array) -> Array:
         """RTN factors (n, 1, 3) for pairs."""
@@ -33,7 +37,9 @@ class Calibration:
         return factors
 
 
-CALIBRATION = Calibration(radial=0.53, in_track=0.86, in_track_in_one_shell=0.55, of_equals=0.19)
+CALIBRATION = Calibration(
+    radial=0.53, in_track=0.94, in_track_in_one_shell=0.72, of_equals=0.21, thinning=0.54
+)
 
 
 @dataclass(frozen=True)
@@ -83,6 +89,18 @@ def _in_ellipse(wide: _Axis, narrow: _Axis) -> Array:
     return np.asarray(span * chance)
 
 
+def _in_box(wide: _Axis, narrow: _Axis) -> Array:
+    in_width = _within(wide.half_km, wide.miss_km, wide.scale_km)
+    return np.asarray(in_width * _within(narrow.half_km, narrow.miss_km, narrow.scale_km))
+
+
+def _in_a_thin_tail(wide: _Axis) -> Array:
+    """From 0 to 1: how far the target lies out in the tail, of an error that is small."""
+    scales_out = (wide.miss_km - wide.half_km).clip(0) / wide.scale_km
+    in_the_tail = scales_out**2 / (scales_out**2 + _TAIL_SCALES**2)
+    return np.asarray(in_the_tail * _SMALL_SCALE_KM / (_SMALL_SCALE_KM + wide.scale_km))
+
+
 def chance_of(
     states: Array,
     rtn_axes: Array,
@@ -117,10 +135,8 @@ def chance_of(
     widening = 1 + calibration.of_equals * evenness
     wide = axis(wide_rad, (mean_km2 + spread_km2) * widening**2)
     narrow = axis(wide_rad + np.pi / 2, mean_km2 - spread_km2)
-    if not target.is_box:
-        return _in_ellipse(wide, narrow)
-    in_width = _within(wide.half_km, wide.miss_km, wide.scale_km)
-    return np.asarray(in_width * _within(narrow.half_km, narrow.miss_km, narrow.scale_km))
+    chance = _in_box(wide, narrow) if target.is_box else _in_ellipse(wide, narrow)
+    return np.asarray(chance * (1 - calibration.thinning * _in_a_thin_tail(wide)))
 
 
 def allowance_km(scale_km: Array, half_km: float, least_chance: float) -> Array:
