@@ -19,7 +19,7 @@ import screener
 from screener.basics.table import concatenate
 from screener.basics.time import DAY_US, to_us
 from screener.forecast import judge, past, rules
-from screener.forecast.paths import can_be_forecast
+from screener.forecast.paths import MOST_LEAD_DAYS, can_be_forecast
 from screener.objects.catalog import Catalog
 
 HIDDEN = (64, 48)
@@ -28,7 +28,6 @@ BATCH = 512
 LEARNING_RATE = 3e-3
 DECAY = 0.02
 LATER_SETS = 7
-MOST_AGE_DAYS = 8
 DAYS_KNOWN = (3, 4, 5, 6, 7, 8, 8, 8, 10, 12, 14)
 DRAWS_PER_DAY = 2
 
@@ -70,7 +69,7 @@ def examples_of(sets, track, known, is_scored):
     later = np.minimum(newest[:, None] + 1 + np.arange(LATER_SETS), len(sets) - 1)
     age_days, true_km = past.ahead_km(track, later, newest[:, None])
     counts = (sets.norad[later] == sets.norad[newest, None]) & is_scored[later]
-    counts &= (age_days > 0) & (age_days < MOST_AGE_DAYS)
+    counts &= (age_days > 0) & (age_days < MOST_LEAD_DAYS)
     age_days = np.where(counts, age_days, 1)
     examples = Examples(options.evidence, options.paths, age_days, true_km * counts, counts)
     return examples.take(counts.any(axis=1) & can_be_forecast(history))

@@ -15,6 +15,7 @@ from screener.forecast.secular import drifts
 from screener.objects.catalog import Catalog
 
 FEWEST_SETS = 3
+MOST_LEAD_DAYS = 8  # the judge has seen no later sets than these
 
 _HIGHEST_AXIS_KM = 8900  # the judge has seen little beyond low orbit
 _TYPICAL_AGE_DAYS = 2.5

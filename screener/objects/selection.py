@@ -61,6 +61,22 @@ def known_at(catalog: Catalog, as_of: TimeLike | None) -> Catalog:
     return backward.take(np.sort(distinct_sets(backward))[::-1])
 
 
+def with_labels_carried_on(archive: Catalog) -> Catalog:
+    """Sets by object and epoch, where one without a name or designator has that of the one before.
+
+    Otherwise a file of bare two-line sets would hide craft from a pattern of names.
+    """
+    is_first = np.diff(archive.norad, prepend=-1) != 0
+    if is_first.all():
+        return archive
+    rows = np.arange(len(archive))
+    labels = {}
+    for label in ("name", "designator"):
+        has_its_own = is_first | (archive[label] != "")
+        labels[label] = archive[label][np.maximum.accumulate(np.where(has_its_own, rows, 0))]
+    return archive.assign(**labels)
+
+
 def require_satcat(catalog: Catalog, purpose: str) -> None:
     if not (catalog.status != "").any():
         raise InputError(

@@ -224,6 +224,7 @@ def passes_of(
         sky = _Sky(history.legs.of_rows(rows), site, window)
         tables.append(_passes(sets.take(rows), sky))
         failures.append(sky.failures)
+    history.warn_if_beyond_forecast(window.end_us)
     warn_of_oddities(history.given, history.legs, concatenate(failures), window)
     found = concatenate(tables)
     return found.take(np.argsort(found.culmination, kind="stable"))

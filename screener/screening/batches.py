@@ -58,6 +58,7 @@ def batch_history(history: History, window: Window, step_s: float, method: Metho
                 states, failed = propagate_legs(part, history.forecast, times_us, method)
                 failures.append(failed)
                 yield states
+        history.warn_if_beyond_forecast(window.end_us)
         warn_of_oddities(history.given, history.legs, concatenate(failures), window)
 
     return Batches(parts(), times, object_count=len(names), first_name=names[0])

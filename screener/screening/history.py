@@ -9,15 +9,15 @@ import numpy as np
 from screener.backends.jobs import SetLegs
 from screener.backends.protocol import FOREVER_US
 from screener.basics.table import Array, Table, concatenate
-from screener.basics.time import as_us, iso
+from screener.basics.time import DAY_US, as_us, iso
 from screener.basics.words import counted
 from screener.forecast.cross_tags import cross_tagged
-from screener.forecast.paths import FEWEST_SETS, Forecast, forecast_paths
+from screener.forecast.paths import FEWEST_SETS, MOST_LEAD_DAYS, Forecast, forecast_paths
 from screener.forecast.rules import NEWEST
-from screener.objects.catalog import ELEMENTS, Catalog, rejections
+from screener.objects.catalog import ELEMENTS, Catalog, median_epoch_us, rejections
 from screener.objects.companions import colocation_groups
 from screener.objects.launches import newcomers
-from screener.objects.selection import distinct_sets
+from screener.objects.selection import distinct_sets, with_labels_carried_on
 
 ARCHIVE = "archive"  # in place of a rule: a set as it was published, before the forecast begins
 _PATH_COLUMNS = (*ELEMENTS, "mean_motion_dot", "mean_motion_ddot")
@@ -51,6 +51,17 @@ class History:
             legs=self.legs.of_rows(np.flatnonzero(wanted)),
             record_of_leg=new_record[self.record_of_leg[wanted[self.legs.rows]]],
         )
+
+    def warn_if_beyond_forecast(self, end_us: int) -> None:
+        if self.forecast is None or self.forecast.is_short.all():
+            return
+        lead_days = (end_us - median_epoch_us(self.forecast.sets)) / DAY_US
+        if lead_days > MOST_LEAD_DAYS:
+            log.warning(
+                f"the window ends {lead_days:.0f} days after the newest sets, and forecasts are "
+                f"learned for {MOST_LEAD_DAYS}; craft that are climbing or coming down will have "
+                "stopped, and a re-entry may be false"
+            )
 
     def rejected(self) -> Table:
         """The records that could not be read, and then those that are cross-tagged."""
@@ -117,8 +128,8 @@ def _legs(archive: Catalog, forecast: Forecast | None) -> tuple[SetLegs, Array]:
     is_first = np.diff(archive.norad, prepend=-1) != 0
     halfway_us = (np.roll(epoch_us, 1) + epoch_us + 1) // 2
     begin_us = np.where(is_first, -FOREVER_US, halfway_us)
-    launched = newcomers(archive)
-    begin_us[launched] = epoch_us[launched]
+    launched, appearances_us = newcomers(archive)
+    begin_us[launched] = appearances_us
 
     sets = archive
     sources = np.arange(len(archive))
@@ -141,6 +152,7 @@ def history_of(given: Catalog, *, forecast: bool = False) -> History:
     """Each moment takes the set with the nearest epoch. A forecast serves from the newest on."""
     records = distinct_sets(given)
     archive = given.take(records)
+    archive = with_labels_carried_on(archive)
     is_stray = cross_tagged(archive)
     if is_stray.any():
         _warn_of_strays(archive.take(is_stray))

@@ -216,5 +216,6 @@ def propagate(
     legs = _in_given_order(history)
     method = Method(frame, backend, threads)
     states, failures = propagate_legs(legs, history.forecast, times_us, method)
+    history.warn_if_beyond_forecast(int(times_us.max()))
     warn_of_oddities(history.given, legs, failures, _span_of(times_us))
     return states

@@ -42,6 +42,7 @@ def _warn_of_odd_sets(
     given: Catalog, screening: Screening, window: Window, request: Request
 ) -> None:
     objects = screening.objects
+    objects.history.warn_if_beyond_forecast(window.end_us)
     legs = objects.history.legs
     primaries = None
     if request.primary is not None:

@@ -8,6 +8,7 @@ from sgp4.api import WGS72, Satrec
 from support import cli, differences, rows, times
 
 import screener
+from screener.basics.table import concatenate
 from screener.formats.elements.catalogs import write_catalog
 from screener.objects.catalog import ELEMENTS
 
@@ -183,3 +184,30 @@ def test_a_single_catalog_has_nothing_to_teach(caplog):
     states = screener.propagate(ARCHIVE.take(slice(None, None, 6)), [START + DAY], forecast=True)
     assert set(states.to_table().forecast) == {"newest"}
     assert "nothing to learn from" in caplog.text
+
+
+def test_a_nameless_newest_set_keeps_the_name():
+    is_newest = np.diff(ARCHIVE.norad, append=-1) != 0
+    bare = ARCHIVE.assign(name=np.where(is_newest, "", ARCHIVE.name).astype(object))
+    options = {"hours": 6, "threshold_km": 900, "primary": "SAT *"}
+    named = screener.screen(ARCHIVE, START + DAY, **options).events
+    assert len(named)
+    assert screener.screen(bare, START + DAY, **options).events.name_1.tolist() == list(
+        named.name_1
+    )
+
+
+def test_a_craft_first_seen_after_a_pause_is_not_taken_for_a_new_launch():
+    firsts = ARCHIVE.take(np.diff(ARCHIVE.norad, prepend=-1) != 0)
+    old = firsts.take(firsts.norad != 7)
+    old = old.assign(epoch=old.epoch - 300 * DAY)
+    both = screener.Catalog(concatenate([old, firsts]).to_dict())
+    assert 7 not in screener.screen(both, START - DAY, hours=1).uncovered.norad
+    assert 7 in screener.screen(both, START - 299 * DAY, hours=1).uncovered.norad
+
+
+def test_a_window_far_beyond_the_forecast_gets_a_warning(caplog):
+    screener.screen(ARCHIVE, ARCHIVE.epoch.max() + 2 * DAY, hours=1, forecast=True)
+    assert "forecasts are learned for" not in caplog.text
+    screener.screen(ARCHIVE, ARCHIVE.epoch.max() + 20 * DAY, hours=1, forecast=True)
+    assert "forecasts are learned for 8" in caplog.text
