@@ -34,6 +34,7 @@ def run_of(count, hours):
     window = Window(START_US, START_US + hours * HOUR_US)
     tracks = np.zeros(count, TRACK)
     tracks["group"] = np.arange(count)
+    tracks["leg_end_us"] = 9e18
     primary = np.zeros(count, bool)
     job = Job(tracks, np.zeros(0, PIECE), np.zeros(0, SAMPLE), primary, START_US, window.end_us, 5)
     return verify.Run(job, 100 + np.arange(count), endless_lives(count), np.zeros(0, EVENT), window)
