@@ -4,7 +4,8 @@ import sys
 import pytest
 import standin
 from hypothesis import Phase, settings
-from support import has_gpu
+from simulated_gpu import Machine, install, missing_part, plugged_in
+from support import has_gpu, lacking
 
 from screener.backends import cpu, gpu
 
@@ -17,6 +18,15 @@ settings.register_profile(
     phases=[Phase.generate],
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--real-gpu", action="store_true", help="use the GPU, not a simulated one")
+
+
+def pytest_configure(config):
+    if not config.getoption("--real-gpu") and not missing_part():
+        install()
 
 
 @pytest.fixture(autouse=True)
@@ -39,6 +49,18 @@ def fake_gpu(monkeypatch):
     monkeypatch.setitem(sys.modules, "cupy", cupy)
     monkeypatch.setattr(gpu, "FIRST_CAPACITIES", gpu.Counts(1 << 15, 1 << 13, 1 << 12))
     return cupy
+
+
+@pytest.fixture
+def simulated_gpu(request, monkeypatch):
+    """A machine with one sound card. Small buffers keep its launches quick."""
+    if request.config.getoption("--real-gpu"):
+        pytest.skip("one process cannot use both a real GPU and a simulated one")
+    if missing_part():
+        lacking(missing_part())
+    monkeypatch.setattr(gpu, "FIRST_CAPACITIES", gpu.Counts(1 << 15, 1 << 13, 1 << 12))
+    with plugged_in(Machine()) as machine:
+        yield machine
 
 
 def fast_backends():
