@@ -38,7 +38,9 @@ class _Properties(ctypes.Structure):
         ("launch_limits", ctypes.c_char * 48),
         ("major", c_int),
         ("minor", c_int),
-        ("rest", ctypes.c_char * 640),
+        ("texture_limits", ctypes.c_char * 20),
+        ("multiprocessors", c_int),
+        ("rest", ctypes.c_char * 616),
     )
 
 
@@ -213,13 +215,14 @@ class Driver:
     def _get_attribute(self, out: int, attribute: int, index: int) -> None:
         from cuda.bindings.runtime import cudaDeviceAttr as Attribute
 
-        major, minor = divmod(self.machine.cards[_int(index)].capability, 10)
+        card = self.machine.cards[_int(index)]
+        major, minor = divmod(card.capability, 10)
         values = {
             Attribute.cudaDevAttrComputeCapabilityMajor: major,
             Attribute.cudaDevAttrComputeCapabilityMinor: minor,
             Attribute.cudaDevAttrMaxThreadsPerBlock: _MOST_THREADS,
             Attribute.cudaDevAttrWarpSize: _WARP,
-            Attribute.cudaDevAttrMultiProcessorCount: 1,
+            Attribute.cudaDevAttrMultiProcessorCount: card.multiprocessors,
         }
         _put(out, values.get(_int(attribute), 0))
 
@@ -233,6 +236,7 @@ class Driver:
         properties.uuid[:] = card.uuid
         properties.memory_bytes = card.memory_bytes
         properties.warp = _WARP
+        properties.multiprocessors = card.multiprocessors
         properties.major, properties.minor = divmod(card.capability, 10)
         return Code.SUCCESS
 

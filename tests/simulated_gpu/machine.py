@@ -49,8 +49,9 @@ FATAL = {
 @dataclass(eq=False)
 class Card:
     name: str = "Simulated GPU"
-    uuid: bytes = field(default_factory=lambda: uuid4().bytes)
+    uuid: bytes = field(default_factory=lambda: uuid4().hex[:16].encode())
     capability: int = 89  # CuPy remembers it by index for the life of the process
+    multiprocessors: int = 16
     memory_bytes: int = 2 << 30
     held_bytes: int = 0  # by another process
     error: int = Code.SUCCESS  # the answer to all work

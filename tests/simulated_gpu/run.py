@@ -64,7 +64,7 @@ def _parser() -> argparse.ArgumentParser:
 def _machine(options: argparse.Namespace) -> Machine:
     cards = [
         Card(
-            uuid=(options.gpu_uuid + index).to_bytes(16, "little"),
+            uuid=f"{options.gpu_uuid + index:016}".encode(),
             capability=options.gpu_capability,
             memory_bytes=int(options.gpu_memory_gib * _GIB),
             held_bytes=int(options.gpu_held_gib * _GIB),
