@@ -35,4 +35,12 @@ foreach(level ${levels})
   install(TARGETS _cpu_${level} LIBRARY DESTINATION screener)
 endforeach()
 
+nanobind_add_module(_tabulated NOMINSIZE NB_SUPPRESS_WARNINGS kernels/tabulated.cpp)
+target_compile_definitions(_tabulated PRIVATE NB_DOMAIN=screener_tabulated)
+if(NOT MSVC)
+  target_compile_options(_tabulated PRIVATE -O3 -fno-math-errno -Wall -Wextra
+                         $<$<BOOL:${SCREENER_WERROR}>:-Werror>)
+endif()
+install(TARGETS _tabulated LIBRARY DESTINATION screener)
+
 install(DIRECTORY kernels catalogs DESTINATION screener)

@@ -11,13 +11,26 @@ from history import nightly
 from own_paths import ephemerides
 from reach import reach
 from search import gpu, scaling, stages
+from starlink_folder import starlink
 
 from screener.backends import cpu
 
 # Each yields its lines of results; its docstring is their heading.
 BENCHMARKS = {
     one.__name__: one
-    for one in (peer, propagation, scaling, stages, reach, size, loading, ephemerides, nightly, gpu)
+    for one in (
+        peer,
+        propagation,
+        scaling,
+        stages,
+        reach,
+        size,
+        loading,
+        ephemerides,
+        starlink,
+        nightly,
+        gpu,
+    )
 }
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from screener.basics.time import SECOND_US, as_times, iso
 from screener.objects.catalog import Catalog
 from screener.objects.ephemeris import Ephemeris
 from screener.objects.joining import join_smooth
-from screener.objects.segment import Segment, make_segment, with_covariance
+from screener.objects.segment import Segment, make_segment, triangles_of, with_covariance
 from screener.screening.objects import Objects
 from screener.screening.window import Window
 
@@ -123,7 +123,8 @@ def _segment(path: UnburnedPath, states_teme: Array, nodes: slice) -> Segment:
     known = ~np.isnan(path.covariance_rtn[:, 0, 0])
     if not known.any():
         return segment
-    return with_covariance(segment, path.times_us[known], path.covariance_rtn[known], "rtn")
+    triangles = triangles_of(path.covariance_rtn[known])
+    return with_covariance(segment, path.times_us[known], triangles, "rtn")
 
 
 def burned_paths(path: UnburnedPath, burns: Burns) -> list[Ephemeris]:

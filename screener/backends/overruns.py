@@ -8,7 +8,7 @@ from screener.backends.protocol import PIECE, SAMPLE, Job
 from screener.basics.frames import length
 from screener.basics.table import Array
 from screener.basics.time import SECOND_US
-from screener.objects.arcs import SHARES, falling_arcs, flattened_earth
+from screener.objects.arcs import FLATTENED_EARTH, SHARES, falling_arcs
 from screener.objects.interpolation import NODES, Pieces
 
 OVERRUN_S = 30
@@ -51,7 +51,7 @@ def _coast(piece: Array, samples: Array, from_us: float, to_us: float) -> Array:
     step_s = np.array([to_us - from_us]) / SECOND_US
     aim_km = start_km + velocity_km_s * step_s
     for _ in range(_AIMING_ROUNDS):
-        arc = falling_arcs(step_s, np.array([start_km, aim_km]), flattened_earth)
+        arc = falling_arcs(step_s, np.array([start_km, aim_km]), FLATTENED_EARTH)
         aim_km = aim_km + (velocity_km_s - arc.velocity_km_s[0, 0]) * step_s
 
     offsets_us = SHARES * (to_us - from_us)

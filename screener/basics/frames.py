@@ -3,7 +3,7 @@
 import logging
 import re
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -121,14 +121,21 @@ def _exact_gcrf_to_teme(times_us: Array) -> Array:
     return np.asarray(erfa.rz(to_mean_equinox_rad, to_true_equator))
 
 
+@lru_cache(maxsize=8)
+def _hourly_gcrf_to_teme(hours: bytes) -> Array:
+    """The files of a folder mostly cover the same hours."""
+    return _exact_gcrf_to_teme(np.frombuffer(hours, np.int64) * HOUR_US)
+
+
 def _teme_to_gcrf(times_us: Array) -> Array:
     """Rotations (..., 3, 3). They change slowly: hourly ones, interpolated, are good to 1 mm."""
     hour, rest_us = np.divmod(times_us.astype(np.int64), HOUR_US)
-    hours = np.union1d(hour, hour + 1)
-    hourly = _exact_gcrf_to_teme(hours * HOUR_US)
+    begun = np.unique(hour)
+    hours = np.union1d(begun, begun + 1)
+    hourly = _hourly_gcrf_to_teme(hours.tobytes())
     before = np.searchsorted(hours, hour)
     weight = (rest_us / HOUR_US)[..., None, None]
-    to_teme = hourly[before] * (1 - weight) + hourly[before + 1] * weight
+    to_teme = hourly[before] + np.diff(hourly, axis=0)[before] * weight
     return np.asarray(to_teme).mT
 
 
@@ -165,18 +172,24 @@ def _teme_to_itrf(times_us: Array, *, inverse: bool) -> Array:
     return np.asarray(pole @ _seen_spinning(EARTH_SPIN_RAD_S) @ turn)
 
 
-def _teme_to(frame: str, times_us: Array, *, inverse: bool) -> Array:
-    """Matrices (..., 6, 6) from TEME to a frame, or with `inverse` back."""
+def _teme_to_inertial(frame: str, times_us: Array) -> Array:
+    """Rotations (..., 3, 3) to GCRF or EME2000."""
     import erfa
 
+    rotation = _teme_to_gcrf(times_us)
+    if frame == "gcrf":
+        return rotation
+    frame_bias = erfa.bp06(_J2000_JULIAN_DATE, 0.0)[0]
+    return np.asarray(np.tensordot(rotation.mT, frame_bias.T, 1).mT)
+
+
+def _teme_to(frame: str, times_us: Array, *, inverse: bool) -> Array:
+    """Matrices (..., 6, 6) from TEME to a frame, or with `inverse` back."""
     if frame == "teme":
         return np.broadcast_to(np.eye(6), (*times_us.shape, 6, 6))
     if frame == "itrf":
         return _teme_to_itrf(times_us, inverse=inverse)
-    rotation = _teme_to_gcrf(times_us)
-    if frame == "eme2000":
-        frame_bias = erfa.bp06(_J2000_JULIAN_DATE, 0.0)[0]
-        rotation = frame_bias @ rotation
+    rotation = _teme_to_inertial(frame, times_us)
     return both_halves(rotation.mT if inverse else rotation)
 
 
@@ -194,7 +207,13 @@ def apply(matrix: Array, vector: Array) -> Array:
 
 
 def convert(states: Array, times_us: Any, source: str, target: str) -> Array:
-    return states if source == target else apply(transform(times_us, source, target), states)
+    if source == target:
+        return states
+    if target == "teme" and source != "itrf":  # a plain turn, and every ephemeris's way in
+        halves = states.reshape(*states.shape[:-1], 2, 3)
+        turned = halves @ _teme_to_inertial(source, np.asarray(times_us))
+        return np.reshape(turned, (*turned.shape[:-2], 6))
+    return apply(transform(times_us, source, target), states)
 
 
 def carry(matrix: Array, covariance: Array) -> Array:

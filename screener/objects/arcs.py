@@ -1,44 +1,30 @@
 """The arc that gravity gives between each two positions of a path, found by collocation."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from screener.basics.frames import EARTH_RADIUS_KM, MU_KM3_S2, length
 from screener.basics.table import Array
 from screener.objects.interpolation import NODES
+from screener.objects.native import native
 
 # Where an arc's nodes lie in its step: Chebyshev's points, which include both ends.
 SHARES = (1 - np.cos(np.pi * np.arange(NODES) / (NODES - 1))) / 2
 
-_J2 = 1.08263e-3
-_MOST_ROUNDS = 40
-_SETTLED_KM = 1e-6
 _ALIASING_ALLOWANCE = 3  # a term that is left out errs by twice its size, and more follow
 
-Gravity = Callable[[Array], Array]  # from TEME positions (..., 3) to accelerations
+
+class Gravity(NamedTuple):
+    mu_km3_s2: float
+    j2_km2: float  # J2 times the square of the Earth's radius
 
 
-def flattened_earth(position_km: Array) -> Array:
-    radius_km = length(position_km)
-    pull_per_s2 = -MU_KM3_S2 / (radius_km * radius_km * radius_km)
-    flattening = 1.5 * _J2 * (EARTH_RADIUS_KM / radius_km) ** 2
-    sin_latitude = position_km[..., 2] / radius_km
-    central_per_s2 = pull_per_s2 * (1 + flattening * (1 - 5 * sin_latitude**2))
-    acceleration_km_s2 = position_km * central_per_s2[..., None]
-    acceleration_km_s2[..., 2] += 2 * flattening * pull_per_s2 * position_km[..., 2]
-    return np.asarray(acceleration_km_s2)
-
-
-def point_mass(position_km: Array) -> Array:
-    return np.asarray(position_km * (-MU_KM3_S2 / length(position_km) ** 3)[..., None])
-
-
-def no_gravity(position_km: Array) -> Array:
-    return np.zeros_like(position_km)
+FLATTENED_EARTH = Gravity(MU_KM3_S2, 1.08263e-3 * EARTH_RADIUS_KM**2)
+POINT_MASS = Gravity(MU_KM3_S2, 0)
+NO_GRAVITY = Gravity(0, 0)
 
 
 @cache
@@ -94,25 +80,8 @@ def _unresolved_km(step_s: Array, acceleration_km_s2: Array) -> Array:
 
 def falling_arcs(step_s: Array, position_km: Array, gravity: Gravity) -> Arcs:
     """Free fall from each position (n, 3) to the next. Where none is found, not-a-number."""
-    to_offset, to_rate = _integrals()
-    travel_km = np.diff(position_km, axis=0)
-    chord_km = position_km[:-1] + SHARES[:, None, None] * travel_km
-    arc_km = chord_km.copy()
-    acceleration_km_s2 = np.empty_like(arc_km)
-
-    unsettled = np.arange(len(step_s))
-    for _ in range(_MOST_ROUNDS):
-        these = slice(None) if len(unsettled) == len(step_s) else unsettled  # a slice is quicker
-        acceleration_km_s2[:, these] = gravity(arc_km[:, these])
-        offset_km = np.tensordot(to_offset, acceleration_km_s2[:, these], 1)
-        better_km = chord_km[:, these] + step_s[these, None] ** 2 * offset_km
-        moved_km = length(better_km[NODES // 2] - arc_km[NODES // 2, these])
-        arc_km[:, these] = better_km
-        unsettled = unsettled[~(moved_km < _SETTLED_KM)]
-        if not len(unsettled):
-            break
-    acceleration_km_s2[:, unsettled] = np.nan
-
-    rate_km_s = step_s[:, None] * np.tensordot(to_rate, acceleration_km_s2, 1)
-    velocity_km_s = travel_km / step_s[:, None] + rate_km_s
+    filled = np.empty((3, NODES, len(step_s), 3))
+    ends_km = np.ascontiguousarray(position_km)
+    native().fill_arcs(SHARES, *_integrals(), *gravity, step_s, ends_km, filled)
+    arc_km, velocity_km_s, acceleration_km_s2 = filled
     return Arcs(step_s, arc_km, velocity_km_s, _unresolved_km(step_s, acceleration_km_s2))

@@ -11,9 +11,7 @@ from screener.basics.errors import InputError
 from screener.basics.table import Array
 from screener.basics.time import to_us_array
 from screener.objects.samples import Covariances, Samples, tabulate
-from screener.objects.segment import Gap, Segment
-
-_BETWEEN_SEGMENTS = "between two segments or files of the ephemeris"
+from screener.objects.segment import Gap, Segment, triangles_of
 
 log = logging.getLogger("screener")
 
@@ -63,7 +61,9 @@ class Ephemeris:
                 raise InputError(
                     f"covariance has the shape {np.shape(covariance)}; give ({count}, 6, 6)"
                 )
-            covariances = [Covariances(times_us, np.asarray(covariance, float), frame)]
+            covariances = [
+                Covariances(times_us, triangles_of(np.asarray(covariance, float)), frame)
+            ]
         path = tabulate(
             Samples(times_us, samples, frames.frame_named(frame), covariances=covariances)
         )
@@ -75,6 +75,7 @@ class Ephemeris:
         self.source = "arrays"
         self.segments = path.segments
         self.gaps = path.gaps
+        self.span_us = (self.segments[0].begin_us, self.segments[-1].end_us)
 
     @classmethod
     def from_segments(
@@ -98,22 +99,37 @@ class Ephemeris:
         self.source = source
         self.segments = _in_sequence(segments)
         self.gaps = list(gaps)
+        self.span_us = (self.segments[0].begin_us, self.segments[-1].end_us)
         return self
+
+    def keep_only(self, begin_us: int, end_us: int) -> None:
+        """Frees what a span does not need. `span_us` stays that of the whole."""
+        kept = [part for segment in self.segments for part in segment.within(begin_us, end_us)]
+        if not kept:  # a moment of it still tells which orbit this is
+            first = self.segments[0]
+            kept = first.within(first.begin_us, first.begin_us + 1)
+        self.segments = [segment.compact() for segment in kept]
+
+    def _why_no_path(self, begin_us: int, end_us: int) -> str:
+        for gap in self.gaps:
+            if gap.overlaps(begin_us, end_us):
+                return gap.reason
+        if end_us <= self.span_us[0]:
+            return "before the ephemeris begins"
+        if begin_us >= self.span_us[1]:
+            return "after the ephemeris ends"
+        return "between two segments or files of the ephemeris"
 
     def gaps_within(self, begin_us: int, end_us: int) -> list[Gap]:
         """The parts of a span that have no path, each with its reason."""
         begins_us = [begin_us, *(segment.end_us for segment in self.segments)]
         ends_us = [*(segment.begin_us for segment in self.segments), end_us]
-        reasons = [_BETWEEN_SEGMENTS] * len(begins_us)
-        reasons[0] = "before the ephemeris begins"
-        reasons[-1] = "after the ephemeris ends"
         gaps = []
-        for from_us, to_us, plain_reason in zip(begins_us, ends_us, reasons, strict=True):
+        for from_us, to_us in zip(begins_us, ends_us, strict=True):
             from_us = max(from_us, begin_us)
             to_us = min(to_us, end_us)
             if from_us < to_us:
-                known = [gap.reason for gap in self.gaps if gap.overlaps(from_us, to_us)]
-                gaps.append(Gap(from_us, to_us, known[0] if known else plain_reason))
+                gaps.append(Gap(from_us, to_us, self._why_no_path(from_us, to_us)))
         return gaps
 
     def states_at(self, times: Any, frame: str = "teme") -> Array:

@@ -21,7 +21,7 @@ _MOST_ORDER = 6  # of the polynomials that foretell a kick
 _TELLING_SAMPLES = 5
 _WELL_EXPLAINED_KM_S2 = 3e-7  # about what the Earth's lesser bumps pull in low orbit
 # Made-up paths often leave out the flattening, or all gravity.
-_GRAVITIES = (arcs.flattened_earth, arcs.point_mass, arcs.no_gravity)
+_GRAVITIES = (arcs.FLATTENED_EARTH, arcs.POINT_MASS, arcs.NO_GRAVITY)
 
 
 @dataclass(frozen=True)

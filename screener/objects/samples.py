@@ -28,7 +28,7 @@ _LONG_STEP_RATIO = 1.5  # to the usual step
 @dataclass(frozen=True)
 class Covariances:
     times_us: Array  # in the samples' time system
-    matrices: Array  # (n, 6, 6), in km and km/s
+    triangles: Array  # (n, 21): the lower one of each, by rows, in km and km/s
     frame: str
 
 
@@ -149,7 +149,7 @@ def _add_run(
         pieces = joined.pieces.within(times_us[first], times_us[stop])
         segment = make_segment(times_us[rows], joined.states[rows], pieces)
         for given in covariances:
-            segment = with_covariance(segment, given.times_us, given.matrices, given.frame)
+            segment = with_covariance(segment, given.times_us, given.triangles, given.frame)
         path.segments.append(segment)
     return error_km
 

@@ -13,6 +13,26 @@ from screener.objects.interpolation import Pieces
 
 _RTN_NAMES = ("rtn", "rsw", "ric", "uvw")
 _RADIUS_ALLOWANCE_KM = 1
+TRIANGLE = 21  # a covariance is kept as its lower triangle, by rows
+_ROWS, _COLUMNS = np.tril_indices(6)
+
+
+def symmetric(triangles: Array) -> Array:
+    """Matrices (n, 6, 6) from their lower triangles."""
+    matrices = np.empty((len(triangles), 6, 6))
+    matrices[:, _ROWS, _COLUMNS] = triangles
+    matrices[:, _COLUMNS, _ROWS] = triangles
+    return matrices
+
+
+def triangles_of(matrices: Array) -> Array:
+    return np.asarray(matrices[:, _ROWS, _COLUMNS])
+
+
+def _around(times_us: Array, begin_us: int, end_us: int) -> slice:
+    """The fewest rising times that hold a span between them, as far as they reach."""
+    first = max(int(np.searchsorted(times_us, begin_us, "right")) - 1, 0)
+    return slice(first, min(int(np.searchsorted(times_us, end_us)) + 1, len(times_us)))
 
 
 @dataclass(frozen=True)
@@ -42,7 +62,11 @@ class Segment:
     low_km: float  # bounds on the geocentric radius
     high_km: float
     covariance_us: Array = field(default_factory=lambda: np.empty(0, np.int64))
-    covariance_rtn: Array = field(default_factory=lambda: np.empty((0, 6, 6)))
+    triangles_rtn: Array = field(default_factory=lambda: np.empty((0, TRIANGLE)))
+
+    @property
+    def covariance_rtn(self) -> Array:
+        return symmetric(self.triangles_rtn)
 
     def states_at(self, times_us: Array) -> Array:
         """TEME states (n, 6) at times in the span."""
@@ -59,6 +83,28 @@ class Segment:
         pieces = self.pieces.within(begin_us, end_us)
         return [replace(self, pieces=pieces, begin_us=begin_us, end_us=end_us)]
 
+    def compact(self) -> Self:
+        """With no more samples and covariances than its span needs, so the rest can be freed."""
+        node_us = self.pieces.node_us
+        own = _around(
+            self.times_us, min(node_us[0], self.begin_us), max(node_us.max(), self.end_us)
+        )
+        count = own.stop - own.start
+        if np.array_equal(node_us[:count], self.times_us[own]):  # the nodes begin with the samples
+            times_us = node_us[:count]
+            states = self.pieces.node_states[:count]
+        else:
+            times_us = self.times_us[own].copy()
+            states = self.states[own].copy()
+        known = _around(self.covariance_us, self.begin_us, self.end_us)
+        return replace(
+            self,
+            times_us=times_us,
+            states=states,
+            covariance_us=self.covariance_us[known].copy(),
+            triangles_rtn=self.triangles_rtn[known].copy(),
+        )
+
     def covariance_rtn_at(self, times_us: Array) -> Array:
         """Covariances (n, 6, 6) at times among those that have one.
 
@@ -67,9 +113,9 @@ class Segment:
         count = len(self.covariance_us)
         weight, whole = np.modf(np.interp(times_us, self.covariance_us, np.arange(count)))
         rows = whole.astype(int)
-        before = self.covariance_rtn[rows]
-        after = self.covariance_rtn[np.minimum(rows + 1, count - 1)]
-        return np.asarray(before + weight[:, None, None] * (after - before))
+        before = self.triangles_rtn[rows]
+        after = self.triangles_rtn[np.minimum(rows + 1, count - 1)]
+        return symmetric(before + weight[:, None] * (after - before))
 
 
 def _radius_bounds_km(times_us: Array, states: Array) -> tuple[float, float]:
@@ -98,9 +144,9 @@ def make_segment(times_us: Array, states: Array, pieces: Pieces) -> Segment:
     return Segment(times_us, states, pieces, int(times_us[0]), int(times_us[-1]), low_km, high_km)
 
 
-def _covariance_in_rtn(segment: Segment, times_us: Array, covariance: Array, frame: str) -> Array:
+def _triangles_in_rtn(segment: Segment, times_us: Array, triangles: Array, frame: str) -> Array:
     if frame.lower() in _RTN_NAMES:
-        return covariance
+        return triangles
     states = segment.states_at(times_us)
     rtn_axes = frames.rtn_axes(states)
     if frame.lower() == "tnw":
@@ -109,24 +155,24 @@ def _covariance_in_rtn(segment: Segment, times_us: Array, covariance: Array, fra
         to_teme = frames.both_halves(np.stack([tangent, np.cross(pole, tangent), pole], axis=-1))
     else:
         to_teme = frames.transform(times_us, frames.frame_named(frame), "teme")
-    return frames.carry(frames.both_halves(rtn_axes) @ to_teme, covariance)
+    return triangles_of(frames.carry(frames.both_halves(rtn_axes) @ to_teme, symmetric(triangles)))
 
 
-def with_covariance(segment: Segment, times_us: Array, covariance: Array, frame: str) -> Segment:
-    """Add covariances (n, 6, 6) in km and km/s, given in `rtn`, `tnw` or a named frame.
+def with_covariance(segment: Segment, times_us: Array, triangles: Array, frame: str) -> Segment:
+    """Add covariances (n, TRIANGLE) in km and km/s, given in `rtn`, `tnw` or a named frame.
 
     One that is all zeros stands for none.
     """
     inside = (times_us >= segment.begin_us) & (times_us <= segment.end_us)
-    inside &= covariance.any(axis=(1, 2))
+    inside &= triangles.any(axis=1)
     times_us = times_us[inside]
-    covariance = covariance[inside]
-    variances = np.diagonal(covariance, axis1=1, axis2=2)
-    if not np.isfinite(covariance).all() or (variances < 0).any():
+    triangles = triangles[inside]
+    variances = triangles[:, _ROWS == _COLUMNS]
+    if not np.isfinite(triangles).all() or (variances < 0).any():
         raise InputError("a covariance has a negative or missing variance; mend or remove it")
-    in_rtn = _covariance_in_rtn(segment, times_us, covariance, frame)
+    in_rtn = _triangles_in_rtn(segment, times_us, triangles, frame)
 
     all_us = np.concatenate([segment.covariance_us, times_us])
-    all_rtn = np.concatenate([segment.covariance_rtn, in_rtn])
+    all_rtn = np.concatenate([segment.triangles_rtn, in_rtn])
     sorted_us, rows = np.unique(all_us, return_index=True)
-    return replace(segment, covariance_us=sorted_us, covariance_rtn=all_rtn[rows])
+    return replace(segment, covariance_us=sorted_us, triangles_rtn=all_rtn[rows])

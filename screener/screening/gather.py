@@ -35,8 +35,11 @@ class Attached:
     ephemerides: dict[int, Ephemeris]  # by the row whose element set each replaces
 
 
-def as_ephemerides(given: Any) -> list[Ephemeris]:
-    """Ephemeris objects stay; anything else is a file, a folder or `FILE=NORAD`."""
+def as_ephemerides(given: Any, span_us: tuple[int, int] | None = None) -> list[Ephemeris]:
+    """Ephemeris objects stay; anything else is a file, a folder or `FILE=NORAD`.
+
+    Of those that are read, only a span is kept, if one is given.
+    """
     found: list[Ephemeris] = []
     for one in given if isinstance(given, list | tuple) else [given]:
         if isinstance(one, Ephemeris):
@@ -44,7 +47,7 @@ def as_ephemerides(given: Any) -> list[Ephemeris]:
         else:
             from screener.formats.ephemerides.files import load_ephemerides
 
-            found += load_ephemerides(one)
+            found += load_ephemerides(one, span_us)
     return found
 
 
@@ -64,7 +67,7 @@ def _number_of(ephemeris: Ephemeris, catalog: Catalog) -> int:
 
 
 def _begin_us(ephemeris: Ephemeris) -> int:
-    return ephemeris.segments[0].begin_us
+    return ephemeris.span_us[0]
 
 
 def _joined(norad: int, files: list[Ephemeris]) -> Ephemeris:
@@ -78,12 +81,14 @@ def _joined(norad: int, files: list[Ephemeris]) -> Ephemeris:
                 f"{unused.source} and {used.source} give different paths for {norad} from one "
                 "time; the second is used where it has a path. Remove the one that is out of date"
             )
-    return Ephemeris.from_segments(
+    joined = Ephemeris.from_segments(
         [segment for file in files for segment in file.segments],
         ", ".join(file.source for file in files),
         gaps=[gap for file in files for gap in file.gaps],
         name=files[0].name,
     )
+    joined.span_us = (_begin_us(files[0]), max(file.span_us[1] for file in files))
+    return joined
 
 
 def _same_path(first: Ephemeris, second: Ephemeris) -> bool:
@@ -166,7 +171,7 @@ def gather(
     groups = find_companions(attached)
     for row, ephemeris in attached.ephemerides.items():
         # An ephemeris's age counts from its first sample.
-        attached.catalog.epoch[row] = as_times(ephemeris.segments[0].times_us[0])
+        attached.catalog.epoch[row] = as_times(_begin_us(ephemeris))
 
     rows = np.searchsorted(attached.catalog.norad, sets.norad)[history.legs.rows]
     is_shared = history.legs.groups < 0

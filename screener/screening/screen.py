@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from screener.basics.table import Table
-from screener.basics.time import TimeLike, iso
+from screener.basics.time import DAY_US, MINUTE_US, TimeLike, iso
 from screener.formats.tables.who import Who
 from screener.formats.text.documents import PathLike
 from screener.objects.catalog import Catalog
@@ -25,6 +25,7 @@ from screener.sources.load import as_catalog
 Ephemerides: TypeAlias = Ephemeris | PathLike | Sequence[Ephemeris | PathLike]
 
 _WARNINGS_SHOWN = 5
+_EPHEMERIS_MARGIN_US = 15 * MINUTE_US  # for the knots and seams next to the window
 
 log = logging.getLogger("screener")
 
@@ -61,9 +62,10 @@ def screen_catalog(
     listeners: Listeners = NOBODY,
 ) -> Screening:
     """Give each object its path, screen them, and warn of what that left out."""
-    objects = gather(
-        catalog, window.middle_us, as_ephemerides(ephemerides), forecast=request.forecast
-    )
+    # A slow passage through a volume is followed far beyond the window.
+    margin_us = DAY_US if request.volume else _EPHEMERIS_MARGIN_US
+    paths = as_ephemerides(ephemerides, (window.start_us - margin_us, window.end_us + margin_us))
+    objects = gather(catalog, window.middle_us, paths, forecast=request.forecast)
     if request.fill_gaps:
         objects = with_gaps_filled(objects)
     screening = screen_objects(objects, window, request, listeners)

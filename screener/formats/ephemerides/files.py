@@ -4,6 +4,8 @@ import logging
 import os
 import re
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from itertools import chain
 from pathlib import PurePath
 
 import numpy as np
@@ -15,10 +17,13 @@ from screener.formats.ephemerides.itc import FILE_NAME, is_itc, read_itc
 from screener.formats.ephemerides.oem import oem_text, read_oem
 from screener.formats.ephemerides.sp3 import is_sp3, read_sp3
 from screener.formats.text import ccsds
-from screener.formats.text.documents import Document, PathLike, documents
+from screener.formats.text.documents import Document, PathLike, documents, files_of
 from screener.formats.text.files import write_text
 from screener.objects.catalog import parse_norad
 from screener.objects.ephemeris import Ephemeris
+
+Span = tuple[int, int]
+_Outcome = tuple[Ephemeris | InputError, list[str]]  # with its warnings
 
 log = logging.getLogger("screener")
 
@@ -50,28 +55,56 @@ def _name_by_file(ephemeris: Ephemeris) -> None:
         ephemeris.name = ephemeris.name or named["name"]
 
 
-def load_ephemerides(source: PathLike) -> list[Ephemeris]:
+def _read_or_refuse(document: Document, suffix: str, span_us: Span | None) -> _Outcome:
+    satellite, _, number = suffix.rpartition(":")
+    norad = parse_norad(number) if number else None
+    try:
+        ephemeris = _read(document, satellite or None)
+    except InputError as fault:
+        return InputError(str(fault)), []  # without the traceback, which holds the text
+    _name_by_file(ephemeris)
+    if norad is not None:
+        ephemeris.norad = norad
+    if span_us:
+        ephemeris.keep_only(*span_us)
+    return ephemeris, document.notes
+
+
+def load_ephemerides(source: PathLike, span_us: Span | None = None) -> list[Ephemeris]:
+    """A folder's files are read side by side. With a span, only that much of each is kept."""
     path, suffix = split_number(source)
-    return read_ephemerides(documents(path), suffix)
+
+    def read_file(file: PathLike) -> list[_Outcome]:
+        try:
+            found = list(documents(file))
+        except InputError as fault:
+            return [(fault, [])]
+        return [_read_or_refuse(document, suffix, span_us) for document in found]
+
+    files = files_of(path)
+    pool = ThreadPoolExecutor(min(len(files), os.cpu_count() or 1))
+    try:
+        return _usable(chain.from_iterable(pool.map(read_file, files)))
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def read_ephemerides(files: Iterable[Document], suffix: str) -> list[Ephemeris]:
-    """Of several files, one that cannot be used loses only itself. `suffix` follows `FILE=`."""
-    satellite, _, number = suffix.rpartition(":")
-    norad = parse_norad(number) if number else None
+    """`suffix` is what follows `FILE=`."""
+    return _usable(_read_or_refuse(document, suffix, None) for document in files)
+
+
+def _usable(outcomes: Iterable[_Outcome]) -> list[Ephemeris]:
+    """Of several files, one that cannot be used loses only itself."""
     found = []
     faults = []
-    for document in files:
-        try:
-            ephemeris = _read(document, satellite or None)
-        except InputError as fault:
-            faults.append(fault)
-            continue
-        _name_by_file(ephemeris)
-        if norad is not None:
-            ephemeris.norad = norad
-        found.append(ephemeris)
-        document.log_notes()
+    for outcome, notes in outcomes:
+        if isinstance(outcome, InputError):
+            faults.append(outcome)
+        else:
+            found.append(outcome)
+        while notes:
+            log.warning(notes.pop(0))
     if faults and not found:
         raise faults[0]
     for left_out in faults:

@@ -56,15 +56,6 @@ class _Table:
     frame_names: Array
 
 
-def symmetric(triangles: Array) -> Array:
-    """Matrices (n, 6, 6) from their lower triangles by rows."""
-    rows, columns = np.tril_indices(6)
-    matrices = np.empty((len(triangles), 6, 6))
-    matrices[:, rows, columns] = triangles
-    matrices[:, columns, rows] = triangles
-    return matrices
-
-
 def _state_of_line(item: Item) -> _Record:
     epoch, *numbers = item.value.split()
     if len(numbers) == _NUMBERS_WITH_ACCELERATION:
@@ -161,8 +152,7 @@ def _covariances(document: Document, block: _Block, state_frame: str) -> list[Co
     found = []
     for name in np.unique(table.frame_names).tolist():
         these = table.frame_names == name
-        matrices = symmetric(table.numbers[these])
-        found.append(Covariances(table.times_us[these], matrices, name or state_frame))
+        found.append(Covariances(table.times_us[these], table.numbers[these], name or state_frame))
     return found
 
 
