@@ -1,11 +1,9 @@
 import logging
-import sys
 
 import pytest
-import standin
 from hypothesis import Phase, settings
 from simulated_gpu import Machine, install, missing_part, plugged_in
-from support import has_gpu, lacking
+from support import lacking
 
 from screener.backends import cpu, gpu
 
@@ -43,15 +41,6 @@ def isolated(monkeypatch, tmp_path_factory):
 
 
 @pytest.fixture
-def fake_gpu(monkeypatch):
-    """The host stand-in, in CuPy's place. Small buffers keep its launches quick."""
-    cupy = standin.make_cupy()
-    monkeypatch.setitem(sys.modules, "cupy", cupy)
-    monkeypatch.setattr(gpu, "FIRST_CAPACITIES", gpu.Counts(1 << 15, 1 << 13, 1 << 12))
-    return cupy
-
-
-@pytest.fixture
 def simulated_gpu(request, monkeypatch):
     """A machine with one sound card. Small buffers keep its launches quick."""
     if request.config.getoption("--real-gpu"):
@@ -63,21 +52,20 @@ def simulated_gpu(request, monkeypatch):
         yield machine
 
 
-def fast_backends():
-    names = [*cpu.runnable_levels(), "stand-in"]
-    if has_gpu():
-        names.append("gpu")
-    return names
+@pytest.fixture
+def any_gpu(request, monkeypatch):
+    """The simulated one, or with --real-gpu the machine's own."""
+    if not request.config.getoption("--real-gpu"):
+        request.getfixturevalue("simulated_gpu")
+    # The self-check has tests of its own.
+    monkeypatch.setattr("screener.backends.selfcheck.check_device", lambda *_: None)
 
 
-@pytest.fixture(params=fast_backends())
+@pytest.fixture(params=[*cpu.runnable_levels(), "gpu"])
 def backend(request, monkeypatch):
     """Each fast back end that this machine can run."""
-    if request.param in cpu.LEVELS:
-        monkeypatch.setenv("SCREENER_CPU_LEVEL", request.param)
-        return "cpu"
-    if request.param == "stand-in":
-        request.getfixturevalue("fake_gpu")
-        # The self-check has tests of its own.
-        monkeypatch.setattr("screener.backends.selfcheck.check_device", lambda *_: None)
-    return "cuda"
+    if request.param == "gpu":
+        request.getfixturevalue("any_gpu")
+        return "cuda"
+    monkeypatch.setenv("SCREENER_CPU_LEVEL", request.param)
+    return "cpu"

@@ -81,7 +81,7 @@ def _library(key: object, make_code: Callable[[], str], *flags: str) -> Path:
 
 @cache
 def driver_library() -> Path:
-    """An empty library with the driver's name. While it is loaded, it is found by that name."""
+    """An empty library with the driver's name. Once it is loaded, it is found by that name."""
     return _library("driver", str, "-Wl,-soname,libcuda.so.1")
 
 

@@ -20,8 +20,8 @@ _HOST_TO_DEVICE = 1
 _DEVICE_TO_HOST = 2
 
 _libc = ctypes.CDLL(None)
-_libc.aligned_alloc.restype = ctypes.c_void_p
-_libc.aligned_alloc.argtypes = [ctypes.c_size_t, ctypes.c_size_t]
+_libc.memalign.restype = ctypes.c_void_p
+_libc.memalign.argtypes = [ctypes.c_size_t, ctypes.c_size_t]
 _libc.free.argtypes = [ctypes.c_void_p]
 
 
@@ -71,7 +71,7 @@ def _int(argument: int) -> int:
 
 
 def _allocate(size: int) -> int:
-    return _libc.aligned_alloc(_ALIGNMENT, (size // _ALIGNMENT + 1) * _ALIGNMENT)
+    return _libc.memalign(_ALIGNMENT, size)
 
 
 class Driver:
@@ -159,7 +159,7 @@ class Driver:
                 has_cards = self.machine and self.machine.cards
                 return self._card.error if has_cards else Code.SUCCESS
             if self.machine is None:
-                return Code.OLD_DRIVER  # as CUDA answers where there is no driver
+                return Code.NO_DEVICE
             if self.machine.error:
                 return self.machine.error
             if not self.machine.cards:
@@ -197,7 +197,7 @@ class Driver:
         return error or self._launch(*arguments)
 
     def _get_version(self, out: int) -> None:
-        _put(out, self.machine.driver_version if self.machine else 0)
+        _put(out, (self.machine or Machine).driver_version)
 
     def _name_error(self, code: int, out: int) -> None:
         from cuda.bindings.driver import CUresult

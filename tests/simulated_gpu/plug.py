@@ -109,13 +109,16 @@ def plugged_in(machine: Machine) -> Iterator[Machine]:
     """CuPy starts with no modules and an empty pool, as in a new process."""
     driver = install()
     earlier = driver.machine
-    library = ctypes.CDLL(str(build.driver_library()))
+    ctypes.CDLL(str(build.driver_library()))
+    if os.environ.get(build.SANITIZE_VARIABLE):
+        import cupy
+
+        cupy.cuda.set_allocator(None)  # in a pool, a write past an array's end is not seen
     _switch(driver, machine)
     try:
         yield machine
     finally:
         _switch(driver, earlier)
-        ctypes.CDLL(None).dlclose(ctypes.c_void_p(library._handle))
 
 
 def _switch(driver: Driver, machine: Machine | None) -> None:

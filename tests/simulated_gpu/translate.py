@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 from simulated_gpu.instructions import Instruction, Registers, c_name, c_type, split
 
@@ -28,7 +29,7 @@ class _Function:
     parameters: list[str]  # the result, if any, is the first
     body: str
 
-    @property
+    @cached_property
     def waits(self) -> bool:
         return self.is_kernel and bool(_WAITS.search(self.body))
 
