@@ -38,10 +38,14 @@ def test_launches_bytes_and_instructions_are_counted(cupy, simulated_gpu):
     assert simulated_gpu.bytes_up == simulated_gpu.bytes_down == 8 * 3072
 
 
-def test_a_misaligned_read_loses_the_card(cupy):
+def copy_next_integer(cupy, memory):
     code = 'extern "C" __global__ void copy(int* at) { at[0] = at[1]; }'
+    cupy.RawModule(code=code).get_function("copy")((1,), (1,), (memory,))
+
+
+def test_a_misaligned_read_loses_the_card(cupy):
     memory = cupy.zeros(16, np.uint8)
-    cupy.RawKernel(code, "copy")((1,), (1,), (memory[1:],))
+    copy_next_integer(cupy, memory[1:])
     with pytest.raises(cupy.cuda.runtime.CUDARuntimeError, match="MisalignedAddress"):
         memory.get()
 
@@ -59,8 +63,9 @@ def test_a_misaligned_read_loses_the_card(cupy):
 )
 def test_each_fault_raises_cupys_own_exception(cupy, simulated_gpu, name, exception):
     simulated_gpu.faults = [FAULTS[name].at(1)]
-    with pytest.raises(Exception) as raised:  # noqa: B017 - they share no narrower base
-        cupy.sin(cupy.asarray(np.ones(3))).get()
+    with pytest.raises(Exception) as raised:
+        copy_next_integer(cupy, cupy.zeros(2, np.int32))
+        cupy.cuda.Device().synchronize()
     assert raised.typename == exception
 
 

@@ -23,12 +23,13 @@ a plugged-in Machine with one sound card. Change it before the product runs:
     FAULTS["lost-device"]                          the usual ones, by name
 
 Afterwards, `fault.struck` says how often a fault was met, and the machine has `calls` by name,
-`launches` with their executed instructions, `bytes_up` and `bytes_down`. For a second run that is
-as fresh as a new process, use `with plugged_in(Machine(...)) as machine`.
+`launches` with their executed instructions, `bytes_up` and `bytes_down`. For a second run on
+another machine, use `with plugged_in(Machine(...)) as machine`. CuPy's own kernels stay loaded from
+one test to the next, so count the calls of a second run before aiming a fault at the nth.
 """
 
 from simulated_gpu.machine import FAULTS, Card, Code, Fault, Launch, Machine
-from simulated_gpu.plug import install, missing_part, plugged_in
+from simulated_gpu.plug import install, missing_part, plug_in, plugged_in
 
 __all__ = [
     "FAULTS",
@@ -39,5 +40,6 @@ __all__ = [
     "Machine",
     "install",
     "missing_part",
+    "plug_in",
     "plugged_in",
 ]

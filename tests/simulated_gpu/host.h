@@ -44,7 +44,8 @@ void launch(void (*kernel)(Argument...), void** arguments, unsigned blocks, unsi
 }
 
 // As in device.h, but it neither errs nor counts.
-#define LAUNCHER(name)                                                                 \
-  extern "C" void launch_##name(void** arguments, unsigned blocks, unsigned threads, double, void*) { \
-    launch(name, arguments, blocks, threads);                                          \
+#define LAUNCHER(name)                                                                       \
+  extern "C" void launch_##name(void** arguments, unsigned blocks, unsigned threads, double, \
+                                void*) {                                                     \
+    launch(name, arguments, blocks, threads);                                                \
   }

@@ -21,6 +21,7 @@ from simulated_gpu.driver import Driver
 from simulated_gpu.machine import Card, Code, Machine
 
 _LEAST_CUPY = (14, 3)  # earlier ones do not go through cuda.bindings
+_MOST_CARDS = 8
 _NEED_NO_DRIVER = {"cudaRuntimeGetVersion", "getLocalRuntimeVersion"}
 
 _capsule_name = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object)(
@@ -104,39 +105,43 @@ def _replace(module: ModuleType, name: str, answer: Callable[[tuple[int, ...]], 
     return prototype(_capsule_pointer(capsule, _capsule_name(capsule)))
 
 
+def plug_in(machine: Machine) -> None:
+    """For the rest of the process."""
+    ctypes.CDLL(str(build.driver_library()))
+    install().plug(machine)
+
+
 @contextmanager
 def plugged_in(machine: Machine) -> Iterator[Machine]:
-    """CuPy starts with no modules and an empty pool, as in a new process."""
-    driver = install()
-    earlier = driver.machine
-    ctypes.CDLL(str(build.driver_library()))
-    if os.environ.get(build.SANITIZE_VARIABLE):
-        import cupy
-
-        cupy.cuda.set_allocator(None)  # in a pool, a write past an array's end is not seen
-    _switch(driver, machine)
+    """CuPy starts with an empty pool and none of the product's modules."""
+    earlier = install().machine
+    _switch_to(machine)
     try:
         yield machine
     finally:
-        _switch(driver, earlier)
+        _switch_to(earlier)
 
 
-def _switch(driver: Driver, machine: Machine | None) -> None:
+def _switch_to(machine: Machine | None) -> None:
     """Frees what CuPy keeps of the last machine, on a sound one so that nothing complains."""
-    if cupy := sys.modules.get("cupy"):
-        cards = len(driver.machine.cards) if driver.machine else 0
-        driver.plug(Machine([Card() for _ in range(cards)] or [Card()]))
-        cupy.clear_memo()
-        if driver.holds_memory:
-            _empty_pools(cupy, cards)
-        if driver.holds_memory:
-            gc.collect()
-            _empty_pools(cupy, cards)
+    driver = install()
+    # CuPy counts the cards only once, so it is shown the most that a test may have.
+    plug_in(Machine([Card() for _ in range(_MOST_CARDS)]))
+    import cupy
+
+    if os.environ.get(build.SANITIZE_VARIABLE):
+        cupy.cuda.set_allocator(None)  # in a pool, a write past an array's end is not seen
+    cupy.cuda.Stream.null.use()
+    cupy.clear_memo()
+    _empty_pools(cupy)
+    if driver.holds_memory:
+        gc.collect()
+        _empty_pools(cupy)
     os.environ.pop("CUPY_CACHE_IN_MEMORY", None)
     driver.plug(machine)
 
 
-def _empty_pools(cupy: ModuleType, cards: int) -> None:
-    for index in range(cards):
+def _empty_pools(cupy: ModuleType) -> None:
+    for index in range(_MOST_CARDS):
         with cupy.cuda.Device(index):
             cupy.get_default_memory_pool().free_all_blocks()

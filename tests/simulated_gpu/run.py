@@ -15,7 +15,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from simulated_gpu import FAULTS, Card, Code, Fault, Machine, missing_part, plugged_in
+from simulated_gpu import FAULTS, Card, Code, Fault, Machine, missing_part, plug_in
 
 _GIB = 1 << 30
 _FLAWS = {
@@ -100,12 +100,13 @@ def main() -> None:
         parser.exit(2, f"{missing_part()}\n")
     from screener.cli.main import run
 
-    with plugged_in(_machine(options)) as machine:
-        try:
-            run()
-        finally:
-            if options.gpu_counts:
-                print(_counts(machine), file=sys.stderr)
+    machine = _machine(options)
+    plug_in(machine)
+    try:
+        run()
+    finally:
+        if options.gpu_counts:
+            print(_counts(machine), file=sys.stderr)
 
 
 if __name__ == "__main__":
