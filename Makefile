@@ -1,7 +1,7 @@
 # Every target sets up what it needs in its own virtual environment.
 PYTHON ?= python3
 VENV ?= .venv
-# The CuPy extra that matches the driver. Without a GPU the tests use it to compile the kernels.
+# The CuPy extra that matches the driver. Without a GPU the tests run it on a simulated one.
 CUDA ?= $(if $(filter Darwin,$(shell uname)),,cuda12)
 
 # Without cached bytecode, every command takes a second longer to start.
@@ -13,7 +13,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile
 BUILT := pyproject.toml CMakeLists.txt $(wildcard kernels/* catalogs/*)
 CXX_SOURCES := $(wildcard kernels/* tests/*/*.h)
 
-.PHONY: demo test lint mutate wheel bench test-gpu
+.PHONY: demo test lint mutate wheel bench gpu-report test-gpu
 
 demo: $(VENV)/.base
 	$(BIN)/screener screen demo --start 2026-01-01 -o demo-events.csv -o demo-report.html
@@ -46,11 +46,12 @@ wheel: $(VENV)/.test
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/run.py $(ONLY)
 
-test-gpu: $(VENV)/.bench
-	@echo '```'; nvidia-smi --query-gpu=name,driver_version --format=csv,noheader; \
-	$(BIN)/screener doctor && $(BIN)/screener screen demo --hours 1 --backend cuda --verify > /dev/null && \
-	$(BIN)/pytest -q --tb=short && $(BIN)/python benchmarks/run.py peer gpu; \
-	status=$$?; echo '```'; exit $$status
+# For a machine with a GPU. CATALOG=FILE picks the day to verify and time.
+gpu-report: $(VENV)/.test
+	$(BIN)/python benchmarks/gpu_report.py $(CATALOG)
+
+test-gpu: $(VENV)/.test
+	@$(BIN)/python benchmarks/gpu_report.py $(CATALOG); status=$$?; cat gpu-report.md; exit $$status
 
 $(VENV)/.pip:
 	@command -v $${CXX:-c++} > /dev/null || { echo "No C++ compiler: apt install g++, or xcode-select --install"; exit 2; }

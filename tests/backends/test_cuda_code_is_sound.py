@@ -69,7 +69,11 @@ def test_under_address_and_undefined_behaviour_sanitizers(simulated_gpu):
     ]
     if not os.path.isabs(libraries[0]):
         pytest.skip("this compiler has no AddressSanitizer")
+    from cuda.pathfinder import load_nvidia_dynamic_lib
+
     environment = {
+        # The sanitizer loads libraries for NVRTC, and does not look beside it.
+        "LD_LIBRARY_PATH": os.path.dirname(load_nvidia_dynamic_lib("nvrtc").abs_path),
         "LD_PRELOAD": " ".join(libraries),
         "ASAN_OPTIONS": "detect_leaks=0",
         SANITIZE_VARIABLE: "1",

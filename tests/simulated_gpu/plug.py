@@ -125,13 +125,14 @@ def plugged_in(machine: Machine) -> Iterator[Machine]:
 def _switch_to(machine: Machine | None) -> None:
     """Frees what CuPy keeps of the last machine, on a sound one so that nothing complains."""
     driver = install()
-    # CuPy counts the cards only once, so it is shown the most that a test may have.
     plug_in(Machine([Card() for _ in range(_MOST_CARDS)]))
     import cupy
 
     if os.environ.get(build.SANITIZE_VARIABLE):
         cupy.cuda.set_allocator(None)  # in a pool, a write past an array's end is not seen
+    # Its pool, streams and contexts each count the cards once, so they are shown the most.
     cupy.cuda.Stream.null.use()
+    cupy.cuda.Module().load(b"// no kernels")
     cupy.clear_memo()
     _empty_pools(cupy)
     if driver.holds_memory:
