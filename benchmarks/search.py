@@ -94,7 +94,7 @@ def stages():
 
 def gpu():
     """Only a physical device gives these figures."""
-    name, reason = choose.resolve("auto")
+    name, reason, _ = choose.resolve("auto")
     if name != "cuda":
         yield f"not run: {reason}"
         return

@@ -179,29 +179,49 @@ INLINE Life tabulated_life(const Track& track) {
   return life;
 }
 
+// Whether an element set is proved not to fail between its epoch and any time of a span.
+INLINE bool cannot_fail(const Model& model, double begin_us, double end_us) {
+  const double epoch_us = model.track.epoch_us;
+  return is_safe(envelope(model, lesser(begin_us, epoch_us), greater(end_us, epoch_us)));
+}
+
+// A life without a failure, with the bounds on the radius during a span.
+INLINE Life endless_life(const Model& model, double begin_us, double end_us) {
+  const Envelope span = envelope(model, begin_us, end_us);
+  return {-kForeverUs, kForeverUs, span.low * kEarthRadiusKm, span.high * kEarthRadiusKm, kOk, kOk};
+}
+
 // The life of an element set as far as a span needs it: a failure beyond both the span and the
 // epoch is not looked for.
 INLINE Life element_life(const Paths& paths, Model& model, double begin_us, double end_us) {
   const Track& track = model.track;
-  Life life{-kForeverUs, kForeverUs, 0, 0, kOk, kOk};
-  const double earliest_us = lesser(begin_us, track.epoch_us);
-  const double latest_us = greater(end_us, track.epoch_us);
-  if (!is_safe(envelope(model, earliest_us, latest_us))) {
-    const int at_epoch = int(state_at(paths, model, track.epoch_us).status);
-    if (at_epoch != kOk) {
-      return {track.epoch_us, track.epoch_us, 0, 0, at_epoch, at_epoch};  // never alive
-    }
-    // A limit strictly before the epoch is what makes the first search go backward.
-    const Failure past = first_failure(paths, model, lesser(begin_us, track.epoch_us - 1));
-    const Failure future = first_failure(paths, model, latest_us);
-    life.begin_us = past.time_us + 1;
-    life.begin_status = past.status;
-    life.end_us = future.time_us;
-    life.end_status = future.status;
+  Life life = endless_life(model, begin_us, end_us);
+  if (cannot_fail(model, begin_us, end_us)) return life;
+
+  const int at_epoch = int(state_at(paths, model, track.epoch_us).status);
+  if (at_epoch != kOk) {
+    return {track.epoch_us, track.epoch_us, 0, 0, at_epoch, at_epoch};  // never alive
   }
-  const Envelope span = envelope(model, begin_us, end_us);
-  life.low_km = span.low * kEarthRadiusKm;
-  life.high_km = span.high * kEarthRadiusKm;
+  // A limit strictly before the epoch is what makes the first search go backward.
+  const Failure past = first_failure(paths, model, lesser(begin_us, track.epoch_us - 1));
+  const Failure future = first_failure(paths, model, greater(end_us, track.epoch_us));
+  life.begin_us = past.time_us + 1;
+  life.begin_status = past.status;
+  life.end_us = future.time_us;
+  life.end_status = future.status;
+  return life;
+}
+
+// The part of a life that lies in its track's span.
+INLINE Life cut_to_span(Life life, const Track& track) {
+  if (life.begin_us < track.begin_us) {
+    life.begin_us = track.begin_us;
+    life.begin_status = kNoEphemeris;
+  }
+  if (life.end_us > track.end_us + 1) {
+    life.end_us = track.end_us + 1;
+    life.end_status = kNoEphemeris;
+  }
   return life;
 }
 
@@ -211,18 +231,38 @@ INLINE Life prepare(const Paths& paths, const Track& track, double begin_us, dou
   init_model(model, track);
   if (is_tabulated(track)) return tabulated_life(track);
 
-  Life life = element_life(paths, model, clamp(begin_us, track.begin_us, track.end_us),
-                           clamp(end_us, track.begin_us, track.end_us));
-  if (life.begin_us < track.begin_us) {
-    life.begin_us = track.begin_us;
-    life.begin_status = kNoEphemeris;
-  }
-  if (life.end_us > track.end_us + 1) {
-    life.end_us = track.end_us + 1;
-    life.end_status = kNoEphemeris;
-  }
+  const Life life = element_life(paths, model, clamp(begin_us, track.begin_us, track.end_us),
+                                 clamp(end_us, track.begin_us, track.end_us));
   set_checkpoint(model, begin_us, end_us);
-  return life;
+  return cut_to_span(life, track);
+}
+
+// The same in a fixed number of operations, as a GPU needs it. The checkpoint stays at the epoch,
+// and a track whose failure would have to be searched for gets a negative status, and no life.
+INLINE Life prepare_without_search(const Track& track, double begin_us, double end_us,
+                                   Model& model) {
+  constexpr int kNeedsSearch = -1;
+  init_model(model, track);
+  if (is_tabulated(track)) return tabulated_life(track);
+
+  const double first_us = clamp(begin_us, track.begin_us, track.end_us);
+  const double last_us = clamp(end_us, track.begin_us, track.end_us);
+  if (!cannot_fail(model, first_us, last_us)) return {0, 0, 0, 0, kNeedsSearch, kNeedsSearch};
+  return cut_to_span(endless_life(model, first_us, last_us), track);
+}
+
+// Does up to `most_steps` of the integration of set_checkpoint. Returns whether that was all of it.
+INLINE bool advance_checkpoint(Model& model, double begin_us, double end_us, int most_steps) {
+  if (model.space.resonance == kNoResonance) return true;
+  const double epoch_us = model.track.epoch_us;
+  const double goal = (clamp(epoch_us, begin_us, end_us) - epoch_us) / kMinuteUs;
+  ResonanceNode& node = model.space.checkpoint;
+  const bool on_the_way = goal * node.t >= 0 && fabs(node.t) <= fabs(goal);
+  if (!on_the_way) node = node_at_epoch(model);
+  const double reach = most_steps * kResonanceStep;
+  const bool arrives = !(fabs(goal - node.t) > reach);
+  seek(model, node, clamp(goal, node.t - reach, node.t + reach));
+  return arrives;
 }
 
 // Whether any of a span lies in the life.

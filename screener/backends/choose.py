@@ -3,20 +3,25 @@
 import ctypes
 import logging
 import sys
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
+from screener.backends import faults
+from screener.backends.faults import GpuError, NoGpuError, UnusableGpuError, Warn
 from screener.backends.protocol import Job, Propagator
-from screener.basics.errors import InputError, ScreenerError, check_range
+from screener.basics.errors import InputError, check_range
 
 BACKENDS = ("auto", "cuda", "cpu", "reference")
 _MOST_THREADS = 4096
+_Answer = TypeVar("_Answer")
 
 log = logging.getLogger("screener")
 
 
 class Choice(NamedTuple):
     name: str  # never "auto"
-    reason: str = ""  # empty if the user named it
+    reason: str = ""  # empty if the user named it, and then it never falls back
+    devices: tuple[int, ...] = ()  # the sound GPUs
 
 
 def has_driver() -> bool:
@@ -28,50 +33,74 @@ def has_driver() -> bool:
     return True
 
 
-def _check_gpus() -> None:
-    """Raises InputError if there is no GPU to use, and ScreenerError if one answers wrongly."""
-    from screener.backends import cuda, selfcheck
+def _sound_gpus(warn: Warn, most_gpus: int | None) -> tuple[int, ...]:
+    """Those that pass the self-check. Raises GpuError if there is none."""
+    from screener.backends import cards, selfcheck
 
-    selfcheck.check_devices(cuda.find_cupy())
+    cupy = cards.find_cupy()
+    with faults.blamed_on():
+        visible = range(cupy.cuda.runtime.getDeviceCount())
+    sound = []
+    failures = []
+    for index in visible[:most_gpus]:
+        try:
+            selfcheck.vouch_for(cupy, index)
+            sound.append(index)
+        except GpuError as failure:
+            failures.append(failure)
+    faults.leave_out(failures, len(sound), warn)
+    return tuple(sound)
 
 
-def _best_available() -> Choice:
-    if "cupy" not in sys.modules and not has_driver():
-        return Choice("cpu", "no NVIDIA driver found")
-    try:
-        _check_gpus()
-    except InputError as error:
-        return Choice("cpu", str(error))
-    except ScreenerError as error:
-        log.warning(f"{error}; using the CPU. Please report it with the output of screener doctor")
-        return Choice("cpu", str(error))
-    return Choice("cuda", "the GPU passed its self-check")
+def _cpu_after(failure: GpuError, warn: Warn) -> Choice:
+    if not isinstance(failure, NoGpuError):
+        warn(f"{failure}. Using the CPU")
+    return Choice("cpu", str(failure))
 
 
-def resolve(backend: str) -> Choice:
-    """The back end that one of BACKENDS stands for. An explicit one never falls back."""
+def resolve(backend: str, warn: Warn = log.warning, most_gpus: int | None = None) -> Choice:
+    """The back end that one of BACKENDS stands for, on the first `most_gpus` that are visible."""
     if backend not in BACKENDS:
         raise InputError(f"there is no back end {backend!r}; choose one of {', '.join(BACKENDS)}")
-    if backend == "auto":
-        return _best_available()
-    if backend == "cuda":
-        try:
-            _check_gpus()
-        except ScreenerError as error:
-            raise InputError(f"cannot use the cuda back end: {error}") from None
-    return Choice(backend)
+    if backend not in ("auto", "cuda"):
+        return Choice(backend)
+    if backend == "auto" and "cupy" not in sys.modules and not has_driver():
+        return Choice("cpu", "no NVIDIA driver found")
+    try:
+        devices = _sound_gpus(warn, most_gpus)
+    except GpuError as failure:
+        if backend == "cuda":
+            raise UnusableGpuError(str(failure)) from None
+        return _cpu_after(failure, warn)
+    return Choice("cuda", "the GPU passed its self-check" if backend == "auto" else "", devices)
 
 
-def open_backend(backend: str, job: Job, threads: int | None = None) -> Propagator:
+def _open_gpus(choice: Choice, job: Job, threads: int | None, warn: Warn) -> Propagator:
+    from screener.backends.cuda import Cuda
+    from screener.backends.fallback import Fallback
+
+    try:
+        gpus = Cuda(job, choice.devices, warn)
+    except GpuError as failure:
+        if not choice.reason:
+            raise UnusableGpuError(str(failure)) from None
+        return open_backend(_cpu_after(failure, warn), job, threads)
+    if not choice.reason:
+        return gpus
+    gpus.detail += f"; {choice.reason}"
+    return Fallback(gpus, threads, warn)
+
+
+def open_backend(
+    backend: str | Choice, job: Job, threads: int | None = None, warn: Warn = log.warning
+) -> Propagator:
     if threads is not None:
         check_range("threads", threads, 1, _MOST_THREADS)
-    choice = resolve(backend)
-    opened: Propagator
+    choice = resolve(backend, warn) if isinstance(backend, str) else backend
     if choice.name == "cuda":
-        from screener.backends.cuda import Cuda
-
-        opened = Cuda(job)
-    elif choice.name == "cpu":
+        return _open_gpus(choice, job, threads, warn)
+    opened: Propagator
+    if choice.name == "cpu":
         from screener.backends.cpu import Cpu
 
         opened = Cpu(job, threads)
@@ -82,3 +111,31 @@ def open_backend(backend: str, job: Job, threads: int | None = None) -> Propagat
     if choice.reason:
         opened.detail += f"; {choice.reason}"
     return opened
+
+
+def on_one_processor(backend: str | Choice, work: Callable[[Choice], _Answer]) -> _Answer:
+    """For work that computes with a back end's own arrays, and so cannot move in mid-run.
+
+    If a GPU fails, all of it is redone on the next one, and under auto at last on the CPU.
+    """
+    choice = resolve(backend) if isinstance(backend, str) else backend
+    if choice.name != "cuda":
+        return work(choice)
+    import cupy
+
+    index, *others = choice.devices
+    try:
+        with faults.blamed_on(index), cupy.cuda.Device(index) as device:
+            answer = work(Choice("cuda", devices=(index,)))
+            device.synchronize()
+        return answer
+    except GpuError as error:
+        failure = GpuError(*error.args)
+        if others:
+            faults.leave_out([failure], len(others), log.warning)
+            choice = choice._replace(devices=tuple(others))
+        elif choice.reason:
+            choice = _cpu_after(failure, log.warning)
+        else:
+            raise
+    return on_one_processor(choice, work)

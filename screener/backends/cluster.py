@@ -1,12 +1,14 @@
 """Slabs on Dask workers. Dask does the scheduling, and redoes the work of a worker that dies."""
 
+import logging
+import sys
 import threading
 import uuid
 from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
 
-from screener.backends.choose import open_backend
+from screener.backends.choose import open_backend, resolve
 from screener.backends.cpu import Cpu
 from screener.backends.protocol import Job, Propagator
 from screener.basics.errors import InputError, ScreenerError, require
@@ -18,8 +20,17 @@ _POLL_S = 0.5
 _SLABS_PER_THREAD = 2  # one at work and one waiting, so that no thread idles
 _JOBS_KEPT_OPEN = 2
 
+log = logging.getLogger("screener")
+
+
+@dataclass(frozen=True)
+class _Opened:
+    backend: Propagator
+    warnings: list[str]  # of GPUs that failed; the client shows them
+
+
 # On a worker: the latest jobs by token, oldest first, prepared once and shared by its threads.
-_opened: dict[str, Propagator] = {}
+_opened: dict[str, _Opened] = {}
 _opening = threading.Lock()
 
 
@@ -38,7 +49,14 @@ def _version_error(worker: str, theirs: str, ours: str) -> InputError:
     )
 
 
-def _open_on_worker(job: Job, order: _Order) -> Propagator:
+def _gpus_of_this_worker() -> int:
+    """How many of the visible GPUs to use. dask-cuda shows a worker all, with its own first."""
+    if "dask_cuda" in sys.modules:
+        return 1
+    return int(require("distributed", "cluster").get_worker().state.nthreads)
+
+
+def _open_on_worker(job: Job, order: _Order) -> _Opened:
     with _opening:
         if order.token not in _opened:
             installed = version("conjunction-screener")
@@ -47,12 +65,19 @@ def _open_on_worker(job: Job, order: _Order) -> Propagator:
             while len(_opened) >= _JOBS_KEPT_OPEN:
                 oldest = next(iter(_opened))
                 del _opened[oldest]
-            _opened[order.token] = open_backend(order.backend, job, threads=1)
+            warnings: list[str] = []
+            choice = resolve(order.backend, warnings.append, _gpus_of_this_worker())
+            backend = open_backend(choice, job, threads=1, warn=warnings.append)
+            _opened[order.token] = _Opened(backend, warnings)
         return _opened[order.token]
 
 
-def _screen_on_worker(job: Job, order: _Order, begin_us: int, end_us: int) -> Array:
-    return _open_on_worker(job, order).screen(begin_us, end_us)
+def _screen_on_worker(job: Job, order: _Order, begin_us: int, end_us: int) -> tuple[Array, list[str]]:
+    """A slab's events, and the worker's warnings so far."""
+    opened = _open_on_worker(job, order)
+    events = opened.backend.screen(begin_us, end_us)
+    address = require("distributed", "cluster").get_worker().address
+    return events, [f"worker {address}: {warning}" for warning in opened.warnings]
 
 
 def _unchanged(job: Job) -> Job:
@@ -99,6 +124,8 @@ class Cluster:
         self._client = _connect(scheduler)
         self._owns_client = isinstance(scheduler, str)
         self._stopped = False
+        self._warned: set[str] = set()
+        self._warning = threading.Lock()
         _check_versions(self._client)
         threads_by_worker = self._client.nthreads()
         self.workers = _SLABS_PER_THREAD * sum(threads_by_worker.values())
@@ -134,7 +161,9 @@ class Cluster:
             if workerless_s >= WORKERLESS_S:
                 raise ScreenerError("the cluster has no workers left; start some")
             try:
-                events: Array = future.result(timeout=_POLL_S)
+                events: Array
+                events, warnings = future.result(timeout=_POLL_S)
+                self._warn_once(warnings)
                 return events
             except TimeoutError:
                 if self._client.nthreads():
@@ -142,6 +171,13 @@ class Cluster:
                 else:
                     workerless_s += _POLL_S
         raise ScreenerError("the search was stopped")
+
+    def _warn_once(self, warnings: list[str]) -> None:
+        with self._warning:
+            for warning in warnings:
+                if warning not in self._warned:
+                    self._warned.add(warning)
+                    log.warning(warning)
 
     def states_at(self, tracks: Array, times_us: Array) -> Array:
         return self._local.states_at(tracks, times_us)

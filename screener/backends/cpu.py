@@ -58,12 +58,12 @@ class Cpu:
         self._tally_lock = threading.Lock()
 
         self.lives = np.empty(len(job.tracks), LIFE)
-        models = np.empty(len(job.tracks) * core(level).MODEL_BYTES, np.uint8)
+        self.models = np.empty(len(job.tracks) * core(level).MODEL_BYTES, np.uint8)
         self._objects = core(level).Objects(
             as_bytes(job.tracks),
             as_bytes(job.pieces),
             as_bytes(job.samples),
-            models,
+            self.models,
             as_bytes(self.lives),
         )
 

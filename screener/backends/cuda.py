@@ -1,22 +1,25 @@
 """The kernels on NVIDIA GPUs, through CuPy. Tracks go up once; counts and events come back."""
 
 import hashlib
-import queue
-from collections.abc import Iterator
-from contextlib import contextmanager
+import logging
+import threading
+from collections.abc import Callable, Sequence
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 from screener.backends import grid
+from screener.backends.cards import find_cupy
+from screener.backends.faults import GpuError, Warn, blamed_on, leave_out
 from screener.backends.gpu import MOST_STEPS, Gpu, Source
 from screener.backends.protocol import Job
-from screener.basics.errors import InputError
 from screener.basics.installed import installed_folder
 from screener.basics.table import Array
 
 _BYTES_PER_SWEEP = 250  # knots, the sweep and about four entries
 _BYTES_PER_BIN = 12  # its size and its end
-_LONGEST_CAUSE = 80  # characters; CuPy's import errors run to many lines
+_Answer = TypeVar("_Answer")
+
+log = logging.getLogger("screener")
 
 
 @cache
@@ -31,71 +34,65 @@ def source() -> Source:
     )
 
 
-def find_cupy() -> Any:
-    """CuPy with at least one device, or an InputError with cause and remedy."""
-    try:
-        import cupy
-    except ImportError as error:
-        cause = str(error).strip()[:_LONGEST_CAUSE]
-        raise InputError(
-            f"CuPy is not installed or does not load ({cause}); "
-            "run pip install '.[cuda12]' or '.[cuda13]' in screener's folder, to match the driver"
-        ) from None
-    try:
-        if cupy.cuda.runtime.getDeviceCount():
-            return cupy
-        cause = "cudaErrorNoDevice"
-    except RuntimeError as error:
-        cause = str(error).partition(":")[0]
-    if "NoDevice" in cause:
-        raise InputError(
-            f"no CUDA device is visible ({cause}); check nvidia-smi and CUDA_VISIBLE_DEVICES"
-        )
-    raise InputError(
-        f"no NVIDIA driver that suits this CuPy ({cause}); install or update the driver"
-    )
-
-
-def device_names(cupy: Any) -> list[str]:
-    runtime = cupy.cuda.runtime
-    return [
-        runtime.getDeviceProperties(index)["name"].decode()
-        for index in range(runtime.getDeviceCount())
-    ]
-
-
 class Cuda:
-    """The given devices, or all that are visible. Each call takes one that is idle."""
+    """The given devices, or all that are visible. Each call takes one that is idle.
+
+    A device that fails is left out, and another redoes its call. The last one raises GpuError.
+    """
 
     name = "cuda"
 
-    def __init__(self, job: Job, devices: list[int] | None = None) -> None:
+    def __init__(self, job: Job, devices: Sequence[int] = (), warn: Warn = log.warning) -> None:
         cupy = find_cupy()
-        names = device_names(cupy)
-        indices = devices or range(len(names))
         self.job = job
-        self.gpus = [Gpu(cupy, source(), job, index) for index in indices]
+        self.gpus: list[Gpu] = []  # those that have not failed
+        failures = []
+        for index in devices or range(cupy.cuda.runtime.getDeviceCount()):
+            try:
+                with blamed_on(index):
+                    self.gpus.append(Gpu(cupy, source(), job, index))
+            except GpuError as failure:
+                failures.append(failure)
+        leave_out(failures, len(self.gpus), warn)
+        self.lives = self.gpus[0].lives
         self.workers = len(self.gpus)
-        self.detail = ", ".join(names[index] for index in indices)
-        self._idle: queue.SimpleQueue[Gpu] = queue.SimpleQueue()
-        for gpu in self.gpus:
-            self._idle.put(gpu)
+        self.detail = ", ".join(gpu.name for gpu in self.gpus)
+        self._warn = warn
+        self._idle = list(self.gpus)
+        self._changed = threading.Condition()
+        self._last_failure = ""
 
-    @contextmanager
-    def _idle_gpu(self) -> Iterator[Gpu]:
-        """Waits for a GPU that no other thread is using, and makes it current."""
-        gpu = self._idle.get()
-        try:
-            with gpu.device:
-                yield gpu
-        finally:
-            self._idle.put(gpu)
+    def _take(self) -> Gpu:
+        """Waits for a GPU that no other thread is using."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._idle or not self.gpus)
+            if not self.gpus:
+                raise GpuError(self._last_failure)
+            return self._idle.pop(0)
 
-    @cached_property
-    def lives(self) -> Array:
-        gpu = self.gpus[0]
-        with gpu.device:
-            return gpu.lives()
+    def _give_back(self, gpu: Gpu) -> None:
+        with self._changed:
+            if gpu in self.gpus:
+                self._idle.append(gpu)
+            self._changed.notify_all()
+
+    def _drop(self, gpu: Gpu, failure: GpuError) -> None:
+        with self._changed:
+            self.gpus.remove(gpu)
+            self._last_failure = str(failure)
+            self.detail += f"; GPU {gpu.index} failed"
+            leave_out([failure], len(self.gpus), self._warn)
+
+    def _on_any_gpu(self, work: Callable[[Gpu], _Answer]) -> _Answer:
+        while True:
+            gpu = self._take()
+            try:
+                with blamed_on(gpu.index), gpu.device:
+                    return work(gpu)
+            except GpuError as failure:
+                self._drop(gpu, failure)
+            finally:
+                self._give_back(gpu)
 
     @cached_property
     def plan(self) -> grid.Plan:
@@ -104,24 +101,21 @@ class Cuda:
     @cached_property
     def slab_us(self) -> int:
         """As long as fits in half the free memory of the fullest device."""
-        free_bytes = min(gpu.device.mem_info[0] for gpu in self.gpus)
+        # Idle GPUs take turns, so this asks each of them.
+        free_bytes = min(self._on_any_gpu(Gpu.free_bytes) for _ in range(self.workers))
         step_bytes = _BYTES_PER_SWEEP * self.plan.slots + _BYTES_PER_BIN * self.plan.bins
         most_steps = min(free_bytes // 2 // step_bytes, MOST_STEPS)
         return grid.slab_length_us(self.job, self.plan, most_steps, self.workers)
 
     def screen(self, begin_us: int, end_us: int) -> Array:
         slab = grid.slab_covering(self.plan, begin_us, end_us)
-        with self._idle_gpu() as gpu:
-            return gpu.screen(self.plan, slab)
+        return self._on_any_gpu(lambda gpu: gpu.screen(self.plan, slab))
 
     def propagate(self, times_us: Array) -> tuple[Any, Any, Any]:
-        gpu = self.gpus[0]  # the arrays stay on the device, so it is always the same one
-        with gpu.device:
-            return gpu.propagate(times_us)
+        return self._on_any_gpu(lambda gpu: gpu.propagate(times_us))
 
     def states_at(self, tracks: Array, times_us: Array) -> Array:
-        with self._idle_gpu() as gpu:
-            return gpu.states_at(tracks, times_us)
+        return self._on_any_gpu(lambda gpu: gpu.states_at(tracks, times_us))
 
     def close(self) -> None:
         """A slab is short, so there is nothing to interrupt."""

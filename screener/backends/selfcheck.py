@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from screener.backends import cuda
+from screener.backends import cards, cuda
 from screener.backends.compare import unmatched
 from screener.backends.cpu import Cpu
+from screener.backends.faults import REPORT_IT, GpuError, blamed_on
 from screener.backends.jobs import element_job
-from screener.basics.errors import ScreenerError
 from screener.basics.time import HOUR_US, to_us
 from screener.formats.text.files import write_text
 from screener.sources.cache import cache_folder
@@ -25,27 +25,24 @@ _THRESHOLD_KM = 100.0
 _STATE_TOLERANCE = 1e-5  # km, and km/s
 
 
-def check_devices(cupy: Any, *, use_cache: bool = True) -> None:
-    """Raises ScreenerError. A pass is remembered for each device, driver and version."""
-    for index, name in enumerate(cuda.device_names(cupy)):
-        mark = _mark_of_a_pass(cupy, index, name)
-        if use_cache and mark.exists():
-            continue
+def vouch_for(cupy: Any, index: int, *, use_cache: bool = True) -> None:
+    """Raises GpuError unless the device passes, or this very card has with the same software."""
+    with blamed_on(index):
+        card = cards.describe(cupy, index)
+        cards.check_compiler(cupy, card)
+        mark = _mark_of_a_pass(cupy, card)
         with suppress(OSError):
+            if use_cache and card.has_whole_uuid and mark.exists():
+                return
             mark.unlink()
-        try:
-            check_device(cupy, index)
-        except ScreenerError:
-            raise
-        except Exception as error:  # CuPy's compiler and driver errors share no base
-            raise _failure(index, f"{type(error).__name__}: {error}") from error
-        with suppress(OSError):  # without a cache the check only runs again
-            mark.parent.mkdir(parents=True, exist_ok=True)
-            write_text(mark, [f"{name} passed\n"])
+        check_device(cupy, index)
+    with suppress(OSError):  # without a cache the check only runs again
+        mark.parent.mkdir(parents=True, exist_ok=True)
+        write_text(mark, [f"{card.name} passed\n"])
 
 
 def check_device(cupy: Any, index: int) -> None:
-    """Raises ScreenerError unless the device gives the CPU's states and events for one hour."""
+    """Raises GpuError unless the device gives the CPU's states and events for one hour."""
     begin_us = to_us(_START)
     end_us = begin_us + HOUR_US
     job = element_job(demo_catalog(_CATALOG), begin_us, end_us, threshold_km=_THRESHOLD_KM)
@@ -69,17 +66,19 @@ def check_device(cupy: Any, index: int) -> None:
         raise _failure(index, f"{missed} of {len(wanted)} events missed, {extra} extra")
 
 
-def _failure(index: int, cause: str) -> ScreenerError:
-    return ScreenerError(f"GPU {index} failed the self-check: {cause}")
+def _failure(index: int, cause: str) -> GpuError:
+    return GpuError(f"GPU {index} failed the self-check: {cause}; {REPORT_IT}")
 
 
-def _mark_of_a_pass(cupy: Any, index: int, name: str) -> Path:
-    """The file that says that this device passed, named by all that could change the outcome."""
-    versions = (
+def _mark_of_a_pass(cupy: Any, card: cards.Card) -> Path:
+    """The file that says that this card passed, named by all that could change the outcome."""
+    software = (
         cupy.cuda.runtime.driverGetVersion(),
+        cards.driver_release(),
+        cupy.cuda.nvrtc.getVersion(),
         cupy.__version__,
         version("conjunction-screener"),
         cuda.source(),
     )
-    digest = hashlib.sha256(repr((index, name, versions)).encode()).hexdigest()[:24]
+    digest = hashlib.sha256(repr((card.uuid, card.name, software)).encode()).hexdigest()[:24]
     return cache_folder() / f"self-check-{digest}"

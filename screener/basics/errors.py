@@ -3,6 +3,8 @@
 import importlib
 from typing import Any
 
+from screener.basics.advice import install_command
+
 
 class ScreenerError(Exception):
     """The work could not be done."""
@@ -17,9 +19,7 @@ def require(module: str, extra: str | None = None) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        remedy = f"pip install {module}"
-        if extra:
-            remedy = f"pip install '.[{extra}]' in screener's folder"
+        remedy = install_command(extra) if extra else f"pip install {module}"
         raise InputError(f"this needs the package {module} ({error}); run {remedy}") from error
 
 

@@ -1,6 +1,7 @@
 """`screener doctor`."""
 
 import platform
+from typing import Any
 
 from typer import Exit
 
@@ -48,28 +49,36 @@ def _check_cpu() -> bool:
     return passed
 
 
-def _check_gpus() -> bool:
-    """Describe the GPUs. False only if one disagrees with the CPU: having none is no fault."""
-    from screener.backends import cuda, selfcheck
+def _check_gpu(cupy: Any, index: int) -> bool:
+    from screener.backends import cards, faults, selfcheck
 
     try:
-        cupy = cuda.find_cupy()
-    except screener.InputError as error:
-        print(f"cuda: unavailable: {error}")
-        return True
-    for index, name in enumerate(cuda.device_names(cupy)):
-        device = cupy.cuda.Device(index)
-        _, total_bytes = device.mem_info
-        memory = f"{total_bytes / _GIB:.0f} GiB"
-        print(f"cuda: device {index}, {name}, sm_{device.compute_capability}, {memory}")
-    print(f"cuda: driver {cupy.cuda.runtime.driverGetVersion()}")
-    try:
-        selfcheck.check_devices(cupy, use_cache=False)
-    except screener.ScreenerError as error:
+        with faults.blamed_on(index):
+            card = cards.describe(cupy, index)
+        memory = f"{card.total_bytes / _GIB:.0f} GiB"
+        print(f"cuda: device {index}, {card.name}, sm_{card.architecture}, {memory}")
+        selfcheck.vouch_for(cupy, index, use_cache=False)
+    except faults.GpuError as error:
         print(f"cuda: {error}")
         return False
-    print("cuda: self-check against the CPU passed")
+    print(f"cuda: GPU {index}: self-check against the CPU passed")
     return True
+
+
+def _check_gpus() -> bool:
+    """Describe the GPUs. False only if one fails: having none is no fault."""
+    from screener.backends import cards, faults
+
+    try:
+        cupy = cards.find_cupy()
+        with faults.blamed_on():
+            count = cupy.cuda.runtime.getDeviceCount()
+            print(f"cuda: driver {cupy.cuda.runtime.driverGetVersion()}")
+    except faults.GpuError as error:
+        print(f"cuda: unavailable: {error}")
+        return True
+    verdicts = [_check_gpu(cupy, index) for index in range(count)]
+    return all(verdicts)
 
 
 def command() -> None:
@@ -84,7 +93,7 @@ def command() -> None:
     _show_installation()
     cpu_is_sound = _check_cpu()
     gpus_are_sound = _check_gpus()
-    backend, reason = choose.resolve("auto")
-    print(f"auto chooses {backend}: {reason}")
+    choice = choose.resolve("auto", warn=lambda _: None)  # the failures have just been shown
+    print(f"auto chooses {choice.name}: {choice.reason}")
     if not (cpu_is_sound and gpus_are_sound):
         raise Exit(exit_status.FAILED)
