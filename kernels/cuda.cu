@@ -17,7 +17,7 @@ constexpr float kNotAlive = -1;
 #define KERNEL extern "C" __global__ void
 
 // The threads of a launch share the items from `first` to just before `last`.
-#define FOR_EACH(i)                                                               \
+#define FOR_EACH(i)                                                              \
   for (Index i = first + Index(blockIdx.x) * blockDim.x + threadIdx.x; i < last; \
        i += Index(gridDim.x) * blockDim.x)
 
@@ -28,14 +28,14 @@ INLINE void append(T* buffer, Counter* offered, Index capacity, const T& item) {
 }
 
 // Fills the model and the life of each track that needs no search for its failure.
-KERNEL prepare_tracks(Index first, Index last, Model* models, Life* lives, const Track* tracks, double begin_us,
-                      double end_us) {
+KERNEL prepare_tracks(Index first, Index last, Model* models, Life* lives, const Track* tracks,
+                      double begin_us, double end_us) {
   FOR_EACH(i) { lives[i] = prepare_without_search(tracks[i], begin_us, end_us, models[i]); }
 }
 
 // Puts the models and lives that the host made for the other tracks in their places.
-KERNEL place_tracks(Index first, Index last, Model* models, Life* lives, const Index* places, const Model* made_models,
-                    const Life* made_lives) {
+KERNEL place_tracks(Index first, Index last, Model* models, Life* lives, const Index* places,
+                    const Model* made_models, const Life* made_lives) {
   FOR_EACH(i) {
     models[places[i]] = made_models[i];
     lives[places[i]] = made_lives[i];
@@ -44,8 +44,8 @@ KERNEL place_tracks(Index first, Index last, Model* models, Life* lives, const I
 
 // Brings the integrator of each resonant orbit nearer to a span of time, and counts those that
 // have farther to go.
-KERNEL move_checkpoints(Index first, Index last, Model* models, double begin_us, double end_us, int most_steps,
-                        Counter* unfinished) {
+KERNEL move_checkpoints(Index first, Index last, Model* models, double begin_us, double end_us,
+                        int most_steps, Counter* unfinished) {
   FOR_EACH(i) {
     if (!advance_checkpoint(models[i], begin_us, end_us, most_steps)) {
       atomicAdd(unfinished, Counter(1));
@@ -55,10 +55,11 @@ KERNEL move_checkpoints(Index first, Index last, Model* models, double begin_us,
 
 // Fills the `chosen` columns of three arrays [track][time].
 // A warp works on the times of one object, so it reads one model and takes one branch.
-KERNEL propagate_states(Index first, Index last, const Model* models, const Piece* pieces, const Sample* samples,
-                        const Life* lives, const double* times_us, Index times,
-                        const Index* chosen, Index chosen_count, Vec3<double>* position_km,
-                        Vec3<double>* velocity_km_s, unsigned char* status) {
+KERNEL propagate_states(Index first, Index last, const Model* models, const Piece* pieces,
+                        const Sample* samples, const Life* lives, const double* times_us,
+                        Index times, const Index* chosen, Index chosen_count,
+                        Vec3<double>* position_km, Vec3<double>* velocity_km_s,
+                        unsigned char* status) {
   const Paths paths{models, pieces, samples};
   FOR_EACH(i) {
     const Index track = i / chosen_count;
@@ -72,9 +73,9 @@ KERNEL propagate_states(Index first, Index last, const Model* models, const Piec
 }
 
 // Fills `picked` [item][2] with the position and velocity of tracks[i] at times_us[i].
-KERNEL pick_states(Index first, Index last, const Model* models, const Piece* pieces, const Sample* samples,
-                   const Life* lives, const int* tracks, const double* times_us,
-                   Vec3<double>* picked) {
+KERNEL pick_states(Index first, Index last, const Model* models, const Piece* pieces,
+                   const Sample* samples, const Life* lives, const int* tracks,
+                   const double* times_us, Vec3<double>* picked) {
   const Paths paths{models, pieces, samples};
   FOR_EACH(i) {
     const int track = tracks[i];
@@ -85,9 +86,9 @@ KERNEL pick_states(Index first, Index last, const Model* models, const Piece* pi
 }
 
 // Fills the knots of a slab, one to a thread.
-KERNEL propagate_knots(Index first, Index last, const Model* models, const Piece* pieces, const Sample* samples,
-                       const int* track_of_slot, int slots, int steps, double begin_us,
-                       double step_us, float* knots) {
+KERNEL propagate_knots(Index first, Index last, const Model* models, const Piece* pieces,
+                       const Sample* samples, const int* track_of_slot, int slots, int steps,
+                       double begin_us, double step_us, float* knots) {
   const Paths paths{models, pieces, samples};
   const int knots_each = steps + kExtraKnots;
   FOR_EACH(i) {
@@ -100,11 +101,11 @@ KERNEL propagate_knots(Index first, Index last, const Model* models, const Piece
 }
 
 // Fills `sweeps` from the knots, and adds each entry that they will make to its `bin_size`.
-KERNEL sweep_and_count(Index first, Index last, const float* knots, const Life* lives, const int* track_of_slot, int slots,
-                       int steps, double begin_us, double step_us, float threshold_km,
-                       float radial_km, float least_chance, int margins_off,
-                       const float* allowances, const int* band_of_level, int rows, int columns,
-                       int bins, float* sweeps, int* bin_size) {
+KERNEL sweep_and_count(Index first, Index last, const float* knots, const Life* lives,
+                       const int* track_of_slot, int slots, int steps, double begin_us,
+                       double step_us, float threshold_km, float radial_km, float least_chance,
+                       int margins_off, const float* allowances, const int* band_of_level, int rows,
+                       int columns, int bins, float* sweeps, int* bin_size) {
   const Search search{
       {threshold_km, radial_km, least_chance}, float(step_us * 1e-6), margins_off, allowances};
   const Grid grid{band_of_level, rows, columns};
@@ -131,9 +132,10 @@ KERNEL sweep_and_count(Index first, Index last, const float* knots, const Life* 
 // step, and the place of the first entry beyond its reach.
 // `bin_end` is the running sum of `bin_size`, which this counts back down to zero.
 // `most_partners` becomes the greatest number of entries that any has within its reach.
-KERNEL fill_bins(Index first, Index last, const float* sweeps, int slots, int primaries, int steps, const int* band_of_level,
-                 int rows, int columns, int bins, const Index* bin_end, int* bin_size,
-                 Index entries, float* chords, int* tags, int* step_of, Index* meets_until, int* most_partners) {
+KERNEL fill_bins(Index first, Index last, const float* sweeps, int slots, int primaries, int steps,
+                 const int* band_of_level, int rows, int columns, int bins, const Index* bin_end,
+                 int* bin_size, Index entries, float* chords, int* tags, int* step_of,
+                 Index* meets_until, int* most_partners) {
   const Grid grid{band_of_level, rows, columns};
   const Index sweep_count = Index(steps) * slots;
   FOR_EACH(i) {
@@ -162,9 +164,10 @@ KERNEL fill_bins(Index first, Index last, const float* sweeps, int slots, int pr
 // Tests each entry against the later ones within its reach, and appends the pairs that pass.
 // Of those partners it leaves out the first `done`, and takes no more than `partners`.
 // Neighbouring threads hold neighbouring entries and advance together, so their reads coalesce.
-KERNEL test_pairs(Index first, Index last, Index entries, const float* __restrict__ chords, const int* __restrict__ tags,
-                  const int* step_of, const Index* meets_until, Index done, Index partners, Candidate* candidates,
-                  Counter* candidate_count, Index candidate_capacity) {
+KERNEL test_pairs(Index first, Index last, Index entries, const float* __restrict__ chords,
+                  const int* __restrict__ tags, const int* step_of, const Index* meets_until,
+                  Index done, Index partners, Candidate* candidates, Counter* candidate_count,
+                  Index candidate_capacity) {
   FOR_EACH(i) {
     const Chord<float> chord = load_chord<float>(chords + i, entries);
     const int tag = tags[i];
@@ -180,12 +183,12 @@ KERNEL test_pairs(Index first, Index last, Index entries, const float* __restric
 }
 
 // Appends a suspect for each cell in which a candidate may come within the threshold.
-KERNEL narrow_pairs(Index first, Index last, const Model* models, const float* knots, const float* sweeps,
-                    const int* track_of_slot, int slots, int steps, double begin_us, double step_us,
-                    float threshold_km, float radial_km, float least_chance, int margins_off,
-                    const float* allowances, const Candidate* candidates,
-                    Suspect* suspects,
-                    Counter* suspect_count, Index suspect_capacity) {
+KERNEL narrow_pairs(Index first, Index last, const Model* models, const float* knots,
+                    const float* sweeps, const int* track_of_slot, int slots, int steps,
+                    double begin_us, double step_us, float threshold_km, float radial_km,
+                    float least_chance, int margins_off, const float* allowances,
+                    const Candidate* candidates, Suspect* suspects, Counter* suspect_count,
+                    Index suspect_capacity) {
   const Search search{
       {threshold_km, radial_km, least_chance}, float(step_us * 1e-6), margins_off, allowances};
   FOR_EACH(i) {
@@ -204,11 +207,11 @@ KERNEL narrow_pairs(Index first, Index last, const Model* models, const float* k
 }
 
 // Appends the events of each suspect.
-KERNEL refine_cells(Index first, Index last, const Model* models, const Piece* pieces, const Sample* samples,
-                    const Life* lives, double threshold_km, double radial_km, double least_chance,
-                    double window_begin_us, double window_end_us, const Suspect* suspects,
-                    Event* events,
-                    Counter* event_count, Index event_capacity) {
+KERNEL refine_cells(Index first, Index last, const Model* models, const Piece* pieces,
+                    const Sample* samples, const Life* lives, double threshold_km, double radial_km,
+                    double least_chance, double window_begin_us, double window_end_us,
+                    const Suspect* suspects, Event* events, Counter* event_count,
+                    Index event_capacity) {
   const Paths paths{models, pieces, samples};
   const Wanted wanted{{threshold_km, radial_km, least_chance}, window_begin_us, window_end_us};
   const auto keep = [&](const Event& event) { append(events, event_count, event_capacity, event); };

@@ -72,7 +72,9 @@ def _open_on_worker(job: Job, order: _Order) -> _Opened:
         return _opened[order.token]
 
 
-def _screen_on_worker(job: Job, order: _Order, begin_us: int, end_us: int) -> tuple[Array, list[str]]:
+def _screen_on_worker(
+    job: Job, order: _Order, begin_us: int, end_us: int
+) -> tuple[Array, list[str]]:
     """A slab's events, and the worker's warnings so far."""
     opened = _open_on_worker(job, order)
     events = opened.backend.screen(begin_us, end_us)

@@ -85,7 +85,7 @@ def command(
     if options.count_given(sources, state, elements) != 1 or not (sources or orbit_epoch):
         raise screener.InputError("give either a source, or --state or --elements with --epoch")
     outputs = Outputs(output, ["oem"], inputs=sources or ())
-    method = Method(frame, backend, threads)
+    method = Method(frame, backend, threads, on_host=True)
 
     if sources:
         catalog = screener.load(

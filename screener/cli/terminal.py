@@ -21,8 +21,17 @@ def say(message: str) -> None:
 
 
 class _Warnings(logging.Handler):
+    """Shows each warning once: a command may open a back end many times."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._shown: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        say(f"warning: {record.getMessage()}")
+        message = record.getMessage()
+        if message not in self._shown:
+            self._shown.add(message)
+            say(f"warning: {message}")
 
 
 def show_warnings() -> None:

@@ -1,12 +1,14 @@
 """`screener.propagate`: many objects at many times."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 
-from screener.backends.choose import open_backend
+from screener.backends.choose import Choice, on_one_processor, open_backend
+from screener.backends.faults import blamed_on
 from screener.backends.jobs import SetLegs
 from screener.backends.protocol import FOREVER_US
 from screener.basics import frames
@@ -47,7 +49,10 @@ class States:
         return f"<States of {size} in {self.frame}>"
 
     def _on_host(self, array: Any) -> Array:
-        return np.asarray(array.get() if self.backend == "cuda" else array)
+        if isinstance(array, np.ndarray):
+            return array
+        with blamed_on(array.device.id):
+            return np.asarray(array.get())
 
     def to_table(self) -> Table:
         """One row per object and time, on the host."""
@@ -112,6 +117,7 @@ class Method:
     frame: str
     backend: str
     threads: int | None
+    on_host: bool = False  # NumPy arrays even from a GPU, whose failure then cannot come later
 
 
 @dataclass(frozen=True)
@@ -127,7 +133,9 @@ def _array_module(backend: str) -> Any:
     return import_module("cupy") if backend == "cuda" else np
 
 
-def along_legs(legs: SetLegs, times_us: Array, backend: str, threads: int | None) -> Propagated:
+def along_legs(
+    legs: SetLegs, times_us: Array, backend: str | Choice, threads: int | None
+) -> Propagated:
     """Each object on the leg that serves at each time. Objects are numbered from 0."""
     span = _span_of(times_us)
     legs = legs.around(span.start_us, span.end_us)
@@ -147,7 +155,9 @@ def along_legs(legs: SetLegs, times_us: Array, backend: str, threads: int | None
     return Propagated(arrays, failures_of(legs, opened.lives, span), opened.name)
 
 
-def _in_halves(legs: SetLegs, times_us: Array, backend: str, threads: int | None) -> Propagated:
+def _in_halves(
+    legs: SetLegs, times_us: Array, backend: str | Choice, threads: int | None
+) -> Propagated:
     order = np.argsort(times_us)
     earlier, later = (
         along_legs(legs, times_us[half], backend, threads) for half in np.array_split(order, 2)
@@ -161,16 +171,25 @@ def _in_halves(legs: SetLegs, times_us: Array, backend: str, threads: int | None
     return Propagated(arrays, concatenate([earlier.failures, later.failures]), earlier.backend)
 
 
-def propagate_legs(
-    legs: SetLegs, forecast: Forecast | None, times_us: Array, method: Method
-) -> tuple[States, Table]:
-    """The states of every object, and the failures among them, of which the caller must warn."""
-    found = along_legs(legs, times_us, method.backend, method.threads)
+def _in_frame(legs: SetLegs, times_us: Array, method: Method, choice: Choice) -> Propagated:
+    found = along_legs(legs, times_us, choice, method.threads)
     position, velocity, status = found.arrays
     if method.frame != "teme":
         transform = frames.transform(times_us, "teme", method.frame)
         on_device = _array_module(found.backend).asarray(transform)
         position, velocity = _transformed(on_device, position, velocity)
+    arrays: tuple[Any, ...] = (position, velocity, status)
+    if method.on_host and found.backend == "cuda":
+        arrays = tuple(array.get() for array in arrays)
+    return replace(found, arrays=arrays)
+
+
+def propagate_legs(
+    legs: SetLegs, forecast: Forecast | None, times_us: Array, method: Method
+) -> tuple[States, Table]:
+    """The states of every object, and the failures among them, of which the caller must warn."""
+    found = on_one_processor(method.backend, partial(_in_frame, legs, times_us, method))
+    position, velocity, status = found.arrays
     norad = legs.sets.norad[legs.is_first]
     rules = None
     if forecast is not None:

@@ -75,7 +75,7 @@ def _windows(archive: Catalog, longest_lead_days: float, count: int, hours: floa
 
 def _states(sets: Catalog, window: Window, request: Request) -> Array:
     times_us = np.array([window.middle_us])
-    method = Method("teme", request.backend, request.threads)
+    method = Method("teme", request.backend, request.threads, on_host=True)
     states, _ = propagate_legs(history_of(sets).legs, None, times_us, method)
     table = states.to_table()
     names = ("x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s")
