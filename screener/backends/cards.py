@@ -28,7 +28,7 @@ class Card:
 
     @property
     def has_whole_uuid(self) -> bool:
-        """CuPy may cut it at a zero byte, and what is left could be another card's too."""
+        """One that is blank, or was cut at a zero byte, could be another card's too."""
         return len(self.uuid) == _UUID_BYTES and any(self.uuid)
 
 

@@ -163,8 +163,8 @@ class Cluster:
             if workerless_s >= WORKERLESS_S:
                 raise ScreenerError("the cluster has no workers left; start some")
             try:
-                events: Array
-                events, warnings = future.result(timeout=_POLL_S)
+                answer: tuple[Array, list[str]] = future.result(timeout=_POLL_S)
+                events, warnings = answer
                 self._warn_once(warnings)
                 return events
             except TimeoutError:

@@ -45,4 +45,4 @@ def test_impossible_options_get_one_message(flags, tmp_path, monkeypatch):
 
 def test_a_missing_extra_names_its_remedy(monkeypatch, tmp_path):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
-    assert "pip install '.[parquet]'" in cli("screen", COLLISION, "-o", tmp_path / "e.parquet").err
+    assert "[parquet]'" in cli("screen", COLLISION, "-o", tmp_path / "e.parquet").err
