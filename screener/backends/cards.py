@@ -12,6 +12,7 @@ from typing import Any
 
 from screener.backends import faults
 from screener.backends.faults import GpuError, NoGpuError
+from screener.backends.hush import hush_destructors
 from screener.sources.cache import cache_folder
 
 _UUID_BYTES = 16
@@ -71,6 +72,7 @@ def _import_cupy() -> Any:
 def find_cupy() -> Any:
     """CuPy with at least one device, or a GpuError with cause and remedy."""
     cupy = _import_cupy()
+    hush_destructors()
     with faults.blamed_on():
         runtime = cupy.cuda.runtime
         try:

@@ -1,5 +1,6 @@
 """Faults of the driver, met through the real CuPy, at the start and in mid-run."""
 
+import gc
 import os
 import shutil
 import subprocess
@@ -51,7 +52,9 @@ def wanted():
 
 def is_complete(result):
     found = result.events
-    same_pairs = np.array_equal([found.norad_1, found.norad_2], [wanted().norad_1, wanted().norad_2])
+    same_pairs = np.array_equal(
+        [found.norad_1, found.norad_2], [wanted().norad_1, wanted().norad_2]
+    )
     return same_pairs and np.allclose(found.miss_km, wanted().miss_km, rtol=0, atol=1e-3)
 
 
@@ -81,6 +84,15 @@ def every_fault(calls):
         yield from (Fault(call, Code.LAUNCH_FAILED, nth) for nth in range(1, calls[call] + 1))
 
 
+@pytest.fixture
+def quick_collection():
+    """Each change of machine collects garbage, and need not look at what is here already."""
+    gc.freeze()
+    yield
+    gc.unfreeze()
+
+
+@pytest.mark.usefixtures("quick_collection")
 @pytest.mark.parametrize("marked", [False, True], ids=["first run", "after a pass"])
 def test_each_fault_at_each_call_gives_the_full_result(marked, caplog):
     on_the_cpu = 0
@@ -239,9 +251,17 @@ def test_a_process_with_no_cupy_cache_and_a_lost_card_prints_no_traceback(tmp_pa
     """CuPy needs the folder when it loads, and frees modules as the process ends."""
     (tmp_path / "file").touch()
     (cache_folder() / "cupy").symlink_to(os.environ["CUPY_CACHE_DIR"])  # spares a compilation
-    command = [sys.executable, ROOT / "tests/simulated_gpu/run.py", *map(str, SCREEN)]
+    script = """
+from simulated_gpu import Fault, Machine, install
+from screener.backends import choose
+from screener.cli.main import run
+choose.has_driver = lambda: True
+install().plug(Machine(faults=[Fault("test_pairs", 700)]))  # and never unplugged
+run()
+"""
     done = subprocess.run(
-        [*command, "--gpu-fault", "test_pairs=700:2"],
+        [sys.executable, "-c", script, *map(str, SCREEN)],
+        cwd=ROOT / "tests",
         env=os.environ | {"CUPY_CACHE_DIR": str(tmp_path / "file" / "kernels")},
         capture_output=True,
         text=True,
