@@ -17,7 +17,7 @@ import numpy as np
 import pytest
 
 import screener
-from screener.backends import choose, cuda
+from screener.backends import cards, choose
 from screener.cli.main import run
 
 ROOT = Path(__file__).parents[1]
@@ -39,8 +39,8 @@ NASTY_NAMES = [
 @cache
 def has_gpu():
     try:
-        return choose.has_driver() and bool(cuda.find_cupy())
-    except screener.InputError:
+        return choose.has_driver() and bool(cards.find_cupy())
+    except screener.ScreenerError:
         return False
 
 

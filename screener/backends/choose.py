@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
 from screener.backends import faults
+from screener.backends.devices import working_on
 from screener.backends.faults import GpuError, NoGpuError, UnusableGpuError, Warn
 from screener.backends.protocol import Job, Propagator
 from screener.basics.errors import InputError, check_range
@@ -125,9 +126,9 @@ def on_one_processor(backend: str | Choice, work: Callable[[Choice], _Answer]) -
 
     index, *others = choice.devices
     try:
-        with faults.blamed_on(index), cupy.cuda.Device(index) as device:
+        with working_on(cupy, index):
             answer = work(Choice("cuda", devices=(index,)))
-            device.synchronize()
+            cupy.cuda.runtime.deviceSynchronize()
         return answer
     except GpuError as error:
         failure = GpuError(*error.args)

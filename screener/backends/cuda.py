@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from screener.backends import grid
 from screener.backends.cards import find_cupy
+from screener.backends.devices import working_on
 from screener.backends.faults import GpuError, Warn, blamed_on, leave_out
 from screener.backends.gpu import MOST_STEPS, Gpu, Source
 from screener.backends.protocol import Job
@@ -46,17 +47,19 @@ class Cuda:
         cupy = find_cupy()
         self.job = job
         self.gpus: list[Gpu] = []  # those that have not failed
+        with blamed_on():
+            indices = devices or range(cupy.cuda.runtime.getDeviceCount())
         failures = []
-        for index in devices or range(cupy.cuda.runtime.getDeviceCount()):
+        for index in indices:
             try:
-                with blamed_on(index):
-                    self.gpus.append(Gpu(cupy, source(), job, index))
+                self.gpus.append(Gpu(cupy, source(), job, index))
             except GpuError as failure:
                 failures.append(failure)
         leave_out(failures, len(self.gpus), warn)
         self.lives = self.gpus[0].lives
         self.workers = len(self.gpus)
         self.detail = ", ".join(gpu.name for gpu in self.gpus)
+        self._cupy = cupy
         self._warn = warn
         self._idle = list(self.gpus)
         self._changed = threading.Condition()
@@ -87,7 +90,7 @@ class Cuda:
         while True:
             gpu = self._take()
             try:
-                with blamed_on(gpu.index), gpu.device:
+                with working_on(self._cupy, gpu.index):
                     return work(gpu)
             except GpuError as failure:
                 self._drop(gpu, failure)

@@ -14,6 +14,7 @@ import numpy as np
 from screener.backends import watchdog
 from screener.backends.compiled import core
 from screener.backends.cpu import Cpu
+from screener.backends.devices import upload, working_on
 from screener.backends.grid import Plan, Slab
 from screener.backends.protocol import CELL_US, EVENT, LIFE, Job, as_bytes
 from screener.basics.table import Array
@@ -112,14 +113,14 @@ class Gpu:
 
     def __init__(self, cupy: Any, source: Source, job: Job, index: int) -> None:
         self.index = index
-        self.device = cupy.cuda.Device(index)
         self.traffic: Counter[str] = Counter()
         self._cupy = cupy
         self._job = job
         self._capacities = FIRST_CAPACITIES
         self._most_steps = MOST_STEPS
         self._device_plan: _DevicePlan | None = None
-        with self.device:
+        with working_on(cupy, index):
+            self.device = cupy.cuda.Device(index)
             properties = cupy.cuda.runtime.getDeviceProperties(index)
             self.name: str = properties["name"].decode(errors="replace")
             self._multiprocessors = max(1, properties["multiProcessorCount"])
@@ -352,7 +353,7 @@ class Gpu:
 
     def _upload(self, array: Array) -> DeviceArray:
         self.traffic["bytes_up"] += array.nbytes
-        return self._cupy.asarray(array)
+        return upload(self._cupy, array)
 
     def _download(self, array: DeviceArray) -> Array:
         self.traffic["bytes_down"] += array.nbytes

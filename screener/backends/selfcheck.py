@@ -11,6 +11,7 @@ import numpy as np
 from screener.backends import cards, cuda
 from screener.backends.compare import unmatched
 from screener.backends.cpu import Cpu
+from screener.backends.devices import working_on
 from screener.backends.faults import REPORT_IT, GpuError, blamed_on
 from screener.backends.jobs import element_job
 from screener.basics.time import HOUR_US, to_us
@@ -50,7 +51,7 @@ def check_device(cupy: Any, index: int) -> None:
     cpu = Cpu(job, threads=1)
 
     times_us = np.array([begin_us, end_us])
-    with cupy.cuda.Device(index):
+    with working_on(cupy, index):
         position_km, velocity_km_s, _ = gpu.propagate(times_us)
         gpu_states = np.hstack([cupy.asnumpy(position_km), cupy.asnumpy(velocity_km_s)])
     position_km, velocity_km_s, _ = cpu.propagate(times_us)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from screener.backends.choose import Choice, on_one_processor, open_backend
-from screener.backends.faults import blamed_on
+from screener.backends.devices import upload, working_on
 from screener.backends.jobs import SetLegs
 from screener.backends.protocol import FOREVER_US
 from screener.basics import frames
@@ -51,7 +51,7 @@ class States:
     def _on_host(self, array: Any) -> Array:
         if isinstance(array, np.ndarray):
             return array
-        with blamed_on(array.device.id):
+        with working_on(import_module("cupy"), array.device.id):
             return np.asarray(array.get())
 
     def to_table(self) -> Table:
@@ -133,6 +133,10 @@ def _array_module(backend: str) -> Any:
     return import_module("cupy") if backend == "cuda" else np
 
 
+def _for_backend(backend: str, array: Array) -> Any:
+    return upload(import_module("cupy"), array) if backend == "cuda" else array
+
+
 def along_legs(
     legs: SetLegs, times_us: Array, backend: str | Choice, threads: int | None
 ) -> Propagated:
@@ -148,9 +152,8 @@ def along_legs(
     opened = open_backend(backend, legs.job(span.start_us, span.end_us), threads)
     arrays: tuple[Any, ...] = opened.propagate(times_us)
     if spare_legs:
-        module = _array_module(opened.name)
-        serving = module.asarray(legs.at(np.arange(object_count)[:, None], times_us))
-        moments = module.asarray(np.arange(len(times_us)))
+        serving = _for_backend(opened.name, legs.at(np.arange(object_count)[:, None], times_us))
+        moments = _for_backend(opened.name, np.arange(len(times_us)))
         arrays = tuple(array[serving, moments] for array in arrays)
     return Propagated(arrays, failures_of(legs, opened.lives, span), opened.name)
 
@@ -163,7 +166,7 @@ def _in_halves(
         along_legs(legs, times_us[half], backend, threads) for half in np.array_split(order, 2)
     )
     module = _array_module(earlier.backend)
-    as_given = module.asarray(np.argsort(order))
+    as_given = _for_backend(earlier.backend, np.argsort(order))
     arrays = tuple(
         module.concatenate(halves, axis=1)[:, as_given]
         for halves in zip(earlier.arrays, later.arrays, strict=True)
@@ -176,7 +179,7 @@ def _in_frame(legs: SetLegs, times_us: Array, method: Method, choice: Choice) ->
     position, velocity, status = found.arrays
     if method.frame != "teme":
         transform = frames.transform(times_us, "teme", method.frame)
-        on_device = _array_module(found.backend).asarray(transform)
+        on_device = _for_backend(found.backend, transform)
         position, velocity = _transformed(on_device, position, velocity)
     arrays: tuple[Any, ...] = (position, velocity, status)
     if method.on_host and found.backend == "cuda":

@@ -234,7 +234,12 @@ def test_a_night_finishes_on_the_cpu(simulated_gpu, tmp_path):
 
 def test_a_worker_keeps_to_its_own_gpu_and_tells_of_its_failure(simulated_gpu, caplog):
     simulated_gpu.cards = [Card(), Card()]
-    options = {"host": "127.0.0.1", "dashboard_address": None, "processes": False}
+    options = {
+        "host": "127.0.0.1",
+        "protocol": "tcp",
+        "dashboard_address": None,
+        "processes": False,
+    }
     with LocalCluster(n_workers=1, threads_per_worker=1, **options) as local, Client(local) as dask:
         assert is_complete(screened(scheduler=dask))
         assert {launch.card for launch in simulated_gpu.launches} == {0}

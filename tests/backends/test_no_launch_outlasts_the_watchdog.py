@@ -9,6 +9,7 @@ from support import differences
 
 import screener
 from screener.backends import cuda, watchdog
+from screener.backends.compare import unmatched
 from screener.backends.cpu import Cpu
 from screener.backends.jobs import element_job
 from screener.basics.time import DAY_US, HOUR_US, to_us
@@ -36,9 +37,10 @@ def test_sets_that_are_decades_from_the_window(simulated_gpu, years):
     cpu = Cpu(job)
     for field in ("begin_us", "end_us", "begin_status", "end_status"):
         assert np.array_equal(gpu.lives[field], cpu.lives[field])
-    found, wanted = (np.sort(one.screen(begin_us, job.end_us)["tca_us"]) for one in (gpu, cpu))
+    found, wanted = (one.screen(begin_us, job.end_us) for one in (gpu, cpu))
     assert len(wanted) > 0
-    assert np.allclose(found, wanted, rtol=0, atol=2000)
+    assert len(found) == len(wanted)
+    assert not len(unmatched(wanted, found, job, begin_us, job.end_us))
     kernels = [launch.kernel for launch in simulated_gpu.launches]
     assert kernels.count("move_checkpoints") > 50
     assert_within_budget(simulated_gpu)

@@ -1,6 +1,7 @@
 """The self-check, its pass mark, and what is said of a GPU that cannot be used."""
 
 import sys
+from unittest import mock
 
 import pytest
 from simulated_gpu import Card, Code, Machine, plugged_in
@@ -104,9 +105,9 @@ def test_a_cause_that_cupy_wraps_is_found():
     assert "nvidia-fabricmanager" in faults.explain(wrapper)
 
 
-def test_without_cupy_the_extra_for_most_cards_is_advised(monkeypatch):
-    monkeypatch.setitem(sys.modules, "cupy", None)
-    done = cli("screen", COLLISION, "--backend", "cuda")
+def test_without_cupy_the_extra_for_most_cards_is_advised():
+    with mock.patch.dict(sys.modules, cupy=None):
+        done = cli("screen", COLLISION, "--backend", "cuda")
     assert (done.status, "[cuda12]" in done.err, "cuda13" in done.err) == (2, True, False)
 
 
