@@ -43,4 +43,13 @@ if(NOT MSVC)
 endif()
 install(TARGETS _tabulated LIBRARY DESTINATION screener)
 
+# The work around the search. No products are fused, so a result is the same in any batch.
+nanobind_add_module(_host NOMINSIZE NB_SUPPRESS_WARNINGS kernels/host.cpp)
+target_compile_definitions(_host PRIVATE NB_DOMAIN=screener_host)
+if(NOT MSVC)
+  target_compile_options(_host PRIVATE -O3 -fno-math-errno -fno-trapping-math -ffp-contract=off
+                         -Wall -Wextra $<$<BOOL:${SCREENER_WERROR}>:-Werror>)
+endif()
+install(TARGETS _host LIBRARY DESTINATION screener)
+
 install(DIRECTORY kernels catalogs DESTINATION screener)

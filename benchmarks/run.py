@@ -8,6 +8,7 @@ from beside_astroz import peer, propagation
 from growth import loading, size
 from harness import DATE, JUDGED_HOURS, catalog
 from history import nightly
+from host import host
 from own_paths import ephemerides
 from reach import reach
 from search import gpu, scaling, stages
@@ -23,6 +24,7 @@ BENCHMARKS = {
         propagation,
         scaling,
         stages,
+        host,
         reach,
         size,
         loading,

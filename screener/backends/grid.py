@@ -75,16 +75,19 @@ def make_plan(job: Job, lives: Array) -> Plan:
     track_of_slot = np.concatenate([primaries, others]).astype(np.int32)
     # Only one leg of an object lives at a time, so it is the objects that crowd the sky.
     objects = _one_leg_each(job, track_of_slot)
-    crowding = _crowding(len(objects), len(_one_leg_each(job, primaries)))
+    crowding = _crowding(len(objects), int(job.primary[objects].sum()))
     step_s = job.step_s or _best_step_s(crowding)
-    tracks = job.tracks[list(ALLOWANCES)][track_of_slot]
-    usual_miss_km = job.threshold_km + 2 * tracks["wide_km"].sum() / max(len(tracks), 1)
-    band_of_level = _bands(lives[objects], step_s, usual_miss_km)
+    allowances = _allowances(job, track_of_slot)
+    usual_km = dict(
+        zip(ALLOWANCES, allowances.sum(axis=1) / max(len(track_of_slot), 1), strict=True)
+    )
+    usual_miss_km = job.threshold_km + 2 * usual_km["wide_km"]
+    band_of_level = _bands(lives.take(objects), step_s, usual_miss_km)
     bands = int(band_of_level[-1]) + 1
     fineness = _fineness(len(objects), step_s, usual_miss_km)
     rows = max(1, round(_TYPICAL_ROWS * fineness))
     columns = max(1, round(_TYPICAL_COLUMNS * fineness))
-    usual_height_km = job.radial_km + 2 * tracks["radial_km"].sum() / max(len(tracks), 1)
+    usual_height_km = job.radial_km + 2 * usual_km["radial_km"]
     relative_area = usual_miss_km * min(usual_miss_km, usual_height_km) / _TYPICAL_THRESHOLD_KM**2
     return Plan(
         track_of_slot=track_of_slot,
@@ -92,7 +95,7 @@ def make_plan(job: Job, lives: Array) -> Plan:
         threshold_km=float(job.threshold_km),
         radial_km=float(job.radial_km),
         least_chance=float(job.least_chance),
-        allowances=_in_blocks(tracks),
+        allowances=_in_blocks(allowances),
         window_begin_us=float(job.window_us[0]),
         window_end_us=float(job.window_us[1]),
         margins_off=job.margins_off,
@@ -105,12 +108,18 @@ def make_plan(job: Job, lives: Array) -> Plan:
     )
 
 
-def _in_blocks(tracks: Array) -> Array:
-    """The allowances of the slots, as an array [block][field][slot in block]."""
+def _allowances(job: Job, track_of_slot: Array) -> Array:
+    """As an array [field][slot]."""
+    return np.stack([job.tracks[name] for name in ALLOWANCES]).take(track_of_slot, axis=1)
+
+
+def _in_blocks(allowances: Array) -> Array:
+    """From [field][slot] to [block][field][slot in block]."""
     block = core().SLOTS_PER_BLOCK
-    by_slot = np.zeros((math.ceil(len(tracks) / block) * block, len(ALLOWANCES)), np.float32)
-    by_slot[: len(tracks)] = np.stack([tracks[name] for name in ALLOWANCES], axis=1)
-    return by_slot.reshape(-1, block, len(ALLOWANCES)).mT.ravel()
+    fields, slots = allowances.shape
+    padded = np.zeros((fields, math.ceil(slots / block) * block), np.float32)
+    padded[:, :slots] = allowances
+    return padded.reshape(fields, -1, block).swapaxes(0, 1).ravel()
 
 
 def slab_covering(plan: Plan, begin_us: int, end_us: int) -> Slab:
@@ -145,17 +154,22 @@ def _tracks_to_search(job: Job, lives: Array) -> tuple[Array, Array]:
     living = by_radius[alive[by_radius]]
     primaries = living[job.primary[living]]
     others = living[~job.primary[living]]
+    if not len(others):
+        return primaries, others
     widened = lives.copy()
     widened["low_km"] -= job.tracks["wide_km"]
     widened["high_km"] += job.tracks["wide_km"]
-    near = _shells_come_near(widened[others], widened[primaries], job.threshold_km)
+    near = _shells_come_near(widened.take(others), widened.take(primaries), job.threshold_km)
     return primaries, others[near]
 
 
 def _one_leg_each(job: Job, tracks: Array) -> Array:
     """The first of each object's among some tracks, in their order."""
-    _, firsts = np.unique(job.tracks["row"][tracks], return_index=True)
-    return np.asarray(tracks[np.sort(firsts)])
+    rows = job.tracks["row"][tracks]
+    places = np.arange(len(tracks))
+    first_place = np.full(rows.max(initial=0) + 1, len(tracks))
+    np.minimum.at(first_place, rows, places)
+    return np.asarray(tracks[first_place[rows] == places])
 
 
 def _shells_come_near(lives: Array, primary_lives: Array, threshold_km: float) -> Array:
@@ -198,8 +212,9 @@ def _sample_radii_km(lives: Array) -> Array:
     height_km = high_km - low_km
     eccentricity = height_km / (2 * low_km + height_km)
     # Multiples of the golden ratio spread evenly; Kepler's equation is solved to first order.
-    mean_anomaly = np.arange(len(lives)) * _GOLDEN_RATIO % 1 * np.pi
-    eccentric_anomaly = mean_anomaly + eccentricity * np.sin(mean_anomaly)
+    turns = np.arange(len(lives)) * _GOLDEN_RATIO
+    mean_anomaly = ((turns - np.floor(turns)) * np.pi).astype(np.float32)  # quicker sines
+    eccentric_anomaly = mean_anomaly + eccentricity.astype(np.float32) * np.sin(mean_anomaly)
     radii_km: Array = low_km + height_km * (1 - np.cos(eccentric_anomaly)) / 2
     return radii_km
 
@@ -215,8 +230,8 @@ def _bands(lives: Array, step_s: int, threshold_km: float) -> Array:
     band_of_level = np.zeros(levels, np.int32)
     first_level = 0
     while first_level < levels:
-        full_at = np.searchsorted(objects_below, objects_below[first_level] + _OBJECTS_PER_BAND)
-        thick_at = np.searchsorted(level_km, level_km[first_level] + thinnest_km)
+        full_at = objects_below.searchsorted(objects_below[first_level] + _OBJECTS_PER_BAND)
+        thick_at = level_km.searchsorted(level_km[first_level] + thinnest_km)
         first_level = int(max(full_at, thick_at))
         band_of_level[first_level:] += 1
     return band_of_level

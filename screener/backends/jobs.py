@@ -37,6 +37,10 @@ class SetLegs:
             end_us=self.end_us[legs],
         )
 
+    def only(self, is_wanted: Array) -> "SetLegs":
+        """As `take` with a mask, but nothing is copied if all are wanted."""
+        return self if is_wanted.all() else self.take(is_wanted)
+
     def of_rows(self, rows: Array) -> "SetLegs":
         """The legs of some rows, given in rising order, which are numbered anew from 0."""
         kept = self.take(np.isin(self.rows, rows))

@@ -29,12 +29,14 @@ class Neighbours:
 
 
 def neighbours(tracks: Array) -> Neighbours:
+    found = Neighbours(np.full(len(tracks), NO_LEG), np.full(len(tracks), NO_LEG))
+    if (np.diff(tracks["row"]) > 0).all():  # one leg each
+        return found
     in_order = np.lexsort((tracks["leg_begin_us"], tracks["row"]))
     first = in_order[:-1]
     second = in_order[1:]
     is_seam = tracks["row"][first] == tracks["row"][second]
     is_seam &= tracks["leg_end_us"][first] == tracks["leg_begin_us"][second]
-    found = Neighbours(np.full(len(tracks), NO_LEG), np.full(len(tracks), NO_LEG))
     found.earlier[second[is_seam]] = first[is_seam]
     found.later[first[is_seam]] = second[is_seam]
     return found

@@ -4,14 +4,15 @@ A class is a family, a band of height and a band of drag. fitting/fit_errors.py 
 """
 
 import json
+import math
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from screener.basics.table import Array
-from screener.forecast.secular import drifts
-from screener.objects.catalog import Catalog
+from screener.forecast.secular import drag_km_day2
+from screener.objects.catalog import ORBIT_CLASSES, Catalog, orbit_class_numbers
 from screener.objects.families import Family
 
 TABLE_FILE = Path(__file__).with_name("classes.json")
@@ -37,19 +38,22 @@ _SHAPE = (len(Family), len(_HEIGHTS), len(_DRAGS))
 def classes_of(sets: Catalog, family: Array) -> Array:
     """A number for each set's class."""
     height = np.digitize(sets.perigee_km, _PERIGEE_EDGES_KM)
-    orbit_class = sets.orbit_class
+    orbit_class = orbit_class_numbers(sets)
     for name in _HIGH_ORBITS:
-        height[orbit_class == name] = _HEIGHTS.index(name)
+        height[orbit_class == ORBIT_CLASSES.index(name)] = _HEIGHTS.index(name)
     with np.errstate(invalid="ignore", divide="ignore"):  # an ephemeris may have no elements
-        drift = drifts(sets.mean_motion_rev_day, sets.eccentricity, sets.inclination_deg)
-        drag_km = np.abs(drift.drag_rad_day2 * sets.bstar * drift.axis_km)
+        per_bstar_km = drag_km_day2(
+            sets.mean_motion_rev_day, sets.eccentricity, sets.inclination_deg
+        )
+        drag_km = np.abs(per_bstar_km * sets.bstar)
     drag = np.digitize(np.nan_to_num(drag_km), _DRAG_EDGES_KM)
     return np.asarray(np.ravel_multi_index((family, height, drag), _SHAPE))
 
 
 def names_of(number: int) -> list[str]:
     """A class's name in the table, then those of ever wider ones, for where data was scarce."""
-    family, height_band, drag_band = map(int, np.unravel_index(number, _SHAPE))
+    family_and_height, drag_band = divmod(number, len(_DRAGS))
+    family, height_band = divmod(family_and_height, len(_HEIGHTS))
     group = _GROUPS[Family(family)]
     height = _HEIGHTS[height_band]
     drag = _DRAGS[drag_band]
@@ -69,8 +73,8 @@ def _table() -> dict[str, list[list[float]]]:
 def class_terms_km(sets: Catalog, family: Array) -> Array:
     """The terms (sets, 3, 3) of `Errors`."""
     table = _table()
-    numbers, of_set = np.unique(classes_of(sets, family), return_inverse=True)
-    terms_km = np.empty((len(numbers), 3, 3))
-    for index, number in enumerate(numbers.tolist()):
-        terms_km[index] = next(table[name] for name in names_of(number) if name in table)
-    return terms_km[of_set]
+    numbers = classes_of(sets, family)
+    terms_km = np.empty((math.prod(_SHAPE), 3, 3))
+    for number in np.flatnonzero(np.bincount(numbers)).tolist():
+        terms_km[number] = next(table[name] for name in names_of(number) if name in table)
+    return terms_km.take(numbers, axis=0)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from screener.basics.native import native
 from screener.basics.table import Array
 
 
@@ -21,12 +22,15 @@ class Errors:
 
     def scale_km(self, rows: Array, age_days: Array) -> Array:
         """RTN scales (..., 3) of rows (...) at ages (...)."""
-        return scale_km(self.terms_km[rows], age_days)
+        return np.asarray(np.sqrt(self.squared_scale_km2(rows, age_days)))
+
+    def squared_scale_km2(self, rows: Array, age_days: Array) -> Array:
+        rows, age_days = np.broadcast_arrays(rows, age_days)
+        squares_km2 = native().squared_scales(self.terms_km, rows.ravel(), age_days.ravel())
+        return np.asarray(squares_km2.reshape(*rows.shape, 3))
 
 
 def scale_km(terms_km: Array, age_days: Array) -> Array:
-    """RTN scales (..., 3) from terms (..., 3, 3) at ages (...)."""
-    age2 = (age_days * age_days)[..., None]
-    squares_km2 = terms_km**2
-    growth_km2 = age2 * (squares_km2[..., 1] + age2 * squares_km2[..., 2])
-    return np.asarray(np.sqrt(squares_km2[..., 0] + growth_km2))
+    """RTN scales (n, 3) from terms (n, 3, 3) at ages (n,)."""
+    squares_km2 = native().squared_scales(terms_km, np.arange(len(terms_km)), age_days)
+    return np.asarray(np.sqrt(squares_km2))

@@ -106,9 +106,12 @@ def _own_factors(record: _Record, norad: Array) -> tuple[Array, Array]:
 
 
 def measure_errors(
-    catalog: Catalog, archive: Catalog | None = None, forecast: Forecast | None = None
+    catalog: Catalog,
+    archive: Catalog | None = None,
+    forecast: Forecast | None = None,
+    family: Array | None = None,
 ) -> Errors:
-    """For a catalog's rows.
+    """For a catalog's rows, whose `family` is worked out unless it is given.
 
     `archive` has each set once, in order of object and epoch, and `forecast` was made from it.
     """
@@ -118,7 +121,7 @@ def measure_errors(
         bstar = catalog.bstar.copy()
         bstar[is_forecast] = archive.bstar[forecast.newest_rows[forecast_rows]]
         catalog = catalog.assign(bstar=bstar)
-    terms_km = class_terms_km(catalog, families(catalog))
+    terms_km = class_terms_km(catalog, families(catalog) if family is None else family)
     source = np.full(len(catalog), _CLASS)
     shell = np.full(len(catalog), NO_SHELL)
     recent_excess = np.nan

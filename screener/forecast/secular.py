@@ -32,11 +32,32 @@ def _drag_per_bstar(axis: Array, motion: Array, eccentricity: Array, cos2: Array
     """The report's 3/2 n C2. `cos2` is the square of the inclination's cosine."""
     above_floor = np.maximum(axis - _AIR_FLOOR, axis * eccentricity + _LEAST_ABOVE_FLOOR)
     eta = axis * eccentricity / above_floor
-    density = ((_AIR_REFERENCE - _AIR_FLOOR) / above_floor) ** 4 / (1 - eta**2) ** 3.5
+    # NumPy is quick at squares and roots, and slow at other powers.
+    thinning = ((_AIR_REFERENCE - _AIR_FLOOR) / (above_floor * (1 - eta**2))) ** 2
+    density = thinning**2 * np.sqrt(1 - eta**2)
     shape = 1 + 1.5 * eta**2 + eccentricity * eta * (4 + eta**2)
     flattening = 0.375 * _J2 * (3 * cos2 - 1) / (above_floor * (1 - eta**2))
     by_j2 = flattening * (8 + 3 * eta**2 * (8 + eta**2))
     return np.asarray(1.5 * motion**2 * density * (axis * shape + by_j2))
+
+
+def _brouwer(mean_motion_rev_day: Array, eccentricity: Array, cos2: Array) -> tuple[Array, Array]:
+    """Brouwer's axis and mean motion from Kozai's motion, which sets state."""
+    beta2 = 1 - eccentricity**2
+    kozai = 2 * np.pi * mean_motion_rev_day
+    flattening = 0.75 * _J2 * (3 * cos2 - 1) / (np.sqrt(beta2) * beta2)
+    kepler_axis = np.cbrt(_ROOT_MU / kozai) ** 2
+    delta = flattening / kepler_axis**2
+    first_axis = kepler_axis * (1 - delta / 3 - delta**2 * (1 + 134 / 81 * delta))
+    motion = kozai / (1 + flattening / first_axis**2)
+    return np.cbrt(_ROOT_MU / motion) ** 2, motion
+
+
+def drag_km_day2(mean_motion_rev_day: Array, eccentricity: Array, inclination_deg: Array) -> Array:
+    """An object gains this along its track, times B* and the age squared."""
+    cos2 = np.cos(np.radians(inclination_deg)) ** 2
+    axis, motion = _brouwer(mean_motion_rev_day, eccentricity, cos2)
+    return np.asarray(_drag_per_bstar(axis, motion, eccentricity, cos2) * axis * EARTH_KM)
 
 
 def drifts(mean_motion_rev_day: Array, eccentricity: Array, inclination_deg: Array) -> Drifts:
@@ -44,15 +65,7 @@ def drifts(mean_motion_rev_day: Array, eccentricity: Array, inclination_deg: Arr
     cos2 = cos**2
     beta2 = 1 - eccentricity**2
     beta = np.sqrt(beta2)
-
-    # From Kozai's mean motion, which sets state, to Brouwer's.
-    kozai = 2 * np.pi * mean_motion_rev_day
-    flattening = 0.75 * _J2 * (3 * cos2 - 1) / (beta * beta2)
-    kepler_axis = np.cbrt(_ROOT_MU / kozai) ** 2
-    delta = flattening / kepler_axis**2
-    first_axis = kepler_axis * (1 - delta / 3 - delta**2 - 134 / 81 * delta**3)
-    motion = kozai / (1 + flattening / first_axis**2)
-    axis = np.cbrt(_ROOT_MU / motion) ** 2
+    axis, motion = _brouwer(mean_motion_rev_day, eccentricity, cos2)
 
     per_p2 = 1 / (axis * beta2) ** 2
     by_j2 = 1.5 * _J2 * per_p2 * motion

@@ -109,14 +109,19 @@ class Catalog(Table):
     @property
     def orbit_class(self) -> Array:
         """LEO, MEO or GEO; whatever is none of them is HEO."""
-        period_min = 1440 / self.mean_motion_rev_day
-        is_round = self.eccentricity < _ROUND_ECCENTRICITY
-        shortest_geo_min, longest_geo_min = _GEO_PERIODS_MIN
-        classes = np.full(len(self), "HEO", object)
-        classes[is_round & (period_min <= longest_geo_min)] = "GEO"
-        classes[is_round & (period_min < shortest_geo_min)] = "MEO"
-        classes[self.apogee_km <= _LOW_ORBIT_KM] = "LEO"
-        return classes
+        return np.asarray(texts(ORBIT_CLASSES)[orbit_class_numbers(self)])
+
+
+def orbit_class_numbers(catalog: Catalog) -> Array:
+    """Each set's place in ORBIT_CLASSES."""
+    period_min = 1440 / catalog.mean_motion_rev_day
+    is_round = catalog.eccentricity < _ROUND_ECCENTRICITY
+    shortest_geo_min, longest_geo_min = _GEO_PERIODS_MIN
+    numbers = np.full(len(catalog), ORBIT_CLASSES.index("HEO"))
+    numbers[is_round & (period_min <= longest_geo_min)] = ORBIT_CLASSES.index("GEO")
+    numbers[is_round & (period_min < shortest_geo_min)] = ORBIT_CLASSES.index("MEO")
+    numbers[catalog.apogee_km <= _LOW_ORBIT_KM] = ORBIT_CLASSES.index("LEO")
+    return numbers
 
 
 def median_epoch_us(catalog: Catalog) -> int:

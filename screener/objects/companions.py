@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from screener.basics.sorting import rows_that_repeat
 from screener.basics.table import Array
 from screener.basics.time import as_us
 from screener.objects.catalog import ELEMENTS, Catalog
@@ -10,8 +11,7 @@ from screener.objects.catalog import ELEMENTS, Catalog
 def _rows_with_repeated_angles(catalog: Catalog) -> list[int]:
     """A quick sieve: only these few rows can have a twin."""
     fingerprint = catalog.anomaly_deg + 1e3 * catalog.node_deg
-    _, kind, counts = np.unique(fingerprint, return_inverse=True, return_counts=True)
-    return list(np.flatnonzero(counts[kind] > 1).tolist())
+    return list(rows_that_repeat(fingerprint).tolist())
 
 
 def colocation_groups(catalog: Catalog) -> Array:

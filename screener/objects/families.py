@@ -1,11 +1,10 @@
 """What sort of thing each object is, by its name or, if it has none, by its orbit."""
 
-import re
 from enum import IntEnum
-from functools import cache
 
 import numpy as np
 
+from screener.basics.native import native
 from screener.basics.table import Array
 from screener.objects.catalog import Catalog
 
@@ -21,7 +20,7 @@ class Family(IntEnum):
     DEBRIS = 5
 
 
-_NO_NAME = re.compile(r"$|\d+$|OBJECT|TBA|UNKNOWN")
+_PLACEHOLDER_NAMES = ("OBJECT", "TBA", "UNKNOWN")
 _FLEET_NAMES = ("ONEWEB", "KUIPER", "QIANFAN", "HULIANWANG", "GUOWANG", "IRIDIUM")
 # Shells that Starlink has nearly to itself. It shares those at 70 and 97.6 degrees.
 _STARLINK_INCLINATIONS_DEG = ((42.97, 43.03), (53.02, 53.24))
@@ -29,18 +28,17 @@ _STARLINK_HIGHEST_KM = 600
 _STARLINK_MOST_ECCENTRICITY = 0.003
 
 
-@cache
-def _family_of(name: str) -> Family:
-    name = name.upper()
-    if " DEB" in name:
-        return Family.DEBRIS
-    if name.startswith("STARLINK"):
-        return Family.STARLINK
-    if "R/B" in name:
-        return Family.ROCKET
-    if name.startswith(_FLEET_NAMES):
-        return Family.FLEET
-    return Family.UNKNOWN if _NO_NAME.match(name) else Family.PAYLOAD
+def _by_name(catalog: Catalog) -> Array:
+    """The first that fits."""
+    names = native().names(catalog.name.tolist())
+    fits = {
+        Family.DEBRIS: names.contain(" DEB"),
+        Family.STARLINK: names.begin_with(["STARLINK"]),
+        Family.ROCKET: names.contain("R/B"),
+        Family.FLEET: names.begin_with(_FLEET_NAMES),
+        Family.UNKNOWN: names.are_numbers() | names.begin_with(_PLACEHOLDER_NAMES),
+    }
+    return np.select(list(fits.values()), list(fits), Family.PAYLOAD)
 
 
 def _flies_like_starlink(catalog: Catalog) -> Array:
@@ -54,8 +52,9 @@ def _flies_like_starlink(catalog: Catalog) -> Array:
 
 def families(catalog: Catalog) -> Array:
     """A Family for each row."""
-    family = np.fromiter(map(_family_of, catalog.name.tolist()), int, len(catalog))
-    family[(family == Family.UNKNOWN) & _flies_like_starlink(catalog)] = Family.STARLINK
+    family = _by_name(catalog)
+    nameless = np.flatnonzero(family == Family.UNKNOWN)
+    family[nameless[_flies_like_starlink(catalog.take(nameless))]] = Family.STARLINK
     family[catalog.object_type == "DEB"] = Family.DEBRIS
     family[catalog.object_type == "R/B"] = Family.ROCKET
     return family

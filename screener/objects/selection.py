@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from screener.basics.errors import InputError
+from screener.basics.sorting import order_by
 from screener.basics.table import Array
 from screener.basics.time import TimeLike, as_us, iso, to_us
 from screener.objects.catalog import Catalog, parse_norad
@@ -37,7 +38,7 @@ def sets_at(catalog: Catalog, time_us: int) -> Catalog:
 def distinct_sets(catalog: Catalog) -> Array:
     """The rows of each set once, by object and epoch. Of two with one epoch, the later record."""
     epoch_us = as_us(catalog.epoch)
-    order = np.lexsort((epoch_us, catalog.norad))
+    order = order_by(catalog.norad, epoch_us)
     is_last = np.ones(len(order), bool)
     is_last[:-1] = (np.diff(catalog.norad[order]) != 0) | (np.diff(epoch_us[order]) != 0)
     return order[is_last]

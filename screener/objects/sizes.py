@@ -29,6 +29,7 @@ class Sizes:
 
     radius_m: Array
     source: Array  # user, cara, gcat, radar, class or default
+    is_given: Array  # by the user
 
 
 @cache
@@ -45,35 +46,42 @@ def _listed() -> tuple[Array, Sizes]:
     numbers = np.fromiter(chain.from_iterable(steps_of_groups), int).cumsum()
     group_of_number[numbers] = np.arange(len(groups)).repeat(list(map(len, steps_of_groups)))
     radius_m = np.array([radius_m for _, radius_m, _ in groups])
-    return group_of_number, Sizes(radius_m, texts([source for source, _, _ in groups]))
+    source = texts([source for source, _, _ in groups])
+    return group_of_number, Sizes(radius_m, source, np.zeros(len(groups), bool))
 
 
 def sizes_of(
-    catalog: Catalog, combined_m: float | None = None, by_norad_m: Mapping[int, float] | None = None
+    catalog: Catalog,
+    combined_m: float | None = None,
+    by_norad_m: Mapping[int, float] | None = None,
+    family: Array | None = None,
 ) -> Sizes:
     """The first there is: the user's own, half the combined radius, the table's, the family's."""
     if combined_m is None:
-        sizes = _known_sizes(catalog)
+        sizes = _known_sizes(catalog, families(catalog) if family is None else family)
     else:
-        sizes = Sizes(np.full(len(catalog), combined_m / 2), texts([USER] * len(catalog)))
+        count = len(catalog)
+        sizes = Sizes(np.full(count, combined_m / 2), texts([USER] * count), np.ones(count, bool))
     if by_norad_m:
         is_given = np.isin(catalog.norad, list(by_norad_m))
         sizes.radius_m[is_given] = [by_norad_m[norad] for norad in catalog.norad[is_given].tolist()]
         sizes.source[is_given] = USER
+        sizes.is_given[is_given] = True
     return sizes
 
 
-def _known_sizes(catalog: Catalog) -> Sizes:
-    family = families(catalog)
+def _known_sizes(catalog: Catalog, family: Array) -> Sizes:
     of_family_m = [_table()["families"].get(one.name, DEFAULT_RADIUS_M) for one in Family]
-    radius_m = np.array(of_family_m)[family]
-    source = texts(["default" if one == Family.UNKNOWN else "class" for one in Family])[family]
+    source_of_family = texts(["default" if one == Family.UNKNOWN else "class" for one in Family])
 
     group_of_number, groups = _listed()
     group = group_of_number.take(catalog.norad, mode="clip")
     is_listed = group >= 0
     # A Starlink under a made-up or provisional number must not get a fragment's size.
     is_listed &= (family != Family.STARLINK) | (catalog.norad >= FIRST_STARLINK)
-    radius_m[is_listed] = groups.radius_m[group[is_listed]]
-    source[is_listed] = groups.source[group[is_listed]]
-    return Sizes(radius_m, source)
+    entry = np.where(is_listed, len(Family) + group, family)
+    return Sizes(
+        radius_m=np.concatenate([of_family_m, groups.radius_m])[entry],
+        source=np.concatenate([source_of_family, groups.source])[entry],
+        is_given=np.zeros(len(catalog), bool),
+    )

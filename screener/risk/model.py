@@ -6,14 +6,15 @@ import numpy as np
 
 from screener.basics import frames
 from screener.basics.frames import length
+from screener.basics.native import native
 from screener.basics.table import Array, Table, texts
 from screener.forecast.errors import Errors
 from screener.forecast.measure import measure_errors
 from screener.objects.catalog import Catalog
 from screener.objects.ephemeris import Ephemeris
-from screener.objects.sizes import USER, Sizes, sizes_of
+from screener.objects.sizes import Sizes, sizes_of
 from screener.risk.maximum import maximum_probability, worst_probability
-from screener.risk.plane import ellipse_of, plane_axes
+from screener.risk.plane import combined_in_plane, ellipse_of, rtn_to_plane
 from screener.risk.tails import Spread
 from screener.risk.tle_errors import FRESH_SET_SIGMA_KM, full_covariance
 
@@ -27,39 +28,32 @@ _SOURCE_BY_COUNT_SUPPLIED = texts(["tle-model", "mixed", "supplied"])
 
 def _socrates_radii_m(catalog: Catalog, sizes: Sizes) -> Array:
     """By row. The user's radii replace even these."""
-    is_starlink = [
-        name.upper().startswith("STARLINK") and "DEB" not in name for name in catalog.name.tolist()
-    ]
+    names = native().names(catalog.name.tolist())
+    is_starlink = names.begin_with(["STARLINK"]) & ~names.contain("DEB")
     assumed_m = np.where(is_starlink, _SOCRATES_STARLINK_RADIUS_M, _SOCRATES_RADIUS_M)
-    return np.where(sizes.source == USER, sizes.radius_m, assumed_m)
+    return np.where(sizes.is_given, sizes.radius_m, assumed_m)
 
 
 def _has_covariance(ephemeris: Ephemeris) -> bool:
     return any(len(segment.covariance_us) for segment in ephemeris.segments)
 
 
-def _rtn_to_plane(states: Array, rtn_axes: Array) -> Array:
-    """Matrices (n, 2, 2, 3) that project each object's RTN frame on its pair's encounter plane."""
-    relative = states[:, 1] - states[:, 0]
-    return np.asarray(plane_axes(relative)[:, None] @ rtn_axes.mT)
-
-
 def _rtn_to_plane_of(events: Table) -> Array:
     states = np.concatenate([events.position_teme_km, events.velocity_teme_km_s], axis=2)
-    return _rtn_to_plane(states, frames.rtn_axes(states))
+    return rtn_to_plane(states)
 
 
-def _combined_in_plane(to_plane: Array, variance_rtn: Array) -> Array:
-    """The sum (n, 2, 2) of both objects' variances (n, 2, 3): their errors are independent."""
-    by_object = (to_plane * variance_rtn[..., None, :]) @ to_plane.mT
-    return np.asarray(by_object[:, 0] + by_object[:, 1])
+def _of_both(by_row: Array, rows: Array) -> Array:
+    """The sum over the two objects of each pair of rows (n, 2)."""
+    return np.asarray(by_row[rows[:, 0]] + by_row[rows[:, 1]])
 
 
 class RiskModel:
     """Radii and covariances for the rows of a catalog.
 
     `ephemerides` is by row. `radius_m` is a pair's combined radius, and `radii_m` holds single
-    objects' radii by catalog number. In the methods, `rows` (n, 2) names each event's two objects.
+    objects' radii by catalog number. `errors` and `family` are worked out unless they are given.
+    In the methods, `rows` (n, 2) names each event's two objects.
     """
 
     def __init__(
@@ -69,9 +63,10 @@ class RiskModel:
         radius_m: float | None = None,
         radii_m: Mapping[int, float] | None = None,
         errors: Errors | None = None,
+        family: Array | None = None,
     ) -> None:
         self.errors = errors or measure_errors(catalog)
-        self._sizes = sizes_of(catalog, radius_m, radii_m)
+        self._sizes = sizes_of(catalog, radius_m, radii_m, family)
         self._socrates_radius_m = _socrates_radii_m(catalog, self._sizes)
         self._with_covariance = {
             row: ephemeris for row, ephemeris in ephemerides.items() if _has_covariance(ephemeris)
@@ -79,6 +74,8 @@ class RiskModel:
 
     def _supplied(self, events: Table, rows: Array) -> tuple[Array, Array]:
         """Which objects (n, 2) have a covariance from an ephemeris at TCA, and those (k, 3, 3)."""
+        if not self._with_covariance:
+            return np.zeros(rows.shape, bool), np.empty((0, 3, 3))
         may_be_supplied = np.isin(rows, list(self._with_covariance))
         if "filled_objects" in events:
             may_be_supplied &= ~events.filled_objects
@@ -96,31 +93,34 @@ class RiskModel:
     def _spread(self, events: Table, rows: Array, to_plane: Array) -> tuple[Spread, Array]:
         """The pairs' errors, and which objects' (n, 2) came from an ephemeris."""
         is_supplied, supplied_km2 = self._supplied(events, rows)
-        is_modelled = ~is_supplied[..., None]
         ages_days = np.stack([events.age_1_days, events.age_2_days], axis=1)
-        scale_km = np.where(is_modelled, self.errors.scale_km(rows, ages_days), 0)
-        gaussian_km2 = _combined_in_plane(to_plane, np.where(is_modelled, FRESH_SET_SIGMA_KM**2, 0))
+        tailed_km2 = self.errors.squared_scale_km2(rows, ages_days)
+        if not len(supplied_km2):
+            gaussian_km2 = combined_in_plane(to_plane, FRESH_SET_SIGMA_KM**2)
+            return Spread(gaussian_km2, combined_in_plane(to_plane, tailed_km2)), is_supplied
+        tailed_km2[is_supplied] = 0
+        fresh_km2 = np.where(is_supplied[..., None], 0, FRESH_SET_SIGMA_KM**2)
+        gaussian_km2 = combined_in_plane(to_plane, fresh_km2)
         supplied_events, _ = np.nonzero(is_supplied)
         np.add.at(gaussian_km2, supplied_events, frames.carry(to_plane[is_supplied], supplied_km2))
-        return Spread(gaussian_km2, _combined_in_plane(to_plane, scale_km**2)), is_supplied
+        return Spread(gaussian_km2, combined_in_plane(to_plane, tailed_km2)), is_supplied
 
-    def columns(
-        self, events: Table, rows: Array, states: Array, rtn_axes: Array
-    ) -> dict[str, Array]:
-        """The risk columns, by name. `states` is (n, 2, 6), and `rtn_axes` (n, 2, 3, 3) theirs."""
-        miss_km = length(states[:, 1, :3] - states[:, 0, :3])
-        radius_m = self._sizes.radius_m[rows].sum(axis=1)
+    def columns(self, events: Table, rows: Array, states: Array) -> dict[str, Array]:
+        """The risk columns, by name. `states` is (n, 2, 6)."""
+        miss_km = events.miss_km
+        radius_m = _of_both(self._sizes.radius_m, rows)
         radius_km = radius_m / 1e3
-        to_plane = _rtn_to_plane(states, rtn_axes)
+        to_plane = rtn_to_plane(states)
         spread, is_supplied = self._spread(events, rows, to_plane)
+        supplied_count = np.add(*is_supplied.T, dtype=int)
 
-        socrates_in_plane = _combined_in_plane(to_plane, _SOCRATES_VARIANCES)
+        socrates_in_plane = combined_in_plane(to_plane, _SOCRATES_VARIANCES)
         socrates_aspect = ellipse_of(socrates_in_plane, miss_km).aspect
-        socrates_radius_km = self._socrates_radius_m[rows].sum(axis=1) / 1e3
+        socrates_radius_km = _of_both(self._socrates_radius_m, rows) / 1e3
         maximum = maximum_probability(miss_km, socrates_radius_km, socrates_aspect)
         return {
             "pc": spread.probability(miss_km, radius_km),
-            "pc_source": _SOURCE_BY_COUNT_SUPPLIED[np.count_nonzero(is_supplied, axis=1)],
+            "pc_source": _SOURCE_BY_COUNT_SUPPLIED[supplied_count],
             "pc_max": maximum.probability,
             "dilution_km": maximum.minor_sigma_km,
             "pc_worst": worst_probability(miss_km, radius_km),
@@ -130,16 +130,18 @@ class RiskModel:
 
     def origins(self, events: Table, rows: Array) -> dict[str, Array]:
         """The columns that say where each object's error and size came from."""
-        error_source = self.errors.source[rows]
+        error_source = self.errors.source.take(rows.T)
         is_supplied, _ = self._supplied(events, rows)
-        error_source[is_supplied] = "supplied"
+        error_source[is_supplied.T] = "supplied"
+        radius_m = self._sizes.radius_m.take(rows.T)
+        size_source = self._sizes.source.take(rows.T)
         return {
-            "error_source_1": error_source[:, 0],
-            "error_source_2": error_source[:, 1],
-            "radius_1_m": self._sizes.radius_m[rows[:, 0]],
-            "radius_2_m": self._sizes.radius_m[rows[:, 1]],
-            "size_source_1": self._sizes.source[rows[:, 0]],
-            "size_source_2": self._sizes.source[rows[:, 1]],
+            "error_source_1": error_source[0],
+            "error_source_2": error_source[1],
+            "radius_1_m": radius_m[0],
+            "radius_2_m": radius_m[1],
+            "size_source_1": size_source[0],
+            "size_source_2": size_source[1],
         }
 
     def spread(self, events: Table, rows: Array) -> Spread:

@@ -39,7 +39,7 @@ class Spread:
 
     def _by_stretch(self, miss_km: Array, radius_km: Array) -> Array:
         ellipses = [self._ellipse(stretch, miss_km) for stretch in STRETCHES]
-        return np.stack([disc_probability(ellipse, radius_km) for ellipse in ellipses], axis=1)
+        return np.stack([disc_probability(ellipse, radius_km) for ellipse in ellipses]).T
 
     def probability(self, miss_km: Array, radius_km: Array) -> Array:
         weighted = self._by_stretch(miss_km, radius_km) * WEIGHTS

@@ -32,14 +32,17 @@ def records(objects: Objects, retired_count: int, window: Window) -> Records:
     with_ephemerides = objects.catalog.norad[list(objects.ephemerides)]
     is_replaced = np.isin(legs.sets.norad, with_ephemerides)
     serves[is_replaced] = False
-    used = np.unique(history.record_of_leg[serves])
-    replaced = history.record_of_leg[legs.at(np.unique(legs.rows[is_replaced]), window.middle_us)]
+    is_used = np.zeros(len(history.given), bool)
+    is_used[history.record_of_leg[serves]] = True
 
-    is_superseded = np.ones(len(history.given), bool)
-    is_superseded[np.concatenate([used, replaced, history.stray_records])] = False
+    is_superseded = ~is_used
+    is_superseded[history.stray_records] = False
+    if is_replaced.any():
+        replaced_legs = legs.at(np.unique(legs.rows[is_replaced]), window.middle_us)
+        is_superseded[history.record_of_leg[replaced_legs]] = False
     rejected = history.rejected()
     counts = {
-        "screened": len(used) + len(with_ephemerides) - retired_count,
+        "screened": int(is_used.sum()) + len(with_ephemerides) - retired_count,
         "retired": retired_count,
         "superseded": int(is_superseded.sum()),
         "rejected": len(rejected),

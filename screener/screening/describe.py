@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from screener.backends.compare import miss_km
-from screener.backends.protocol import Backend
-from screener.basics.frames import apply, length, rtn_axes
+from screener.backends import compare
+from screener.backends.protocol import EVENT, Backend, as_bytes
+from screener.basics.native import native
+from screener.basics.sorting import order_by
 from screener.basics.table import Array, Table
 from screener.basics.time import DAY_US, as_times
 from screener.forecast.after_burns import recent_burns
@@ -29,12 +30,9 @@ class Batch:
     filtered: dict[str, int]  # how many each option took out
 
 
-def _swapped(events: Array, which: Array) -> Array:
-    """A copy, in which the two objects of some events have changed places."""
-    events = events.copy()
-    events["track"][which] = events["track"][which, ::-1]
-    events["state"][which] = events["state"][which, ::-1]
-    return events
+def _arranged(events: Array, order: Array, is_swapped: Array) -> Array:
+    """The events in `order`. In those that `is_swapped` marks, the objects have changed places."""
+    return np.asarray(native().arranged(as_bytes(events), order, is_swapped).view(EVENT))
 
 
 def _times_if_finite(times_us: Array) -> Array:
@@ -72,18 +70,21 @@ class Describer:
     passages_within: Window | None = None  # if only whether they happen there matters
 
     def describe(self, bare_events: Array, backend: Backend) -> Batch:
-        passes = self._passes(self._primary_first(bare_events), backend)
-        rows_that_met = self._rows(passes.event[passes.is_within])
+        passes = self._passes(self._in_order(bare_events), backend)
+        rows = self._rows(passes.event)
+        rows_that_met = rows if passes.is_within.all() else rows[passes.is_within]
         passes, filtered = self._wanted(passes)
-        norad_1, norad_2 = self.catalog.norad[self._rows(passes.event)].T
-        passes = passes.take(np.lexsort((norad_2, norad_1, passes.event["tca_us"])))
         events = passes.event
+        if filtered:
+            rows = self._rows(events)
         passages = {name: passes[name] for name in ("entry", "exit") if name in passes}
 
-        kind = kinds(events["state"], self.catalog, self._rows(events))
-        table = self._table(events).assign(**passages, kind=kind)
+        table = self._table(events, rows)
+        table = table.assign(
+            **passages, kind=kinds(events["state"], table.rel_speed_km_s, self.catalog, rows)
+        )
         if self.risk:
-            table = table.assign(**self.risk.origins(table, self._rows(events)))
+            table = table.assign(**self.risk.origins(table, rows))
         if self.fills_a_gap is not None:
             table = table.assign(filled=np.asarray(table.filled_objects.any(axis=1)))
         if self.rule_of_track is not None:
@@ -107,7 +108,8 @@ class Describer:
         return pairs.take(~_ignored_pairs(rows, self.is_primary, self.is_ignored))
 
     def _rows(self, events: Array) -> Array:
-        return np.asarray(self.row_of_track[events["track"]])
+        """The rows (n, 2), laid out so that each of the two columns is contiguous."""
+        return np.asarray(self.row_of_track.take(events["track"].T).T)
 
     def _recent_burns(self, manoeuvres: Table, events: Array) -> dict[str, Array]:
         norad = self.catalog.norad[self._rows(events)]
@@ -115,19 +117,22 @@ class Describer:
         burned = recent_burns(manoeuvres, norad, tca_us, self.epoch_us_of_track[events["track"]])
         return {"manoeuvred_1": burned[:, 0], "manoeuvred_2": burned[:, 1]}
 
-    def _primary_first(self, events: Array) -> Array:
-        """Object 1 is the primary, else the lower number."""
-        first, second = self._rows(events).T
-        only_second_is_primary = self.is_primary[second] & ~self.is_primary[first]
-        of_equal_rank = self.is_primary[second] == self.is_primary[first]
-        second_is_lower = self.catalog.norad[second] < self.catalog.norad[first]
-        return _swapped(events, only_second_is_primary | (of_equal_rank & second_is_lower))
+    def _in_order(self, events: Array) -> Array:
+        """By time, and then by number. Object 1 is the primary, else the lower number."""
+        rows = self._rows(events).T
+        first_is_primary, second_is_primary = self.is_primary.take(rows)
+        first_norad, second_norad = self.catalog.norad.take(rows)
+        of_equal_rank = first_is_primary == second_is_primary
+        is_swapped = np.where(of_equal_rank, second_norad < first_norad, second_is_primary)
+        norad_1 = np.where(is_swapped, second_norad, first_norad)
+        norad_2 = np.where(is_swapped, first_norad, second_norad)
+        return _arranged(events, order_by(events["tca_us"], norad_1, norad_2), is_swapped)
 
     def _passes(self, events: Array, backend: Backend) -> Table:
         """Each `event`, whether it `is_within` the threshold or volume, and what goes with that."""
         is_within = np.ones(len(events), bool)
         if self.threshold_km is not None:
-            is_within = miss_km(events) <= self.threshold_km
+            is_within = compare.miss_km(events) <= self.threshold_km
         passes = Table({"event": events, "is_within": is_within})
         if self.volume:
             passes = passes.assign(**self._passages(self.volume, events, is_within, backend))
@@ -165,7 +170,7 @@ class Describer:
             volume, backend, events[in_sphere], self.passages_within
         )
         second_try = in_sphere & np.isinf(entry_us) & self.is_primary[self._rows(events)[:, 1]]
-        other_way_round = _swapped(events, second_try)[second_try]
+        other_way_round = _arranged(events, np.flatnonzero(second_try), second_try)
         entry_us[second_try], exit_us[second_try] = passage_us(
             volume, backend, other_way_round, self.passages_within
         )
@@ -175,27 +180,24 @@ class Describer:
             "exit": _times_if_finite(exit_us),
         }
 
-    def _table(self, events: Array) -> Table:
-        rows = self._rows(events)
+    def _table(self, events: Array, rows: Array) -> Table:
         states = np.ascontiguousarray(events["state"])
-        relative = states[:, 1] - states[:, 0]
-        axes = rtn_axes(states)
-        offset_rtn_km = apply(axes[:, 0], relative[:, :3])
-        age_days = (events["tca_us"][:, None] - self.epoch_us_of_track[events["track"]]) / DAY_US
+        miss_km, speed_km_s, radial_km, in_track_km, cross_track_km = native().separations(states)
+        age_days = (events["tca_us"] - self.epoch_us_of_track.take(events["track"].T)) / DAY_US
         table = Table(
             {
                 "norad_1": self.catalog.norad[rows[:, 0]],
-                "name_1": self.catalog.name[rows[:, 0]],
+                "name_1": self.catalog.name.take(rows[:, 0]),
                 "norad_2": self.catalog.norad[rows[:, 1]],
-                "name_2": self.catalog.name[rows[:, 1]],
+                "name_2": self.catalog.name.take(rows[:, 1]),
                 "tca": as_times(events["tca_us"]),
-                "miss_km": length(relative[:, :3]),
-                "rel_speed_km_s": length(relative[:, 3:]),
-                "radial_km": offset_rtn_km[:, 0],
-                "in_track_km": offset_rtn_km[:, 1],
-                "cross_track_km": offset_rtn_km[:, 2],
-                "age_1_days": age_days[:, 0],
-                "age_2_days": age_days[:, 1],
+                "miss_km": miss_km,
+                "rel_speed_km_s": speed_km_s,
+                "radial_km": radial_km,
+                "in_track_km": in_track_km,
+                "cross_track_km": cross_track_km,
+                "age_1_days": age_days[0],
+                "age_2_days": age_days[1],
                 "position_teme_km": states[..., :3],
                 "velocity_teme_km_s": states[..., 3:],
             }
@@ -204,4 +206,4 @@ class Describer:
             table = table.assign(filled_objects=self.fills_a_gap[events["track"]])
         if self.risk is None:
             return table
-        return table.assign(**self.risk.columns(table, rows, states, axes))
+        return table.assign(**self.risk.columns(table, rows, states))

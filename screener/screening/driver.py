@@ -15,6 +15,7 @@ from screener.basics.table import Array, Table, concatenate
 from screener.forecast.measure import measure_errors, warn_of_storm
 from screener.formats.elements.satcat import read_radii
 from screener.formats.tables.who import select
+from screener.objects.families import families
 from screener.objects.selection import fleets, require_satcat
 from screener.risk.model import RiskModel
 from screener.screening import account
@@ -75,10 +76,11 @@ def _risk_model(objects: Objects, request: Request) -> RiskModel:
     if radii_m is not None and not isinstance(radii_m, Mapping):
         radii_m = read_radii(radii_m)
     catalog = objects.with_real_numbers()
-    errors = measure_errors(catalog, objects.archive, objects.forecast)
+    family = families(catalog)
+    errors = measure_errors(catalog, objects.archive, objects.forecast, family)
     if objects.varied_norad is None:  # variants follow a run that has warned
         warn_of_storm(errors)
-    return RiskModel(catalog, objects.ephemerides, request.radius_m, radii_m, errors)
+    return RiskModel(catalog, objects.ephemerides, request.radius_m, radii_m, errors, family)
 
 
 def _fleets_to_exclude(objects: Objects, request: Request) -> Array | None:
@@ -150,7 +152,7 @@ def screen_objects(
     describer = Describer(
         catalog=objects.catalog,
         row_of_track=row_of_track,
-        epoch_us_of_track=job.tracks["epoch_us"],
+        epoch_us_of_track=job.tracks["epoch_us"].copy(),  # quicker to look up than in records
         fills_a_gap=fills_a_gap(objects, job.tracks) if request.fill_gaps else None,
         rule_of_track=objects.rule_of_tracks(job.tracks),
         manoeuvres=objects.manoeuvres(),

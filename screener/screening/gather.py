@@ -157,6 +157,8 @@ def _some(legs: SetLegs, wanted: Array) -> SetLegs | None:
 def _sets_at(legs: SetLegs, time_us: int) -> Catalog:
     """Each object's set at a time, under its newest name, which does not depend on the time."""
     is_last = legs.end_us == FOREVER_US
+    if is_last.all():  # one set each
+        return legs.sets
     sets = legs.sets.take(legs.at(legs.rows[is_last], time_us))
     return sets.assign(**{label: legs.sets[label][is_last] for label in _LABELS})
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from screener.backends.protocol import Backend
+from screener.basics.sorting import is_among
 from screener.basics.table import Array, Table
 from screener.basics.time import as_us
 from screener.screening.describe import Describer
@@ -39,8 +40,11 @@ def inside(
     Ignored pairs are still among them, so that they can be counted.
     """
     edges = _of_legs_in_window(edges, backend.job.tracks, window)
+    edge_keys = pair_keys(describer.row_of_track[edges["track"]])
+    has_met = np.zeros(len(edges), bool)
     for keys in met:
-        edges = edges[~np.isin(pair_keys(describer.row_of_track[edges["track"]]), keys)]
+        has_met |= is_among(edge_keys, keys)
+    edges = edges[~has_met]
     describer = replace(
         describer,
         risk=None,

@@ -1,11 +1,11 @@
 """The `kind` of an event, from the two states at TCA. Where in doubt, it is not `companion`."""
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
 
 from screener.basics.frames import EARTH_RADIUS_KM, MU_KM3_S2, length
+from screener.basics.native import native
 from screener.basics.table import Array
 from screener.objects.catalog import Catalog
 
@@ -28,49 +28,15 @@ _TYPES_ADRIFT = ("DEB", "R/B", "DEBRIS", "ROCKET BODY")
 _NAME_ADRIFT = re.compile(r"\bDEB(RIS)?\b|\bR/B\b", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
-class _RelativeOrbits:
-    """How the two orbits of each pair differ. None of it depends on the gap along the track."""
-
-    axis_gap_km: Array  # in semi-major axis, which makes a pair drift apart
-    radial_swing_km: Array  # the amplitudes of the motion that repeats in every orbit
-    cross_track_swing_km: Array
-
-
-def _energy_km2_s2(position_km: Array, velocity_km_s: Array) -> Array:
-    """With the Earth's bulge, so that it is the same all along one orbit."""
-    radius_km = length(position_km)
-    sin_latitude = position_km[..., 2] / radius_km
-    bulge = _J2 * (EARTH_RADIUS_KM / radius_km) ** 2 * (1 - 3 * sin_latitude**2) / 2
-    return np.asarray(length(velocity_km_s) ** 2 / 2 - MU_KM3_S2 / radius_km * (1 + bulge))
-
-
-def _relative_orbits(states: Array) -> _RelativeOrbits:
-    position_km = states[..., :3]
-    velocity_km_s = states[..., 3:]
-    radius_km = length(position_km)
-    energy = _energy_km2_s2(position_km, velocity_km_s)
-    momentum = np.cross(position_km, velocity_km_s)
-    normal = momentum / length(momentum)[..., None]
-    upward = position_km / radius_km[..., None]
-    eccentricity = np.cross(velocity_km_s, momentum) / MU_KM3_S2 - upward
-
-    axis_km = -MU_KM3_S2 / (2 * energy)
-    size_km = np.abs(axis_km[:, 0])
-    return _RelativeOrbits(
-        axis_gap_km=np.abs(axis_km[:, 1] - axis_km[:, 0]),
-        radial_swing_km=size_km * length(eccentricity[:, 1] - eccentricity[:, 0]),
-        cross_track_swing_km=size_km * length(normal[:, 1] - normal[:, 0]),
-    )
-
-
 def _stay_together(states: Array) -> Array:
-    orbits = _relative_orbits(states)
+    """By how their orbits differ, which kernels/host_orbits.h works out."""
+    orbits = native().relative_orbits(states, MU_KM3_S2, EARTH_RADIUS_KM, _J2)
+    axis_gap_km, radial_swing_km, cross_track_swing_km = orbits.T
     return np.asarray(
         (length(states[:, 1, :3] - states[:, 0, :3]) <= _FARTHEST_COMPANION_KM)
-        & (orbits.axis_gap_km <= _MOST_AXIS_GAP_KM)
-        & (orbits.radial_swing_km <= _MOST_SWING_KM)
-        & (orbits.cross_track_swing_km <= _MOST_SWING_KM)
+        & (axis_gap_km <= _MOST_AXIS_GAP_KM)
+        & (radial_swing_km <= _MOST_SWING_KM)
+        & (cross_track_swing_km <= _MOST_SWING_KM)
     )
 
 
@@ -90,9 +56,8 @@ def _sink_alike(catalog: Catalog, rows: Array) -> Array:
     return np.asarray(is_unknown | (gap_km_day <= _MOST_SINK_GAP_KM_DAY))
 
 
-def kinds(states: Array, catalog: Catalog, rows: Array) -> Array:
+def kinds(states: Array, relative_speed_km_s: Array, catalog: Catalog, rows: Array) -> Array:
     """Each pair's kind, from its TEME states (n, 2, 6) and its rows (n, 2) in the catalog."""
-    relative_speed_km_s = length(states[:, 1, 3:] - states[:, 0, 3:])
     slow_below_km_s = np.maximum(_SLOW_SHARE * length(states[:, 0, 3:]), _ALWAYS_SLOW_KM_S)
     slow = np.flatnonzero(relative_speed_km_s < slow_below_km_s)
     together = slow[_stay_together(states[slow])]

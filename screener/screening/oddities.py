@@ -8,6 +8,7 @@ import numpy as np
 
 from screener.backends.jobs import SetLegs
 from screener.backends.protocol import FOREVER_US
+from screener.basics.sorting import rows_that_repeat
 from screener.basics.status import STATUS_NAMES, Status
 from screener.basics.table import Array, Table, texts
 from screener.basics.time import DAY_US, as_times, as_us, iso
@@ -101,10 +102,7 @@ def _plane_gap_deg(given: Catalog, earlier: Array, later: Array, apart_days: Arr
 def _shared_numbers(given: Catalog) -> _Oddity:
     """Successive sets of one number that cannot be of one object. A new name alone is usual."""
     epoch_us = as_us(given.epoch)
-    sorted_numbers = np.sort(given.norad)
-    repeated = np.flatnonzero(
-        np.isin(given.norad, sorted_numbers[1:][np.diff(sorted_numbers) == 0])
-    )
+    repeated = rows_that_repeat(given.norad)
     order = repeated[np.lexsort((epoch_us[repeated], given.norad[repeated]))]
     repeats = np.flatnonzero(np.diff(given.norad[order]) == 0)
     earlier = order[repeats]
@@ -186,7 +184,7 @@ def failures_of(legs: SetLegs, lives: Array, window: Window) -> Table:
 
 
 def _not_yet_launched(legs: SetLegs, window: Window) -> _Oddity:
-    late = legs.sets.take(legs.is_first & (legs.begin_us > window.start_us))
+    late = legs.sets.take(np.flatnonzero(legs.is_first & (legs.begin_us > window.start_us)))
 
     def sentence(row: int) -> str:
         return (
@@ -206,13 +204,13 @@ def warn_of_oddities(
     """
     if primaries is None:
         primaries = given.norad if legs.is_first.sum() <= _HAND_PICKED else np.empty(0, int)
-    used = legs.take(legs.serve(window.start_us, max(window.end_us, window.start_us + 1)))
+    used = legs.only(legs.serve(window.start_us, max(window.end_us, window.start_us + 1)))
     oddities = [
         _shared_numbers(given),
         _not_yet_launched(legs, window),
         _far_from_epoch(used, window),
         _absurd_drag(used.sets),
-        *_ends_of_paths(legs.sets.take(legs.end_us == FOREVER_US), failures),
+        *_ends_of_paths(legs.only(legs.end_us == FOREVER_US).sets, failures),
     ]
     for oddity in oddities:
         if len(oddity.norad):

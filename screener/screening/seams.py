@@ -102,7 +102,7 @@ class Seams:
         """The events and the edges among the EVENT records of a back end."""
         is_edge = records["edge"] != 0
         if not self._has_legs:
-            return Found(records[~is_edge], records[is_edge])
+            return Found(records.compress(~is_edge), records.compress(is_edge))
         rows = self._tracks["row"][records["track"]]
         begin_us = self._tracks["leg_begin_us"][records["track"]].max(axis=1)
         end_us = self._tracks["leg_end_us"][records["track"]].min(axis=1)

@@ -11,6 +11,7 @@ import numpy as np
 from screener.backends.compare import miss_km
 from screener.backends.protocol import CELL_US, Backend
 from screener.basics.frames import length
+from screener.basics.sorting import order_by
 from screener.basics.table import Array
 from screener.basics.time import SECOND_US
 from screener.objects.samples import MOST_ERROR_KM
@@ -43,17 +44,19 @@ def _slabs(window: Window, slab_us: int) -> list[Window]:
 
 def _distinct(events: Array, row_of_track: Array) -> Array:
     """Of minima of two objects within moments of each other, the closest."""
-    low, high = np.sort(row_of_track[events["track"]]).T
-    order = np.lexsort((events["tca_us"], high, low))
+    first, second = row_of_track.take(events["track"].T)
+    low = np.minimum(first, second)
+    high = np.maximum(first, second)
+    order = order_by(low << 32 | high, events["tca_us"])
     same_pair = (np.diff(low[order]) == 0) & (np.diff(high[order]) == 0)
     repeats_last = same_pair & (np.diff(events["tca_us"][order]) < SAME_EVENT_US)
     if not repeats_last.any():
         return events
-    events = events[order]
+    events = events.take(order)
     encounter = np.concatenate([[0], np.cumsum(~repeats_last)])
     closest_first = np.lexsort((miss_km(events), encounter))
     is_closest = np.diff(encounter[closest_first], prepend=-1) != 0
-    return np.asarray(events[closest_first[is_closest]])
+    return events.take(closest_first[is_closest])
 
 
 def _without_noise(found: Found, tracks: Array) -> Found:
@@ -78,15 +81,17 @@ def search(
     `finish` runs on the slab's own thread. It gets the edges at both of the slab's ends.
     """
     seams = Seams(backend)
+    row_of_track = backend.job.tracks["row"].copy()  # quicker to look up than in records
 
     def work(slab: Window) -> tuple[_Finished, float]:
         found = seams.sort_out(backend.screen(*cells_around(slab)))
-        found = _without_noise(found, backend.job.tracks)
-        events = _distinct(found.events, backend.job.tracks["row"])
+        if len(backend.job.pieces):
+            found = _without_noise(found, backend.job.tracks)
+        events = _distinct(found.events, row_of_track)
         edge_us = found.edges["tca_us"]
         edges = found.edges[(edge_us >= slab.start_us) & (edge_us <= slab.end_us)]
         share_done = (slab.end_us - window.start_us) / window.length_us
-        return finish(Found(events[slab.holds(events["tca_us"])], edges)), share_done
+        return finish(Found(events.compress(slab.holds(events["tca_us"])), edges)), share_done
 
     backend.lives  # noqa: B018 (found here, once, and not by every thread)
     pool = ThreadPoolExecutor(backend.workers)

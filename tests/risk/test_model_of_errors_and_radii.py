@@ -19,7 +19,6 @@ MISS_KM = 0.2
 STATES = np.array(
     [[RADIUS_KM, 0, 0, 0, SPEED_KM_S, 0], [RADIUS_KM + MISS_KM, 0, 0, 0, 0, SPEED_KM_S]]
 )
-RTN_AXES = np.array([np.eye(3), [[1, 0, 0], [0, 0, 1], [0, -1, 0]]])
 FRESH_KM2 = np.array([0.25, 0.8, 0.3]) ** 2
 TERMS_KM = np.array([[0.03, 0.05, 0], [0.1, 0.4, 0.3], [0.02, 0.03, 0]])
 
@@ -68,7 +67,7 @@ def columns_of(model, rows, offsets_s=None):
     count = len(rows)
     events = crossings(offsets_s or [0] * count)
     states = np.tile(STATES, (count, 1, 1))
-    return model.columns(events, np.array(rows), states, np.tile(RTN_AXES, (count, 1, 1, 1)))
+    return model.columns(events, np.array(rows), states)
 
 
 def ephemeris(sigma_km=None):

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.optimize import minimize_scalar
 from scipy.stats import ncx2
@@ -14,6 +14,7 @@ def one(*values):
 
 
 @given(st.floats(0, 12), st.floats(-3, 2), st.floats(0, 6.3))
+@example(8.55, 1.1, 2.5)  # far from a large disc, and off both axes
 def test_round_gaussians_follow_the_noncentral_chi_square(sigmas, log_radius, angle):
     radius = 10**log_radius
     miss = sigmas + radius if log_radius > 1 else sigmas

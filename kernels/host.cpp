@@ -1,0 +1,244 @@
+// The entry points of the work around the search, which every back end leaves to the host.
+// Arrays have one row for each event or object, and loops over them release the GIL.
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/vector.h>
+
+#include <cstdint>
+#include <map>
+#include <stdexcept>
+
+#include "host_disc.h"
+#include "host_names.h"
+#include "host_orbits.h"
+#include "refine.h"
+
+namespace nb = nanobind;
+using namespace screener::host;
+using screener::Event;
+using screener::square;
+
+namespace {
+
+// Arrays of another type or order are converted on the way in.
+template <class T, nb::ssize_t... kRowShape>
+using Rows = nb::ndarray<const T, nb::shape<-1, kRowShape...>, nb::c_contig, nb::device::cpu>;
+using Numbers = Rows<double>;
+template <class T>
+using Made = nb::ndarray<nb::numpy, T>;
+
+template <class T>
+Made<T> make(std::initializer_list<size_t> shape) {
+  size_t size = 1;
+  for (size_t length : shape) size *= length;
+  T* data = new T[size];
+  const nb::capsule owner(data, [](void* held) noexcept { delete[] static_cast<T*>(held); });
+  return Made<T>(data, shape, owner);
+}
+
+// The rows of an array as structs of the same layout.
+template <class Row, class Array>
+Row* rows_of(const Array& array) {
+  return reinterpret_cast<Row*>(array.data());
+}
+
+template <class First, class... Others>
+size_t common_length(const First& first, const Others&... others) {
+  if ((... || (others.shape(0) != first.shape(0)))) {
+    throw std::invalid_argument("the columns differ in length");
+  }
+  return first.shape(0);
+}
+
+template <class Work>
+void for_each_row(size_t count, Work work) {
+  const nb::gil_scoped_release unlocked;
+  for (size_t row = 0; row < count; ++row) work(row);
+}
+
+// The bytes of the events in `order`. Where `is_swapped`, the two objects change places.
+Made<uint8_t> arranged(Rows<uint8_t> events, Rows<int64_t> order, Rows<bool> is_swapped) {
+  if (events.shape(0) != is_swapped.shape(0) * sizeof(Event)) {
+    throw std::invalid_argument("the columns differ in length");
+  }
+  const auto bytes = make<uint8_t>({order.shape(0) * sizeof(Event)});
+  for_each_row(order.shape(0), [&](size_t row) {
+    const size_t from = order(row);
+    if (from >= is_swapped.shape(0)) throw std::out_of_range("no such event");
+    const Event& given = rows_of<const Event>(events)[from];
+    Event& event = rows_of<Event>(bytes)[row];
+    event.tca_us = given.tca_us;
+    event.edge = given.edge;
+    for (int side = 0; side < 2; ++side) {
+      const int given_side = is_swapped(from) ? 1 - side : side;
+      event.track[side] = given.track[given_side];
+      std::copy_n(given.state[given_side], 2, event.state[side]);
+    }
+  });
+  return bytes;
+}
+
+// Each row is a RelativeOrbit.
+Made<double> relative_orbits(Rows<double, 2, 6> states, double mu_km3_s2, double radius_km,
+                             double j2) {
+  const auto orbits = make<double>({states.shape(0), 3});
+  for_each_row(states.shape(0), [&](size_t row) {
+    rows_of<RelativeOrbit>(orbits)[row] =
+        relative_orbit(rows_of<const MotionPair>(states)[row], {mu_km3_s2, radius_km, j2});
+  });
+  return orbits;
+}
+
+// For pairs of states: rows of the miss, the relative speed, and the miss along object 1's RTN.
+Made<double> separations(Rows<double, 2, 6> states) {
+  const size_t count = states.shape(0);
+  const auto columns = make<double>({5, count});
+  const auto column = columns.view<nb::ndim<2>>();
+  for_each_row(count, [&](size_t row) {
+    const MotionPair& pair = rows_of<const MotionPair>(states)[row];
+    const Motion relative = relative_motion(pair);
+    const Vector offset_km = in_rtn(rtn_axes(pair.object[0]), relative.position_km);
+    column(0, row) = length(relative.position_km);
+    column(1, row) = length(relative.velocity_km_s);
+    column(2, row) = offset_km.x;
+    column(3, row) = offset_km.y;
+    column(4, row) = offset_km.z;
+  });
+  return columns;
+}
+
+Made<double> planes(Rows<double, 6> relative) {
+  const auto axes = make<double>({relative.shape(0), 2, 3});
+  for_each_row(relative.shape(0), [&](size_t row) {
+    rows_of<PlaneAxes>(axes)[row] = plane_axes(rows_of<const Motion>(relative)[row]);
+  });
+  return axes;
+}
+
+Made<double> planes_in_rtn(Rows<double, 2, 6> states) {
+  const auto axes = make<double>({states.shape(0), 2, 2, 3});
+  for_each_row(states.shape(0), [&](size_t row) {
+    rows_of<PlaneInRtn>(axes)[row] = plane_in_rtn(rows_of<const MotionPair>(states)[row]);
+  });
+  return axes;
+}
+
+// A single row of variances serves every pair.
+Made<double> combined_in_planes(Rows<double, 2, 2, 3> planes, Rows<double, 2, 3> variances_km2) {
+  const bool is_shared = variances_km2.shape(0) == 1;
+  const size_t count = is_shared ? planes.shape(0) : common_length(planes, variances_km2);
+  const auto sums = make<double>({count, 2, 2});
+  for_each_row(count, [&](size_t row) {
+    const Vector* variances = rows_of<const Vector>(variances_km2) + (is_shared ? 0 : 2 * row);
+    rows_of<PlaneCovariance>(sums)[row] =
+        combined_in_plane(rows_of<const PlaneInRtn>(planes)[row], variances);
+  });
+  return sums;
+}
+
+// On each axis, the sum of the squares of a, b age and c age^2, for the terms of some objects.
+Made<double> squared_scales(Rows<double, 3, 3> terms_km, Rows<int64_t> objects, Numbers age_days) {
+  const size_t count = common_length(objects, age_days);
+  const auto squares_km2 = make<double>({count, 3});
+  for_each_row(count, [&](size_t row) {
+    const size_t object = objects(row);
+    if (object >= terms_km.shape(0)) throw std::out_of_range("no such object");
+    const double age2 = square(age_days(row));
+    for (int axis = 0; axis < 3; ++axis) {
+      const double* terms = terms_km.data() + 9 * object + 3 * axis;
+      squares_km2.data()[3 * row + axis] =
+          square(terms[0]) + age2 * (square(terms[1]) + age2 * square(terms[2]));
+    }
+  });
+  return squares_km2;
+}
+
+// Gives one row for each field of Ellipse.
+Made<double> ellipses(Rows<double, 2, 2> covariances_km2, Numbers miss_km) {
+  const size_t count = common_length(covariances_km2, miss_km);
+  const auto fields = make<double>({4, count});
+  const auto field = fields.view<nb::ndim<2>>();
+  for_each_row(count, [&](size_t row) {
+    const Ellipse ellipse =
+        ellipse_of(rows_of<const PlaneCovariance>(covariances_km2)[row], miss_km(row));
+    field(0, row) = ellipse.minor_km;
+    field(1, row) = ellipse.major_km;
+    field(2, row) = ellipse.along_minor_km;
+    field(3, row) = ellipse.along_major_km;
+  });
+  return fields;
+}
+
+// Call it with the GIL, which guards the rules that are kept.
+const std::vector<Node>& rule_of(int strips) {
+  static std::map<int, std::vector<Node>> rules;
+  if (!rules.count(strips)) rules[strips] = gauss_legendre(strips);
+  return rules[strips];
+}
+
+// Applies a function of host_disc.h to an Ellipse of screener.risk.plane.
+template <class T, T (*kAnswer)(const DiscInSigmas&, const std::vector<Node>&)>
+Made<T> of_discs(nb::handle ellipse, Numbers radius_km, int strips) {
+  const auto minor_km = nb::cast<Numbers>(ellipse.attr("minor_km"));
+  const auto major_km = nb::cast<Numbers>(ellipse.attr("major_km"));
+  const auto along_minor_km = nb::cast<Numbers>(ellipse.attr("along_minor_km"));
+  const auto along_major_km = nb::cast<Numbers>(ellipse.attr("along_major_km"));
+  const size_t count = common_length(minor_km, major_km, along_minor_km, along_major_km, radius_km);
+  const std::vector<Node>& rule = rule_of(strips);
+  const auto answers = make<T>({count});
+  for_each_row(count, [&](size_t row) {
+    const Ellipse one{minor_km(row), major_km(row), along_minor_km(row), along_major_km(row)};
+    answers.data()[row] = kAnswer(in_sigmas(one, radius_km(row)), rule);
+  });
+  return answers;
+}
+
+Names names_of(nb::list texts) {
+  Names names;
+  for (nb::handle text : texts) {
+    Py_ssize_t size = 0;
+    if (const char* letters = PyUnicode_AsUTF8AndSize(text.ptr(), &size)) {
+      names.add({letters, size_t(size)});
+    } else {  // it holds half a surrogate pair, or is no text
+      PyErr_Clear();
+      names.add(nb::cast<nb::bytes>(text.attr("encode")("ascii", "replace")).c_str());
+    }
+  }
+  names.capitalise();
+  return names;
+}
+
+}  // namespace
+
+NB_MODULE(_host, module) {
+  module.def("arranged", arranged);
+  module.def("relative_orbits", relative_orbits);
+  module.def("separations", separations);
+  module.def("planes", planes);
+  module.def("planes_in_rtn", planes_in_rtn);
+  module.def("combined_in_planes", combined_in_planes);
+  module.def("squared_scales", squared_scales);
+  module.def("ellipses", ellipses);
+  module.def("disc_probabilities", of_discs<double, disc_probability>);
+  module.def("are_diluted", of_discs<bool, is_diluted>);
+  module.def("names", names_of);
+  nb::class_<Names>(module, "Names")
+      .def("begin_with",
+           [](const Names& names, const std::vector<std::string>& words) {
+             const auto answers = make<bool>({names.size()});
+             names.begin_with(words, answers.data());
+             return answers;
+           })
+      .def("contain",
+           [](const Names& names, const std::string& word) {
+             const auto answers = make<bool>({names.size()});
+             names.contain(word, answers.data());
+             return answers;
+           })
+      .def("are_numbers", [](const Names& names) {
+        const auto answers = make<bool>({names.size()});
+        names.are_numbers(answers.data());
+        return answers;
+      });
+}
