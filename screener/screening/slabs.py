@@ -56,7 +56,7 @@ def _distinct(events: Array, row_of_track: Array) -> Array:
     encounter = np.concatenate([[0], np.cumsum(~repeats_last)])
     closest_first = np.lexsort((miss_km(events), encounter))
     is_closest = np.diff(encounter[closest_first], prepend=-1) != 0
-    return events.take(closest_first[is_closest])
+    return np.asarray(events.take(closest_first[is_closest]))
 
 
 def _without_noise(found: Found, tracks: Array) -> Found:
