@@ -25,7 +25,7 @@ def kernel_names():
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
 def test_nvrtc_compiles_every_kernel(any_gpu, architecture):
     output = nvrtc.compiled(*cuda.source(), f"sm_{architecture}")
-    spills = dict(re.findall(r"properties for ([a-z_]+)\n.* (\d+) bytes spill stores", output))
+    spills = dict(re.findall(r"properties for ([a-z]\w+)\n.* (\d+) bytes spill stores", output))
     assert spills.keys() == kernel_names()
     assert "warning" not in output
     assert spills["test_pairs"] == "0"
@@ -57,7 +57,7 @@ def test_launches_pass_the_types_that_the_kernels_take(any_gpu, monkeypatch):
 
     monkeypatch.setattr(cupy, "RawModule", WatchedModule)
     screener.screen("demo:300", "2026-01-01", hours=1, volume="box:50,50,50", backend="cuda")
-    screener.propagate("demo:300", ["2026-01-01"], backend="cuda")
+    screener.propagate("demo:300", ["2026-01-01", "2036-01-01"], backend="cuda")  # some decay
     taken = nvrtc.parameter_types(nvrtc.compiled(*cuda.source(), "sm_89"))
     assert passed == {(name, *types) for name, types in taken.items()}
 

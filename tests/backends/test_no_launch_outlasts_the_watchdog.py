@@ -19,7 +19,8 @@ START_US = to_us(START)
 
 
 @pytest.fixture(autouse=True)
-def trusted(simulated_gpu, monkeypatch):
+def smallest_card(simulated_gpu, monkeypatch):
+    simulated_gpu.cards = [Card(multiprocessors=1)]
     monkeypatch.setattr("screener.backends.selfcheck.check_device", lambda *_: None)
 
 

@@ -52,7 +52,7 @@ def test_a_mark_belongs_to_one_card_with_one_driver_and_compiler(monkeypatch):
     assert checked(Card(uuid=UUID))
 
 
-def test_a_card_without_a_uuid_checked_each_time():
+def test_a_card_without_a_uuid_is_checked_each_time():
     assert checked(Card(uuid=bytes(16)))
     assert checked(Card(uuid=bytes(16)))
 
