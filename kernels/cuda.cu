@@ -87,7 +87,7 @@ KERNEL pick_states(Index first, Index last, const Model* models, const Piece* pi
 
 // Fills the knots of a slab, one to a thread.
 KERNEL propagate_knots(Index first, Index last, const Model* models, const Piece* pieces,
-                       const Sample* samples, const int* track_of_slot, int slots, int steps,
+                       const Sample* samples, const int* track_of_slot, int /*slots*/, int steps,
                        double begin_us, double step_us, float* knots) {
   const Paths paths{models, pieces, samples};
   const int knots_each = steps + kExtraKnots;
