@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import subprocess
 import sys
 import time
@@ -91,7 +92,8 @@ print(time.process_time())
 
 
 def _printed_by(*arguments):
-    return json.loads(subprocess.check_output([sys.executable, *arguments]))
+    as_the_command = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    return json.loads(subprocess.check_output([sys.executable, *arguments], env=as_the_command))
 
 
 def host():

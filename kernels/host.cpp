@@ -12,6 +12,7 @@
 #include "host_disc.h"
 #include "host_names.h"
 #include "host_orbits.h"
+#include "host_text.h"
 #include "refine.h"
 
 namespace nb = nanobind;
@@ -209,6 +210,43 @@ Names names_of(nb::list texts) {
   return names;
 }
 
+std::string_view view_of(nb::handle text) {
+  const auto bytes = nb::cast<nb::bytes>(text);
+  return {bytes.c_str(), bytes.size()};
+}
+
+// Takes a Part of screener.formats.text.cells, and points into its memory.
+RowPart row_part(nb::handle given, size_t count) {
+  RowPart part;
+  size_t length = count;
+  if (nb::isinstance<nb::bytes>(given)) {
+    part.shared_text = view_of(given);
+  } else if (nb::isinstance<nb::list>(given)) {
+    for (nb::handle text : nb::borrow<nb::list>(given)) part.texts.push_back(view_of(text));
+    length = part.texts.size();
+  } else {
+    const auto scaled = nb::cast<Rows<int64_t>>(given.attr("scaled"), /*convert=*/false);
+    part.scaled = scaled.data();
+    part.decimals = nb::cast<int>(given.attr("decimals"));
+    part.is_exponent = nb::cast<bool>(given.attr("is_exponent"));
+    length = scaled.shape(0);
+  }
+  if (length != count) throw std::invalid_argument("the columns differ in length");
+  if (part.decimals > kMostDecimals) throw std::invalid_argument("too many decimals");
+  return part;
+}
+
+nb::bytes text_of_rows(nb::list given_parts, size_t count) {
+  std::vector<RowPart> parts;
+  for (nb::handle given : given_parts) parts.push_back(row_part(given, count));
+  std::string text;
+  for_each_row(count, [&](size_t row) {
+    append_row(parts, row, text);
+    if (row == 0) text.reserve(2 * text.size() * count);
+  });
+  return nb::bytes(text.data(), text.size());
+}
+
 }  // namespace
 
 NB_MODULE(_host, module) {
@@ -222,6 +260,7 @@ NB_MODULE(_host, module) {
   module.def("ellipses", ellipses);
   module.def("disc_probabilities", of_discs<double, disc_probability>);
   module.def("are_diluted", of_discs<bool, is_diluted>);
+  module.def("text_of_rows", text_of_rows);
   module.def("names", names_of);
   nb::class_<Names>(module, "Names")
       .def("begin_with",

@@ -7,8 +7,8 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import Any, BinaryIO, TypeAlias
 
 from screener.basics.errors import require
-from screener.basics.table import Array, Table
-from screener.formats.text.cells import Spelling, cells, side_by_side
+from screener.basics.table import Table
+from screener.formats.text.cells import Part, Spelling, cells, remembering, text_of_rows
 from screener.formats.text.documents import PathLike, printable
 from screener.formats.text.files import atomic, output_kind
 
@@ -39,8 +39,8 @@ def unguard(column: list[str]) -> list[str]:
     return [text[1:] if text[:1] == "'" and _FORMULA.match(text, 1) else text for text in column]
 
 
-_CSV = Spelling(text=_csv_cell, time_quote=b"", missing=b"")
-_JSON = Spelling(text=json.dumps, time_quote=b'"', missing=b"null")
+_CSV = Spelling(text=remembering(_csv_cell), time_quote=b"", missing=b"")
+_JSON = Spelling(text=remembering(json.dumps), time_quote=b'"', missing=b"null")
 
 
 def _slices(table: Table) -> Iterator[Table]:
@@ -49,28 +49,23 @@ def _slices(table: Table) -> Iterator[Table]:
         yield table.take(slice(begin, begin + _ROWS_AT_ONCE))
 
 
-def _joined(parts: list[Array | bytes], count: int) -> bytes:
-    """The text of `count` rows, each made of its share of every part, without the padding."""
-    return side_by_side(parts, count).tobytes().translate(None, b"\0")
-
-
 def _csv_rows(table: Table) -> bytes:
-    parts: list[Array | bytes] = []
+    parts: list[Part] = []
     for name in table.columns:
         if parts:
             parts.append(b",")
-        parts.append(cells(name, table[name], _CSV))
-    return _joined([*parts, b"\n"], len(table))
+        parts += cells(name, table[name], _CSV)
+    return text_of_rows([*parts, b"\n"], len(table))
 
 
 def _json_objects(table: Table) -> bytes:
     """One object for each row, and before each a comma and a line break."""
-    parts: list[Array | bytes] = []
+    parts: list[Part] = []
     for name in table.columns:
         separator = ", " if parts else ",\n{"
         parts.append(f'{separator}"{name}": '.encode())
-        parts.append(cells(name, table[name], _JSON))
-    return _joined([*parts, b"}"], len(table))
+        parts += cells(name, table[name], _JSON)
+    return text_of_rows([*parts, b"}"], len(table))
 
 
 @contextmanager
