@@ -17,7 +17,6 @@ import numpy as np
 import pytest
 
 import screener
-from screener.backends import cards, choose
 from screener.cli.main import run
 
 ROOT = Path(__file__).parents[1]
@@ -34,14 +33,6 @@ NASTY_NAMES = [
     "two\nBcc: x@y.z",
     "\x1b[31mred",
 ]
-
-
-@cache
-def has_gpu():
-    try:
-        return choose.has_driver() and bool(cards.find_cupy())
-    except screener.ScreenerError:
-        return False
 
 
 def lacking(reason):
