@@ -19,11 +19,6 @@ UNIT_OF_STAGE = {
 }
 
 
-def _screen_without_risk():
-    with mock.patch("screener.screening.driver.RiskModel", return_value=None):
-        return screen()
-
-
 def _busiest_norad(events):
     crossings = events.take(events.rel_speed_km_s > 1)
     return int(np.bincount(crossings.norad_1).argmax())
@@ -53,15 +48,14 @@ def _week_lines(primaries):
 
 
 def scaling():
-    """Threads, days, primaries and risk columns."""
+    """Threads, days and primaries."""
     one_thread = partial(screen, threads=1)
     two_threads = partial(screen, threads=2)
-    seconds, results = race(one_thread, two_threads, _screen_without_risk, screen, rounds=21)
-    one_s, two_s, without_risk_s, with_risk_s = seconds
+    seconds, results = race(one_thread, two_threads, rounds=21)
+    one_s, two_s = seconds
     events = results[0].events
     wrong = faults(as_rows(events))
     yield f"one thread {one_s:.2f} s, two {two_s:.2f} s: {one_s / two_s:.2f} times; {wrong}"
-    yield f"risk columns add {with_risk_s / without_risk_s - 1:.0%}"
     yield from _week_lines([_busiest_norad(events), _norad_in_the_shell()])
 
 

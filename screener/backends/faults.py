@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from importlib import metadata
 
 from screener.basics.advice import install_command
 from screener.basics.errors import InputError, ScreenerError
@@ -74,6 +73,8 @@ def cuda_code(error: BaseException) -> int | None:
 
 def installed_extras() -> list[str]:
     """The extras whose CuPy is here."""
+    from importlib import metadata  # slow to import, and only advice needs it
+
     extras = []
     for extra, package in _CUPY_OF_EXTRA.items():
         with suppress(metadata.PackageNotFoundError):
