@@ -2,7 +2,7 @@
 
 import difflib
 import tomllib
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, get_args, get_origin
 
@@ -16,8 +16,8 @@ _STALE_PRIMARY_DAYS: dict[str, float] = {"LEO": 5, "MEO": 14, "GEO": 14, "HEO": 
 
 
 @dataclass(frozen=True)
-class Alerts:
-    """The [alerts] table: which events are told, and to whom."""
+class Rule:
+    """Which events are told, and to whom: the keys that [alerts] shares with each tier's table."""
 
     miss_km: float | None = None
     pc: float | None = None
@@ -26,7 +26,27 @@ class Alerts:
     within_hours: float | None = None
     webhook: str | None = field(default=None, repr=False)
     notify: list[str] = field(default_factory=list, repr=False)
+
+
+# NASA CARA acts at 1e-4 and attends from 1e-7. The Space Force's emergencies are within three days.
+RED = Rule(pc=1e-4, within_hours=72)
+YELLOW = Rule(pc=1e-7)
+
+
+@dataclass(frozen=True)
+class Alerts(Rule):
+    """The [alerts] table. A tier that the file leaves out grades alerts, but raises none."""
+
     heartbeat: str | None = field(default=None, repr=False)
+    report_url: str | None = None
+    red: Rule | None = None
+    yellow: Rule | None = None
+
+    @property
+    def rules(self) -> dict[str, Rule]:
+        """All that raise alerts, by the name of their table."""
+        tables = {"alerts": self, "alerts.red": self.red, "alerts.yellow": self.yellow}
+        return {name: rule for name, rule in tables.items() if rule is not None}
 
 
 @dataclass(frozen=True)
@@ -65,10 +85,14 @@ class Config:
 
 _TOP = ""
 _ALERTS = "alerts."
+_TIER_DEFAULTS = {"red": RED, "yellow": YELLOW}
 # The type of each key, by the prefix that messages give the keys of its table.
 _TYPES: dict[str, dict[str, Any]] = {
     _TOP: {key.name: key.type for key in fields(Config) if key.name not in ("folder", "alerts")},
-    _ALERTS: {key.name: key.type for key in fields(Alerts)},
+    _ALERTS: {key.name: key.type for key in fields(Alerts) if key.name not in _TIER_DEFAULTS},
+    **{
+        f"{_ALERTS}{tier}.": {key.name: key.type for key in fields(Rule)} for tier in _TIER_DEFAULTS
+    },
 }
 _TYPE_IN_WORDS = {
     float: "a number",
@@ -95,8 +119,11 @@ _LEAST_LIKENESS = 0.5  # of a known key to an unknown one, to be suggested
 
 
 def _unknown_key(key: str, prefix: str) -> InputError:
-    """An error that suggests the most similar key of either table, or else lists this table's."""
-    full_name_of = {name: table + name for table, types in _TYPES.items() for name in types}
+    """An error that suggests the most similar key of any table, or else lists this table's."""
+    full_name_of = {
+        name: table + name for table in (_TOP, _ALERTS, prefix) for name in _TYPES[table]
+    }
+    full_name_of |= {tier: f"[{_ALERTS}{tier}]" for tier in _TIER_DEFAULTS}
     full_name_of["alerts"] = "[alerts]"
     similar = difflib.get_close_matches(key.lower(), full_name_of, n=1, cutoff=_LEAST_LIKENESS)
     if similar:
@@ -161,6 +188,16 @@ def _checked(table: dict[str, Any], prefix: str) -> dict[str, Any]:
     return {key: _checked_value(key, value, prefix) for key, value in table.items()}
 
 
+def _tier(name: str, table: Any) -> Rule:
+    """A tier's table over its defaults. Any limit that it gives replaces the default `pc`."""
+    if not isinstance(table, dict):
+        raise InputError(f"{name} must be a table; write [{_ALERTS}{name}] on a line of its own")
+    given = _checked(table, f"{_ALERTS}{name}.")
+    if not _ALERT_LIMITS.isdisjoint(given):
+        given.setdefault("pc", None)
+    return replace(_TIER_DEFAULTS[name], **given)
+
+
 def _parse(text: str, folder: Path) -> Config:
     """The config in a TOML text, with each key checked by itself."""
     top = tomllib.loads(text)
@@ -168,7 +205,9 @@ def _parse(text: str, folder: Path) -> Config:
     if not isinstance(alerts, dict):
         raise InputError("alerts must be a table; write [alerts] on a line of its own")
     top = _checked(top, _TOP)
+    tiers = {name: _tier(name, alerts.pop(name)) for name in _TIER_DEFAULTS if name in alerts}
     alerts = _checked(alerts, _ALERTS)
+    alerts.update(tiers)
     if not top.get("sources"):
         raise InputError('no sources; add a line like sources = ["celestrak:active"]')
     if _ALERT_LIMITS.isdisjoint(alerts):
@@ -177,20 +216,23 @@ def _parse(text: str, folder: Path) -> Config:
     return Config(folder, Alerts(**alerts), **top)
 
 
-def _check_usable(config: Config) -> None:
-    """Refuse what types and ranges let through, but no run can honour."""
-    miss_km = config.alerts.miss_km
-    if miss_km is not None and miss_km > config.threshold_km:
+def _check_rule(name: str, rule: Rule, config: Config) -> None:
+    if rule.miss_km is not None and rule.miss_km > config.threshold_km:
         raise InputError(
-            "alerts.miss_km exceeds threshold_km, so such events would go unseen; "
+            f"{name}.miss_km exceeds threshold_km, so such events would go unseen; "
             "raise threshold_km"
         )
-    chance = config.alerts.chance
-    if chance is not None and (config.min_chance is None or config.min_chance > chance):
+    if rule.chance is not None and (config.min_chance is None or config.min_chance > rule.chance):
         raise InputError(
-            "alerts.chance needs a search for such passes; "
-            f"set min_chance to {chance:g} or less, above [alerts]"
+            f"{name}.chance needs a search for such passes; "
+            f"set min_chance to {rule.chance:g} or less, above [alerts]"
         )
+
+
+def _check_usable(config: Config) -> None:
+    """Refuse what types and ranges let through, but no run can honour."""
+    for name, rule in config.alerts.rules.items():
+        _check_rule(name, rule, config)
     if config.backend not in BACKENDS:
         raise InputError(f"backend must be one of {', '.join(BACKENDS)}")
 

@@ -58,6 +58,11 @@ MIGRATIONS = [
     CREATE TABLE standing (
         kind TEXT, subject TEXT, message TEXT NOT NULL, first_day INTEGER NOT NULL,
         told_day INTEGER NOT NULL, accepted INTEGER NOT NULL, PRIMARY KEY (kind, subject));
+
+    -- Each told encounter as the last run saw it (JSON), and the hours left when it was last told.
+    CREATE TABLE followed (
+        encounter INTEGER PRIMARY KEY, latest TEXT NOT NULL, told_hours REAL,
+        acknowledged_tier TEXT);
     """,
 ]
 

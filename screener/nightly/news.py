@@ -12,9 +12,10 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from screener.basics.table import Array, Table
-from screener.basics.time import HOUR_US, MINUTE_US, as_us, iso, to_us
+from screener.basics.time import MINUTE_US, as_us, iso, to_us
 from screener.basics.words import counted
 from screener.nightly.config import Alerts
+from screener.nightly.tiers import meets, reaches
 from screener.screening.kinds import COMPANION
 from screener.screening.result import Result
 
@@ -77,27 +78,15 @@ class _Told:
     tca_us: int  # as last seen, which may be since that news
 
 
-def _severe(events: Table, rule: Alerts) -> Array:
-    """A mask of the events that meet any of the rule's limits on distance and probability."""
-    severe = np.zeros(len(events), bool)
-    if rule.miss_km is not None:
-        severe |= events.miss_km <= rule.miss_km
-    if rule.pc is not None:
-        severe |= events.pc >= rule.pc
-    if rule.pc_max is not None:
-        severe |= events.pc_max >= rule.pc_max
-    if rule.chance is not None:
-        severe |= events.chance >= rule.chance
-    return severe
+def _severe(events: Table, alerts: Alerts) -> Array:
+    """A mask of the events that reach a limit of any rule, however far ahead they are."""
+    return np.asarray(np.any([reaches(events, rule) for rule in alerts.rules.values()], axis=0))
 
 
-def alerting(result: Result, rule: Alerts) -> Array:
-    """The rows of the events that are severe, and soon enough after the window's start."""
-    alerts = _severe(result.events, rule)
-    if rule.within_hours is not None:
-        hours_ahead = (as_us(result.events.tca) - as_us(result.start)) / HOUR_US
-        alerts &= hours_ahead <= rule.within_hours
-    return np.flatnonzero(alerts)
+def alerting(result: Result, alerts: Alerts) -> Array:
+    """The rows of the events that meet any rule."""
+    masks = [meets(result.events, result.start, rule) for rule in alerts.rules.values()]
+    return np.flatnonzero(np.any(masks, axis=0))
 
 
 def _last_miss_km(last: News | None) -> float | None:
