@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from screener.orbits.fit import fit
     from screener.orbits.orbit import Orbit
     from screener.orbits.passes import passes
-    from screener.risk.assess import assess
+    from screener.risk.inbox import assess
     from screener.screening.propagate import States, propagate
     from screener.screening.result import Result
     from screener.screening.screen import screen
@@ -54,7 +54,7 @@ _HOMES = {
     "ScreenerError": "basics.errors",
     "States": "screening.propagate",
     "Table": "basics.table",
-    "assess": "risk.assess",
+    "assess": "risk.inbox",
     "avoid": "avoidance.avoid",
     "backtest": "studies.backtest",
     "fit": "orbits.fit",

@@ -56,7 +56,7 @@ def progress_bar() -> Iterator[Callable[[float], object] | None]:
 
 
 def _number_format(column_name: str) -> str:
-    if column_name.startswith("pc"):
+    if column_name.startswith(("pc", "stated_pc")):
         return ".1e"
     if column_name.endswith(_UNITS_WITH_THREE_DECIMALS):
         return ".3f"

@@ -1,40 +1,35 @@
-"""`screener.assess`: the probability of collision of conjunction data messages."""
+"""The probability of collision of one conjunction data message."""
 
-import logging
-from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from screener.basics import frames
-from screener.basics.errors import InputError, check_range
-from screener.basics.table import Array, Table, texts
+from screener.basics.errors import InputError
+from screener.basics.table import Array
 from screener.basics.time import SECOND_US
-from screener.formats.messages.cdm import Conjunction, read_cdms
-from screener.formats.text.documents import PathLike, documents
+from screener.formats.messages.cdm import Conjunction
+from screener.formats.messages.radius import ASSUMED_RADIUS_M
 from screener.risk.maximum import maximum_probability, worst_probability
 from screener.risk.plane import disc_probability, ellipse_of, is_diluted, plane_axes
 from screener.risk.rate import NotApplicableError, probability_3d
 
-ASSUMED_RADIUS_M = 20.0
 AGREEMENT = 1.1  # beyond this ratio the two methods have parted
-_LEAST_RADIUS_M = 1e-3
-_MOST_RADIUS_M = 1e5
 _STRIPS = 400
 _LEAST_SIGMA = 1e-12
 _ROUNDING = 1e-12  # in an eigenvalue of a correlation matrix
 _MOST_TCA_SHIFT_S = 1  # a stated TCA is corrected for its rounding, and no further
-_NO_TIME = np.datetime64("NaT", "us")
-
-log = logging.getLogger("screener")
+_PLACEHOLDER_SIGMA_KM = frames.EARTH_RADIUS_KM  # senders write ten of them for "not known"
+_MISS_SLACK_KM = 0.01  # a stated miss may differ from the states' by this, and by the share below
+_MISS_SLACK_SHARE = 0.05
+NO_TIME = np.datetime64("NaT", "us")
 
 
 @dataclass(frozen=True)
-class _Row:
-    """The columns of the result. The defaults are those of a message that cannot be assessed."""
+class Assessment:
+    """A message's figures. The defaults are those of a message that cannot be assessed."""
 
-    file: str
-    tca: np.datetime64 = _NO_TIME
+    tca: np.datetime64 = NO_TIME
     miss_km: float = np.nan
     pc_2d: float = np.nan
     pc_3d: float = np.nan
@@ -44,14 +39,7 @@ class _Row:
     pc_worst: float = np.nan
     radius_m: float = np.nan
     note: str = ""
-
-
-def _table_of(rows: list[_Row]) -> Table:
-    columns = {}
-    for column in fields(_Row):
-        values = [getattr(row, column.name) for row in rows]
-        columns[column.name] = texts(values) if column.type is str else np.array(values)
-    return Table(columns)
+    plane_km2: Array | None = None  # (2, 2): the combined covariance, its first axis along the miss
 
 
 def _mended(covariance: Array) -> tuple[Array, bool]:
@@ -128,68 +116,93 @@ def _check_in_3d(
     return in_3d.value, pc
 
 
-def _assess_message(file: str, message: Conjunction, radius_m: float | None) -> _Row:
-    """One message's row. The functions of the plane take many events, so they get arrays of one."""
-    notes = []
+def _radius_m(message: Conjunction, notes: list[str]) -> float:
+    """The message's own combined radius, or else an assumed one. Adds to `notes`."""
+    if message.radius_m is None:
+        notes.append(f"no radius in the message: {ASSUMED_RADIUS_M:g} m assumed; give --radius-m")
+        return ASSUMED_RADIUS_M
+    if message.radius_note:
+        notes.append(message.radius_note)
+    return message.radius_m
+
+
+def _check_stated_miss(message: Conjunction, notes: list[str]) -> None:
+    """Adds to `notes` if the stated miss is not the states', within the rounding of TCA."""
+    stated_km = message.label.miss_km
+    if stated_km is None:
+        return
+    relative = message.states[1] - message.states[0]
+    apart_km = float(frames.length(relative[:3]))
+    speed_km_s = float(frames.length(relative[3:]))
+    along_km = abs(relative[:3] @ relative[3:]) / speed_km_s if speed_km_s else 0.0
+    closed_km = min(along_km, speed_km_s * _MOST_TCA_SHIFT_S)
+    least_km = np.sqrt(max(apart_km**2 - closed_km * (2 * along_km - closed_km), 0))
+    slack_km = _MISS_SLACK_KM + _MISS_SLACK_SHARE * stated_km
+    if not least_km - slack_km <= stated_km <= apart_km + slack_km:
+        notes.append(
+            f"the states are {apart_km:.3f} km apart, but the message states a miss of "
+            f"{1e3 * stated_km:.0f} m: the figures are the states'; ask the sender which is right"
+        )
+
+
+def _has_placeholder(message: Conjunction, notes: list[str]) -> bool:
+    """Whether a covariance only stands for an unknown one. Adds to `notes`."""
+    variances_km2 = message.covariances_rtn[:, :3, :3].diagonal(axis1=1, axis2=2)
+    sigmas_km = np.sqrt(np.abs(variances_km2).max(axis=1))
+    sides = np.flatnonzero(sigmas_km >= _PLACEHOLDER_SIGMA_KM)
+    for side in sides:
+        notes.append(
+            f"object {side + 1}'s covariance is a placeholder (a sigma of {sigmas_km[side]:,.0f} "
+            "km), so there is no probability; see pc_worst, and ask the sender for a real one"
+        )
+    return len(sides) > 0
+
+
+def assess_message(message: Conjunction, radius_m: float | None = None) -> Assessment:
+    """`radius_m` overrides the message's. InputError is raised if it has no covariance at all.
+
+    The functions of the plane take many events, so they get arrays of one.
+    """
+    notes: list[str] = []
     if radius_m is None:
-        radius_m = message.radius_m
-    if radius_m is None:
-        radius_m = ASSUMED_RADIUS_M
-        notes.append(f"no radius in the message: {radius_m:g} m assumed; give --radius-m")
+        radius_m = _radius_m(message, notes)
     radius_km = np.array([radius_m / 1e3])
-    state_covariances, position_covariances = _usable_covariances(message, notes)
+    _check_stated_miss(message, notes)
 
     states = message.states
     rtn_to_inertial = frames.both_halves(frames.rtn_axes(states).mT)
     inertial_to_plane = plane_axes((states[1] - states[0])[None])[0]
     rtn_to_plane = inertial_to_plane @ rtn_to_inertial[:, :3, :3]
     tca, miss_km = _closest_approach(message, miss_direction=inertial_to_plane[0])
+    geometry = Assessment(
+        tca=tca,
+        miss_km=miss_km.item(),
+        pc_worst=worst_probability(miss_km, radius_km).item(),
+        radius_m=float(radius_m),
+    )
+    if _has_placeholder(message, notes):
+        return replace(geometry, note="; ".join(notes))
+
+    state_covariances, position_covariances = _usable_covariances(message, notes)
     in_plane_km2 = frames.carry(rtn_to_plane, position_covariances).sum(axis=0)
     ellipse = ellipse_of(in_plane_km2[None], miss_km)
     pc_2d = disc_probability(ellipse, radius_km, _STRIPS)
-
     inertial_covariances = frames.carry(rtn_to_inertial, state_covariances)
     pc_3d, pc = _check_in_3d(pc_2d.item(), states, inertial_covariances, radius_km.item(), notes)
-    return _Row(
-        file=file,
-        tca=tca,
-        miss_km=miss_km.item(),
+    return replace(
+        geometry,
         pc_2d=pc_2d.item(),
         pc_3d=pc_3d,
         pc=pc,
         pc_max=maximum_probability(miss_km, radius_km, ellipse.aspect).probability.item(),
         diluted=is_diluted(ellipse, radius_km, _STRIPS).item(),
-        pc_worst=worst_probability(miss_km, radius_km).item(),
-        radius_m=float(radius_m),
         note="; ".join(notes),
+        plane_km2=in_plane_km2,
     )
 
 
-def _assess_source(source: PathLike, radius_m: float | None) -> Iterator[_Row]:
-    """A row for each message. A fault ends its own document, with a row that gives the cause."""
-    for document in documents(source):
-        try:
-            for message in read_cdms(document):
-                yield _assess_message(document.name, message, radius_m)
-        except InputError as error:
-            cause = str(error).removeprefix(document.name).lstrip(",: ")
-            yield _Row(file=document.name, note=cause)
-
-
-def assess(*files: PathLike, radius_m: float | None = None) -> Table:
-    """One row for each CDM in files, folders or archives.
-
-    `radius_m` is the combined radius, and overrides theirs. A message that cannot be assessed gets
-    a row with no probability and the cause in `note`. InputError is raised if none can be.
-    """
-    if radius_m is not None:
-        check_range("radius_m", radius_m, _LEAST_RADIUS_M, _MOST_RADIUS_M)
-    rows = [row for source in files for row in _assess_source(source, radius_m)]
-    if not rows:
-        raise InputError("no file given; name at least one CDM")
-    if all(np.isnan(row.pc) for row in rows):
-        raise InputError(f"{rows[0].file}: {rows[0].note}")
-    for row in rows:
-        if row.note:
-            log.warning(f"{row.file}: {row.note}")
-    return _table_of(rows)
+def scaled_probabilities(assessment: Assessment, sigma_factors: Array) -> Array:
+    """The 2-D probability with every sigma multiplied by each factor (n,). It needs a plane."""
+    covariances_km2 = np.multiply.outer(sigma_factors**2, np.asarray(assessment.plane_km2))
+    ellipse = ellipse_of(covariances_km2, np.full(len(sigma_factors), assessment.miss_km))
+    return disc_probability(ellipse, np.full(len(sigma_factors), assessment.radius_m / 1e3))

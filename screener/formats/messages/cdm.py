@@ -1,9 +1,9 @@
-"""CCSDS conjunction data messages (508.0-B-1), as KVN and XML."""
+"""CCSDS conjunction data messages (508.0-B-1), read, and written as KVN or XML."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from screener.basics import frames
 from screener.basics.errors import InputError
 from screener.basics.table import Array
 from screener.basics.time import as_us, iso, now_us, parse_time
+from screener.formats.messages.radius import combined_radius
+from screener.formats.messages.split import Piece, split_cdms
 from screener.formats.text import ccsds
 from screener.formats.text.ccsds import STATE_KEYS, STATE_UNITS, Item, Node
 from screener.formats.text.delimited import parse_number
@@ -44,10 +46,32 @@ _LOWEST_KM = 6000
 _HIGHEST_KM = 2e6
 _FASTEST_KM_S = 200
 
-_RADIUS = re.compile(
-    r"\b(HBR|EXCLUSION[ _]VOLUME[ _]RADIUS)\s*=\s*([-+.\deE]+)\s*(?:\[(\w+)\])?", re.IGNORECASE
-)
+_T = TypeVar("_T")
+_NUMBER_IN_CATALOG = re.compile(r"0*[0-9]{1,9}")
+_NO_NAMES = ("", "UNKNOWN", "NONE", "N/A", "TBA", "TBD")
 _OBJECT_TYPES = {"PAY": "PAYLOAD", "R/B": "ROCKET BODY", "DEB": "DEBRIS"}
+
+
+@dataclass(frozen=True)
+class Party:
+    """One of a message's two objects."""
+
+    norad: int = 0  # 0 if its designator is no number
+    name: str = ""
+    identity: str = ""  # its number; else the best other name, if it has any
+
+
+@dataclass(frozen=True)
+class Label:
+    """What a message says of itself. No figure rests on it, so any part may be missing."""
+
+    parties: tuple[Party, Party] = (Party(), Party())
+    originator: str = ""
+    message_id: str = ""
+    created_us: int | None = None
+    tca_us: int | None = None
+    miss_km: float | None = None
+    pc: float | None = None
 
 
 @dataclass(frozen=True)
@@ -56,28 +80,16 @@ class Conjunction:
     states: Array  # (2, 6), inertial
     covariances_rtn: Array  # (2, 6, 6), km and km/s
     radius_m: float | None  # combined
+    radius_note: str = ""
+    label: Label = Label()
 
 
-def _radius_m(comments: Sequence[str]) -> float | None:
-    """A comment's HBR is the combined radius; failing that, two exclusion radii add up to it."""
-    hard_body_m = []
-    exclusion_m = []
-    for name, number, unit in _RADIUS.findall("\n".join(comments)):
-        length_m = parse_number(number)
-        if unit.lower() == "km":
-            length_m *= _M_PER_KM
-        if name.upper() == "HBR":
-            hard_body_m.append(length_m)
-        else:
-            exclusion_m.append(length_m)
+@dataclass(frozen=True)
+class Unreadable:
+    """A message that gives no conjunction."""
 
-    if hard_body_m:
-        radius_m = hard_body_m[0]
-    elif len(exclusion_m) == 2:
-        radius_m = sum(exclusion_m)
-    else:
-        return None
-    return radius_m if radius_m > 0 else None
+    error: InputError
+    label: Label = Label()
 
 
 def _blocks(items: Sequence[Item]) -> list[dict[str, Item]]:
@@ -114,8 +126,47 @@ def _covariance_rtn(document: Document, block: Mapping[str, Item]) -> Array:
     return covariance
 
 
+def _optional(block: Mapping[str, Item], key: str, parse: Callable[[str], _T]) -> _T | None:
+    try:
+        return parse(block[key].value)
+    except (KeyError, InputError):
+        return None
+
+
+def _text(block: Mapping[str, Item], key: str) -> str:
+    return block[key].value if key in block else ""
+
+
+def _party(block: Mapping[str, Item]) -> Party:
+    designator = _text(block, "OBJECT_DESIGNATOR")
+    name = _text(block, "OBJECT_NAME")
+    if _NUMBER_IN_CATALOG.fullmatch(designator) and designator.strip("0"):
+        norad = int(designator.lstrip("0"))
+        return Party(norad, name, identity=str(norad))
+    # A name such as FENGYUN 1C DEB is shared by thousands, so it identifies nothing.
+    others = (designator.lstrip("0").upper(), _text(block, "INTERNATIONAL_DESIGNATOR").upper())
+    return Party(0, name, identity=next((text for text in others if text not in _NO_NAMES), ""))
+
+
+def _label(blocks: Sequence[Mapping[str, Item]]) -> Label:
+    encounter, first, second, *_ = (*blocks, {}, {})
+    miss_km = _optional(encounter, "MISS_DISTANCE", parse_number)
+    if miss_km is not None and encounter["MISS_DISTANCE"].unit.lower() != "km":
+        miss_km /= _M_PER_KM
+    return Label(
+        parties=(_party(first), _party(second)),
+        originator=_text(encounter, "ORIGINATOR"),
+        message_id=_text(encounter, "MESSAGE_ID"),
+        created_us=_optional(encounter, "CREATION_DATE", parse_time),
+        tca_us=_optional(encounter, "TCA", parse_time),
+        miss_km=miss_km,
+        pc=_optional(encounter, "COLLISION_PROBABILITY", parse_number),
+    )
+
+
 def _conjunction(document: Document, items: Sequence[Item]) -> Conjunction:
-    encounter, *objects = _blocks(items)
+    blocks = _blocks(items)
+    encounter, *objects = blocks
     if len(objects) != 2:
         raise document.error(
             items[-1].line, f"{len(objects)} objects, expected 2; the message may be cut short"
@@ -128,23 +179,32 @@ def _conjunction(document: Document, items: Sequence[Item]) -> Conjunction:
     for block in objects:
         states.append(_state_eme2000(document, block, tca_us))
         covariances.append(_covariance_rtn(document, block))
-    comments = [item.value for item in items if item.key == "COMMENT"]
-    return Conjunction(tca_us, np.array(states), np.array(covariances), _radius_m(comments))
+    radius = combined_radius(document, items)
+    return Conjunction(
+        tca_us, np.array(states), np.array(covariances), radius.metres, radius.note, _label(blocks)
+    )
+
+
+def _read_piece(document: Document, piece: Piece) -> Conjunction | Unreadable:
+    if isinstance(piece, InputError):
+        return Unreadable(piece)
+    try:
+        return _conjunction(document, piece)
+    except InputError as error:
+        return Unreadable(error, _label(_blocks(piece)))
+
+
+def read_each_cdm(document: Document) -> Iterator[Conjunction | Unreadable]:
+    """Each message of a file, good or bad."""
+    return (_read_piece(document, piece) for piece in split_cdms(document))
 
 
 def read_cdms(document: Document) -> Iterator[Conjunction]:
     """Each message of a file. A bad one raises only when the iterator reaches it."""
-    if not ccsds.is_message(document, "CDM"):
-        raise InputError(
-            f"{document.name}: not a conjunction data message; give a CCSDS CDM as KVN or XML"
-        )
-    messages: list[list[Item]] = []
-    for item in ccsds.items(document):
-        if item.key in ("CCSDS_CDM_VERS", "<cdm"):
-            messages.append([])
-        if messages:
-            messages[-1].append(item)
-    return (_conjunction(document, message) for message in messages)
+    for message in read_each_cdm(document):
+        if isinstance(message, Unreadable):
+            raise message.error
+        yield message
 
 
 def _segment(side: int, facts: Mapping[str, Any], state: Array, covariance_km2: Array) -> Node:

@@ -31,7 +31,7 @@ _DECIMALS = {
     "SPEED": 3,
     "DILUTION": 3,
 }
-_PROBABILITY_NAME = re.compile(r"chance|pc(_\w+)?")
+_PROBABILITY_NAME = re.compile(r"chance|stated_pc|pc(_\w+)?")
 _MANTISSA_DECIMALS = 9
 _ROUNDS_UP_LOG10 = 2e-11  # a value this close below a power of ten is written as that power
 _MOST_DIGITS = 17  # that a scaled value may have, well within int64

@@ -37,7 +37,7 @@ def json_fields(document: Document) -> Fields:
     lines = []
     broken = []
     line = 1
-    for line, value in _json_values(document):
+    for line, value in json_values(document):
         if not isinstance(value, dict):
             broken.append(Fault(line, "not an object with OMM keywords; remove it"))
         elif "error" in value:
@@ -53,7 +53,7 @@ def json_fields(document: Document) -> Fields:
     return fields
 
 
-def _json_values(document: Document) -> Iterator[tuple[int, Any]]:
+def json_values(document: Document) -> Iterator[tuple[int, Any]]:
     """Each value, with the line where it begins. Arrays are opened, and numbers stay text."""
     decoder = json.JSONDecoder(parse_float=str, parse_int=str, strict=False)
     text = document.text

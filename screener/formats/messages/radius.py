@@ -1,0 +1,103 @@
+"""The combined hard-body radius of a CDM, from the several places where senders put it."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from screener.basics.errors import InputError
+from screener.formats.text.ccsds import Item
+from screener.formats.text.delimited import parse_number
+from screener.formats.text.documents import Document
+
+ASSUMED_RADIUS_M = 20.0  # combined
+MOST_RADIUS_M = 1e5
+
+_KEYWORD = "HBR"
+_OPERATOR = "operator's hard-body radius"
+_EXCLUSION = "exclusion radius"
+_COMBINED = "combined"
+_KIND_BY_INITIAL = {"H": _COMBINED, "O": _OPERATOR, "E": _EXCLUSION}
+_IN_COMMENT = re.compile(
+    r"\b(HBR|OPERATOR[ _]HARD[ _]BODY[ _]RADIUS|EXCLUSION[ _]VOLUME[ _]RADIUS)"
+    r"\s*=\s*([-+.\deE]+)\s*(?:\[(\w+)\])?",
+    re.IGNORECASE,
+)
+_METRES_IN = {"": 1.0, "m": 1.0, "km": 1e3, "cm": 1e-2}
+
+
+class Radius(NamedTuple):
+    metres: float | None
+    note: str = ""  # which radii were taken, where that is not plain
+
+
+class _Stated(NamedTuple):
+    kind: str
+    objects_begun: int  # 0 above the first object
+    metres: float
+
+
+def _metres(document: Document, line: int, number: str, unit: str) -> float:
+    try:
+        metres = parse_number(number) * _METRES_IN[unit.lower()]
+    except (InputError, KeyError):
+        metres = float("nan")
+    if not metres <= MOST_RADIUS_M:
+        raise document.error(line, "this is no radius of a hard body; give it in metres")
+    return metres
+
+
+def _stated_radii(document: Document, items: Sequence[Item]) -> list[_Stated]:
+    found = []
+    objects_begun = 0
+    for item in items:
+        if item.key == "OBJECT":
+            objects_begun += 1
+        elif item.key == _KEYWORD and item.value:
+            kind = _KEYWORD if objects_begun else _COMBINED
+            metres = _metres(document, item.line, item.value, item.unit)
+            found.append(_Stated(kind, objects_begun, metres))
+        elif item.key == "COMMENT":
+            for name, number, unit in _IN_COMMENT.findall(item.value):
+                metres = _metres(document, item.line, number, unit)
+                found.append(_Stated(_KIND_BY_INITIAL[name[0].upper()], objects_begun, metres))
+    return found
+
+
+def _best_of_object(radii: Sequence[_Stated], side: int) -> _Stated | None:
+    """A radius of zero means that none was given. Comments may stand above their object."""
+    for kind in (_KEYWORD, _OPERATOR, _EXCLUSION):
+        of_kind = [radius for radius in radii if radius.kind == kind]
+        if len(of_kind) == 2:
+            own = [of_kind[side]]
+        else:
+            own = [radius for radius in of_kind if max(radius.objects_begun - 1, 0) == side]
+        if own and (own[0].metres > 0 or kind == _EXCLUSION):
+            return own[0]
+    return None
+
+
+def combined_radius(document: Document, items: Sequence[Item]) -> Radius:
+    """Both objects' HBR keywords; else a comment's HBR; else the best that each object has."""
+    radii = _stated_radii(document, items)
+    best = [_best_of_object(radii, side) for side in (0, 1)]
+    known = [radius for radius in best if radius]
+    kinds = [radius.kind for radius in known]
+    sum_m = sum(radius.metres for radius in known)
+    if kinds == [_KEYWORD, _KEYWORD]:
+        return Radius(sum_m)
+    for radius in radii:
+        if radius.kind == _COMBINED and radius.metres > 0:
+            return Radius(radius.metres)
+    if sum_m <= 0 or kinds == [_EXCLUSION]:
+        return Radius(None)
+    if kinds == [_EXCLUSION, _EXCLUSION]:
+        return Radius(sum_m)
+
+    parts = []
+    for number, own in enumerate(best, 1):
+        if own:
+            parts.append(f"object {number}'s {own.metres:g} m ({own.kind})")
+        else:
+            sum_m += ASSUMED_RADIUS_M / 2
+            parts.append(f"object {number}'s {ASSUMED_RADIUS_M / 2:g} m (assumed)")
+    return Radius(sum_m, f"the radius is {' plus '.join(parts)}")

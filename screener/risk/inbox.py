@@ -1,0 +1,199 @@
+"""`screener.assess`: many conjunction data messages, assessed, and grouped into events."""
+
+import logging
+import os
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from screener.basics.errors import InputError, check_range
+from screener.basics.table import Array, Table, texts
+from screener.basics.time import SECOND_US, iso
+from screener.formats.messages.cdm import Conjunction, Label, Unreadable, read_each_cdm
+from screener.formats.messages.radius import MOST_RADIUS_M
+from screener.formats.text.documents import Document, PathLike, documents, files_of
+from screener.risk.assess import NO_TIME, Assessment, assess_message
+
+SAME_PASS_US = 900 * SECOND_US  # a pair's next pass is half an orbit away, 44 minutes or more
+_SAME_PASS_OF_UNKNOWN_US = SECOND_US  # only the time tells two unknown objects apart
+_LEAST_RADIUS_M = 1e-3
+_MOST_WARNINGS = 20
+
+log = logging.getLogger("screener")
+
+
+@dataclass(frozen=True)
+class Update:
+    """One message: what it says, and what we make of it."""
+
+    file: str
+    label: Label
+    assessment: Assessment
+    event: str = ""  # shared by the updates of one event; empty if the message tells no TCA
+
+    @property
+    def has_pc(self) -> bool:
+        return not np.isnan(self.assessment.pc)
+
+
+def _failed(file: str, error: InputError, label: Label) -> Update:
+    cause = str(error).removeprefix(file).lstrip(",: ")
+    return Update(file, label, Assessment(note=cause))
+
+
+def _update(file: str, message: Conjunction | Unreadable, radius_m: float | None) -> Update:
+    if isinstance(message, Unreadable):
+        return _failed(file, message.error, message.label)
+    try:
+        return Update(file, message.label, assess_message(message, radius_m))
+    except InputError as error:
+        return _failed(file, error, message.label)
+
+
+def _updates_in(files: Iterable[Document], radius_m: float | None) -> Iterator[Update]:
+    for document in files:
+        for message in read_each_cdm(document):
+            yield _update(document.name, message, radius_m)
+
+
+def _updates_of_source(source: PathLike, radius_m: float | None) -> Iterator[Update]:
+    """A file that cannot be opened is one more bad message, unless the user's own path is wrong."""
+    for file in files_of(source):
+        try:
+            yield from _updates_in(documents(file), radius_m)
+        except InputError as error:
+            if file is source and not os.path.isfile(source):
+                raise
+            yield _failed(os.fspath(file), error, Label())
+
+
+def _recency(update: Update) -> tuple[bool, int, str, float]:
+    """Sorts by date of creation, the undated first. No tie is left to the names of files."""
+    label = update.label
+    pc = update.assessment.pc if update.has_pc else -1
+    return label.created_us is not None, label.created_us or 0, label.message_id, pc
+
+
+def _pair(label: Label) -> tuple[str, ...]:
+    """The same whichever object comes first, with the lower number leading."""
+    identities = [party.identity for party in label.parties]
+    return tuple(sorted(identities, key=lambda identity: (len(identity), identity)))
+
+
+def _passes(updates: Sequence[Update]) -> list[list[int]]:
+    """The places in `updates` of each event's messages. One with no TCA stands alone."""
+    passes = []
+    times_of_pair = defaultdict(list)
+    for place, update in enumerate(updates):
+        if update.label.tca_us is None:
+            passes.append([place])
+        else:
+            times_of_pair[_pair(update.label)].append((update.label.tca_us, place))
+    for pair, times in times_of_pair.items():
+        reach_us = SAME_PASS_US if all(pair) else _SAME_PASS_OF_UNKNOWN_US
+        first_us = None
+        for tca_us, place in sorted(times):
+            if first_us is None or tca_us - first_us > reach_us:
+                first_us = tca_us
+                passes.append([])
+            passes[-1].append(place)
+    return passes
+
+
+def _event_name(oldest: Label) -> str:
+    """Such as 45214_55051_20230705T203115. Later updates do not change it."""
+    if oldest.tca_us is None:
+        return ""
+    compact_tca = re.sub("[-:Z]", "", iso(oldest.tca_us))
+    return "_".join([*(identity or "UNKNOWN" for identity in _pair(oldest)), compact_tca])
+
+
+def _grouped(updates: Sequence[Update]) -> list[list[Update]]:
+    events = []
+    for places in sorted(_passes(updates), key=min):
+        own = sorted((updates[place] for place in sorted(places)), key=_recency, reverse=True)
+        name = _event_name(own[-1].label)
+        events.append([replace(update, event=name) for update in own])
+    return events
+
+
+def events_in(files: Iterable[Document], radius_m: float | None = None) -> list[list[Update]]:
+    """Each event's updates, the newest first. The events are in the order first met.
+
+    Nothing is raised or logged: a bad message is an update with no `pc`, and with a note.
+    """
+    return _grouped(list(_updates_in(files, radius_m)))
+
+
+def read_inbox(sources: Iterable[PathLike], radius_m: float | None = None) -> list[list[Update]]:
+    """As `events_in`, for files, folders and archives. A path that is not there raises."""
+    if radius_m is not None:
+        check_range("radius_m", radius_m, _LEAST_RADIUS_M, MOST_RADIUS_M)
+    updates = [update for source in sources for update in _updates_of_source(source, radius_m)]
+    return _grouped(updates)
+
+
+def newest(updates: Sequence[Update]) -> Sequence[Update]:
+    """An event's newest update that has a `pc`, below any newer ones that have none."""
+    for count, update in enumerate(updates, 1):
+        if update.has_pc:
+            return updates[:count]
+    return updates
+
+
+def _times(times_us: Iterable[int | None]) -> Array:
+    return np.array([NO_TIME if us is None else np.datetime64(us, "us") for us in times_us])
+
+
+def table_of(updates: Sequence[Update]) -> Table:
+    """A row for each update."""
+    labels = [update.label for update in updates]
+    columns = {"file": texts([update.file for update in updates])}
+    for name in ("tca", "miss_km", "pc_2d", "pc_3d", "pc", "pc_max", "diluted", "pc_worst"):
+        columns[name] = np.array([getattr(update.assessment, name) for update in updates])
+    return Table(columns).assign(
+        radius_m=np.array([update.assessment.radius_m for update in updates]),
+        note=texts([update.assessment.note for update in updates]),
+        cdm_norad_1=np.array([label.parties[0].norad for label in labels], np.int64),
+        cdm_norad_2=np.array([label.parties[1].norad for label in labels], np.int64),
+        name_1=texts([label.parties[0].name for label in labels]),
+        name_2=texts([label.parties[1].name for label in labels]),
+        originator=texts([label.originator for label in labels]),
+        created=_times(label.created_us for label in labels),
+        stated_pc=np.array([label.pc for label in labels], float),
+        event=texts([update.event for update in updates]),
+    )
+
+
+def _warn_of_notes(updates: Sequence[Update]) -> None:
+    """Every message without a result is named; of the other notes, only the first few."""
+    remarks = [update for update in updates if update.has_pc and update.assessment.note]
+    failures = [update for update in updates if not update.has_pc]
+    for update in (*remarks[:_MOST_WARNINGS], *failures):
+        log.warning(f"{update.file}: {update.assessment.note}")
+    if len(remarks) > _MOST_WARNINGS:
+        log.warning(f"{len(remarks) - _MOST_WARNINGS:,} more messages have a note; see that column")
+
+
+def summarise(events: Sequence[Sequence[Update]], *, latest: bool) -> Table:
+    """The table of `assess`, with its warnings."""
+    updates = [update for event in events for update in (newest(event) if latest else event)]
+    if not updates:
+        raise InputError("no message was given; name at least one CDM")
+    if all(np.isnan(update.assessment.miss_km) for update in updates):
+        raise InputError(f"{updates[0].file}: {updates[0].assessment.note}")
+    _warn_of_notes(updates)
+    return table_of(updates)
+
+
+def assess(*files: PathLike, radius_m: float | None = None, latest: bool = False) -> Table:
+    """One row for each CDM in files, folders or archives; an event's updates go newest first.
+
+    `radius_m` is the combined radius, and overrides theirs. `latest` drops the updates that a newer
+    one has replaced. A message that cannot be assessed gets a row with no probability and the cause
+    in `note`. InputError is raised if none can be.
+    """
+    return summarise(read_inbox(files, radius_m), latest=latest)
