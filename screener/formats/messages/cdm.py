@@ -149,12 +149,13 @@ def _party(block: Mapping[str, Item]) -> Party:
 
 
 def _label(blocks: Sequence[Mapping[str, Item]]) -> Label:
-    encounter, first, second, *_ = (*blocks, {}, {})
+    encounter, *objects = blocks
+    parties = [*map(_party, objects), Party(), Party()]
     miss_km = _optional(encounter, "MISS_DISTANCE", parse_number)
     if miss_km is not None and encounter["MISS_DISTANCE"].unit.lower() != "km":
         miss_km /= _M_PER_KM
     return Label(
-        parties=(_party(first), _party(second)),
+        parties=(parties[0], parties[1]),
         originator=_text(encounter, "ORIGINATOR"),
         message_id=_text(encounter, "MESSAGE_ID"),
         created_us=_optional(encounter, "CREATION_DATE", parse_time),
