@@ -5,6 +5,7 @@ import logging
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from sqlite3 import Connection
 from typing import Any
@@ -17,6 +18,7 @@ from screener.basics.time import DAY_US, iso, now_us
 from screener.formats.tables.who import terms
 from screener.formats.text.files import write_text
 from screener.nightly import history, inputs, lost_sets, outbox, problems, roster, standing, store
+from screener.nightly.cards import cards_of
 from screener.nightly.channels import channels_of
 from screener.nightly.config import Config
 from screener.nightly.inputs import Earlier, Inputs
@@ -28,7 +30,8 @@ from screener.nightly.seen_sets import KEPT_DAYS, SeenSets, is_past
 from screener.nightly.store import StoredRun
 from screener.objects.catalog import Catalog, median_epoch_us
 from screener.objects.selection import match, sets_at
-from screener.report.page import Night, render
+from screener.report.night import Night
+from screener.report.page import render
 from screener.screening.driver import Listeners, Screening
 from screener.screening.gather import gather
 from screener.screening.request import Request
@@ -332,19 +335,16 @@ def _record(
 
 
 def _for_the_page(
-    database: Connection, config: Config, result: Result, run: StoredRun, outcome: Outcome
+    database: Connection, config: Config, screened: _Screened, run: StoredRun, outcome: Outcome
 ) -> Night:
     """What a nightly run adds to the report of a plain screening."""
-
-    def trend_of(row: int) -> Table:
-        return history.trend(database, int(run.encounters[row]))
-
     return Night(
         run=run.number,
         problems=outcome.problem_messages,
         news=outcome.news,
-        alerting=alerting(result, config.alerts),
-        trend_of=trend_of,
+        encounters=run.encounters,
+        cards=cards_of(_tonight(screened, run, outcome), config.alerts),
+        trend_of=partial(history.trend, database),
     )
 
 
@@ -371,6 +371,6 @@ def work_through(database: Connection, config: Config, options: Options, outcome
     outcome.problems += _losses(config, screened, expected)
     run = _record(database, config, screened, expected, options, outcome)
 
-    night = _for_the_page(database, config, screened.screening.result, run, outcome)
+    night = _for_the_page(database, config, screened, run, outcome)
     page = render(screened.screening, [*catalog.sources, *catalog.notes], night)
     _write_report(config.path(config.report_dir), page, outcome)

@@ -1,7 +1,7 @@
 """One self-contained page for a screening."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -12,10 +12,11 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 from screener.backends.cpu import Cpu
 from screener.basics.frames import length
 from screener.basics.table import Array, Table
-from screener.basics.time import SECOND_US, as_us, iso, now_us
+from screener.basics.time import HOUR_US, SECOND_US, as_us, iso, now_us
 from screener.formats.text.documents import printable
 from screener.objects.catalog import STALE_DAYS
 from screener.report import plots
+from screener.report.night import Card, Night
 from screener.screening.driver import Screening
 from screener.screening.folding import by_pair, companion_events, in_one_line
 from screener.screening.kinds import COMPANION
@@ -25,24 +26,15 @@ from screener.screening.result import Result
 LEADING = 24  # events that are listed first, and plotted
 MOST_ROWS = 300_000  # in the table of all events
 MOST_LISTED = 500  # in any other list
+FIRST_CARDS = 6  # of those that need a decision; the rest are folded, unless they are red
 
 _RANGE_SAMPLES = 81
 _RANGE_MISSES = 4  # the plot of range reaches this many miss distances of travel either way
 _LEAST_MISS_KM = 0.05
 _LEAST_SPEED_KM_S = 1e-9
 _LONGEST_RANGE_S = 3000
+_MOST_HOURS_SHOWN = 72  # a longer wait is given in days
 _LEAST_PC = 1e-30  # report.js shows it as "< 1e-30"
-
-
-@dataclass(frozen=True)
-class Night:
-    """What a nightly run adds to the page."""
-
-    run: int
-    problems: Sequence[str]
-    news: Sequence[dict[str, Any]]
-    alerting: Array  # rows of the events
-    trend_of: Callable[[int], Table] = field(repr=False)
 
 
 @dataclass(frozen=True)
@@ -64,15 +56,31 @@ def _ranked(events: Table) -> Array:
     return np.argsort(-events.chance if "chance" in events else events.miss_km)
 
 
-def _leading(events: Table, alerting: Array) -> Array:
-    """Rows: alerting events first; then, by chance, or by turns the likeliest and the closest."""
+def _leading(events: Table, urgent: Array) -> Array:
+    """Rows: the `urgent` ones first; then, by chance, or by turns the likeliest and the closest."""
     likeliest = np.argsort(-events.pc)[:LEADING]
     closest = np.argsort(events.miss_km)[:LEADING]
     by_turns = np.column_stack([likeliest, closest]).ravel()
     if "chance" in events:
         by_turns = _ranked(events)[:LEADING]
-    alerting_by_pc = alerting[np.argsort(-events.pc[alerting])]
-    return _first_of_each(np.concatenate([alerting_by_pc, by_turns]))[:LEADING]
+    return _first_of_each(np.concatenate([urgent, by_turns]))[:LEADING]
+
+
+def _urgent(cards: Sequence[Card], rows: Array) -> Array:
+    """The places in the rising `rows` of the open encounters, in the order of their cards."""
+    open_rows = np.array([card.row for card in cards if card.is_open and card.row is not None], int)
+    return np.asarray(np.searchsorted(rows, open_rows[np.isin(open_rows, rows)]))
+
+
+def _card_groups(cards: Sequence[Card]) -> dict[str, list[Card]]:
+    waiting = [card for card in cards if card.needs_decision]
+    first_count = max(FIRST_CARDS, sum(card.tier == "red" for card in waiting))
+    return {
+        "first": waiting[:first_count],
+        "further": waiting[first_count:],
+        "acknowledged": [card for card in cards if card.is_open and card.acknowledged],
+        "quiet": [card for card in cards if not card.is_open],
+    }
 
 
 def _range_km(objects: Objects, pair_rows: Array, times_us: Array) -> Array:
@@ -93,7 +101,7 @@ def _offsets_around_tca_s(event: dict[str, Any]) -> Array:
 
 
 def _detail(screening: Screening, row: int, night: Night | None) -> dict[str, Any]:
-    """A leading event's columns, with its `plots` and whether it is `alerting`."""
+    """A leading event's columns, with its `plots` and its `row`."""
     alone = screening.result.events.take([row])
     event: dict[str, Any] = alone[0]
     plane_km2 = screening.plane_covariance_km2(alone)[0]
@@ -106,16 +114,16 @@ def _detail(screening: Screening, row: int, night: Night | None) -> dict[str, An
         plots.range_against_time(offsets_s, range_km),
     ]
     if night:
-        drawn.append(plots.trend(night.trend_of(row)))
-    is_alerting = night is not None and row in night.alerting
-    return event | {"plots": [plot.svg() for plot in drawn], "alerting": is_alerting}
+        drawn.append(plots.trend(night.trend_of(int(night.encounters[row]))))
+    return event | {"plots": [plot.svg() for plot in drawn], "row": row}
 
 
-def _page_data(screening: Screening, shown: Array) -> dict[str, Any]:
+def _page_data(screening: Screening, shown: Array, night: Night | None) -> dict[str, Any]:
     """The `shown` rows for report.js, as small whole numbers: a week takes a few megabytes.
 
     `first` and `second` are places in `norad` and `name`. `tca` is milliseconds from `start`.
-    The other columns are in thousandths: of km, of km/s, of a chance, or of the logarithm of a pc.
+    But for `encounter`, the other columns are in thousandths: of km, of km/s, of a chance, or of
+    the logarithm of a pc.
     """
     events = screening.result.events.take(shown)
     catalog = screening.objects.catalog
@@ -134,6 +142,8 @@ def _page_data(screening: Screening, shown: Array) -> dict[str, Any]:
     }
     if "chance" in events:
         numbers["chance"] = 1000 * events.chance
+    if night:
+        numbers["encounter"] = night.encounters[shown]
     rounded = {name: np.rint(column).astype(np.int64).tolist() for name, column in numbers.items()}
     return rounded | {
         "start": start_ms,
@@ -178,6 +188,11 @@ def _cell(value: Any, column: str) -> str:
     return str(value)
 
 
+def _time_left(tca: np.datetime64, start: np.datetime64) -> str:
+    hours = int(as_us(tca) - as_us(start)) / HOUR_US
+    return f"{hours:.1f} h" if hours < _MOST_HOURS_SHOWN else f"{hours / 24:.1f} days"
+
+
 def _template() -> Template:
     pages = Environment(
         loader=FileSystemLoader(Path(__file__).parent),
@@ -188,6 +203,7 @@ def _template() -> Template:
     )
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     pages.filters |= {"text": printable, "iso": iso, "cell": _cell, "count_of": "{:,}".format}
+    pages.filters["time_left"] = _time_left
     return pages.get_template("report.html")
 
 
@@ -197,8 +213,8 @@ def render(screening: Screening, provenance: Sequence[str], night: Night | None 
     events = result.events
     rows = np.flatnonzero(events.kind != COMPANION)
     unfolded = events.take(rows)
-    alerting = np.flatnonzero(np.isin(rows, night.alerting if night else []))
-    leading = _leading(unfolded, alerting)
+    cards = night.cards if night else []
+    leading = _leading(unfolded, _urgent(cards, rows))
     # The leading events come first, so that a row's place also names its details.
     shown = _first_of_each(np.concatenate([leading, _ranked(unfolded)[:MOST_ROWS]]))
     overview = [
@@ -209,13 +225,16 @@ def render(screening: Screening, provenance: Sequence[str], night: Night | None 
     return _template().render(
         result=result,
         night=night,
+        cards=_card_groups(cards),
+        card_of_row={card.row: card for card in cards},
+        carded={card.encounter for card in cards},
         provenance=provenance,
         made=f"screener {version('conjunction-screener')}, {iso(now_us())}",
         under_1_km=np.count_nonzero(unfolded.miss_km < 1),
         over_1e_5=np.count_nonzero(unfolded.pc >= 1e-5),
         details=[_detail(screening, row, night) for row in rows[leading].tolist()],
         overview=[plot.svg() for plot in overview],
-        data=_page_data(screening, rows[shown]),
+        data=_page_data(screening, rows[shown], night),
         unfolded_count=len(unfolded),
         companions=companions,
         companions_line=in_one_line(companions) if len(companions) else "",

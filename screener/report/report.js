@@ -49,12 +49,19 @@ const searchTexts = data.norad.map((_, object) => objectText(object).toLowerCase
 const columns = [
   { key: "first", title: "Object 1", show: objectText, isObject: true },
   { key: "second", title: "Object 2", show: objectText, isObject: true },
-  { key: "tca", title: "TCA, UTC", show: timeText },
+  { key: "tca", title: "TCA, UTC", show: timeText, isTime: true },
   { key: "miss", title: "Miss, km", show: decimalText, isNumber: true },
-  { key: "radial", title: "Radial, km", show: decimalText, isNumber: true },
-  { key: "speed", title: "Speed, km/s", show: decimalText, isNumber: true },
+  { key: "radial", title: "Radial, km", show: decimalText, isNumber: true, isMinor: true },
+  { key: "speed", title: "Speed, km/s", show: decimalText, isNumber: true, isMinor: true },
   { key: "pc", title: "pc", show: chanceText, isNumber: true, largestFirst: true },
-  { key: "pcMax", title: "pc max", show: chanceText, isNumber: true, largestFirst: true },
+  {
+    key: "pcMax",
+    title: "pc max",
+    show: chanceText,
+    isNumber: true,
+    isMinor: true,
+    largestFirst: true,
+  },
 ];
 if (data.chance) {
   columns.push({
@@ -75,6 +82,14 @@ function cellText(column, event) {
   return column.show(data[column.key][event]);
 }
 
+// The classes by which report.css lays a column out. A phone leaves the minor ones to the details.
+function styleCell(cell, column) {
+  if (column.isObject) cell.classList.add("object");
+  if (column.isTime) cell.classList.add("time");
+  if (column.isNumber) cell.classList.add("number");
+  if (column.isMinor) cell.classList.add("wide");
+}
+
 function addRow(body, event) {
   const row = body.insertRow();
   row.tabIndex = 0;
@@ -82,7 +97,7 @@ function addRow(body, event) {
   for (const column of columns) {
     const cell = row.insertCell();
     cell.textContent = cellText(column, event);
-    if (column.isNumber) cell.className = "number";
+    styleCell(cell, column);
   }
 }
 
@@ -140,33 +155,75 @@ function sortBy(column) {
   applySearch();
 }
 
-// Opens the details of the event whose row holds `target`, if any does.
-function openEvent(target) {
-  const row = target.closest("[data-event]");
-  if (!row) return;
-  const event = row.dataset.event;
+function showDialog(title, link, facts, more) {
+  element("#detail h2").textContent = title;
+  element("#link").replaceChildren(...link);
+  element("#facts").textContent = facts;
+  element("#more").replaceChildren(more);
+  element("#detail").showModal();
+}
+
+// What stands above an event's facts: a link to its encounter, if it has one.
+function linkTo(event) {
+  if (!data.encounter) return [];
+  const link = document.createElement("a");
+  link.href = `#encounter-${data.encounter[event]}`;
+  link.textContent = `Encounter ${data.encounter[event]}`;
+  return [link, ", by our own screening"];
+}
+
+function openEvent(event) {
   const names = [data.first[event], data.second[event]].map(objectText);
   const facts = columns
     .filter((column) => !column.isObject)
     .map((column) => `${column.title}: ${cellText(column, event)}`);
   const plots = element(`#event-${event}`)?.content.cloneNode(true);
-  element("#detail h2").textContent = names.join(" and ");
-  element("#facts").textContent = facts.join(" · ");
-  element("#more").replaceChildren(plots ?? "Plots are drawn for the leading events only.");
-  element("#detail").showModal();
+  const more = plots ?? "Plots are drawn for the leading events only.";
+  showDialog(names.join(" and "), linkTo(event), facts.join(" · "), more);
+}
+
+function openEncounter(number) {
+  const event = data.encounter?.indexOf(Number(number)) ?? -1;
+  if (event >= 0) {
+    openEvent(event);
+    return;
+  }
+  const advice = `To see each run that saw it: screener history --encounter ${number}`;
+  showDialog(`Encounter ${number}`, [], "This page does not hold it.", advice);
+}
+
+// Opens the details of the row, or of the card's button, that holds `target`.
+function openFrom(target) {
+  const row = target.closest("[data-event]");
+  if (row) openEvent(row.dataset.event);
+  if (target.matches(".card button")) openEncounter(target.closest(".card").dataset.encounter);
+}
+
+// "#encounter-N" leads to its card or its row of news, even a folded one, and else to its details.
+function followLink() {
+  const number = location.hash.match(/^#encounter-(\d+)$/)?.[1];
+  if (!number) return;
+  element("#detail").close();
+  const place = element(`#encounter-${number}`);
+  if (!place) {
+    openEncounter(number);
+    return;
+  }
+  place.closest("details")?.setAttribute("open", "");
+  place.scrollIntoView();
 }
 
 function openOnEnter(press) {
   if (press.key !== "Enter" || !press.target.matches("tr")) return;
   press.preventDefault();
-  openEvent(press.target);
+  openFrom(press.target);
 }
 
 function addHeading(column) {
   const button = document.createElement("button");
   button.textContent = column.title;
   column.heading = document.createElement("th");
-  if (column.isNumber) column.heading.className = "number";
+  styleCell(column.heading, column);
   column.heading.onclick = () => sortBy(column);
   column.heading.append(button);
   element("#events thead tr").append(column.heading);
@@ -176,6 +233,8 @@ columns.forEach(addHeading);
 element("#search").oninput = applySearch;
 element("#previous").onclick = () => showPage(page - 1);
 element("#next").onclick = () => showPage(page + 1);
-document.onclick = (click) => openEvent(click.target);
+document.onclick = (click) => openFrom(click.target);
 document.onkeypress = openOnEnter;
 sortBy(columns.find((column) => column.key === ranking.key));
+window.onhashchange = followLink;
+followLink();
