@@ -134,14 +134,16 @@ def http_server(answer):
         def respond(self):
             self.body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
             requests.append(self)
+            self.reply_headers = {"Location": "/moved"}  # `answer` may add to them
             status, body, *claimed = answer(self)
             self.send_response(status)
             self.send_header("Content-Length", str(claimed[0] if claimed else len(body)))
-            self.send_header("Location", "/moved")
+            for name, value in self.reply_headers.items():
+                self.send_header(name, value)
             self.end_headers()
             self.wfile.write(body)
 
-        do_GET = do_POST = respond
+        do_GET = do_POST = do_CONNECT = respond
 
         def log_message(self, *_):
             pass

@@ -18,15 +18,19 @@ from screener.objects.catalog import Catalog, rejections
 
 FETCH_FAILED = "fetch failed"  # opens the note that a nightly run turns into an alert
 HOUR_S = 3600
-_DAY_S = 24 * HOUR_S
+DAY_S = 24 * HOUR_S
 _ERROR_WINDOW_S = 2 * HOUR_S
+_LONGEST_PAUSE_S = 12 * HOUR_S  # between two of a provider's updates
 _DIGEST_CHARACTERS = 20
+_TAKEN_BY_ANOTHER = (
+    "another client on this address took the update, so share one SCREENER_CACHE with it"
+)
 
 
 class FetchError(ScreenerError):
     """No usable answer.
 
-    `hold_s` shortens the wait before the next try, for failures that did not trouble the provider.
+    `hold_s` is the wait before the next try, where that is not the request's interval.
     """
 
     def __init__(self, cause: str, hold_s: float | None = None) -> None:
@@ -42,13 +46,13 @@ class NotUpdatedError(FetchError):
     """The provider says that the last download is still current."""
 
 
-def no_connection(error: Exception) -> FetchError:
-    """The provider was not reached, so it may be tried again at once."""
-    return FetchError(f"no connection ({error}); check the network, or use --offline", hold_s=0)
+class RefusedError(FetchError):
+    """The provider turns us away. During the hold, it is asked for nothing at all."""
 
 
 _ERROR_OF_KIND = {
-    error.__name__: error for error in (FetchError, NothingMatchesError, NotUpdatedError)
+    error.__name__: error
+    for error in (FetchError, NothingMatchesError, NotUpdatedError, RefusedError)
 }
 
 
@@ -59,6 +63,12 @@ class Provider:
     name: str
     most_errors: int  # within two hours
     most_bytes: float  # within a day
+    shelf: str = ""  # sets some of its copies apart, so that they can be deleted together
+
+    @property
+    def prefix(self) -> str:
+        """Opens the names of its copies."""
+        return f"{self.name}_{self.shelf}" if self.shelf else self.name
 
 
 @dataclass(frozen=True)
@@ -71,6 +81,8 @@ class Request:
     interval_s: float  # the least time between two downloads
     download: Callable[[], bytes] = field(repr=False)  # may hold a password; raises FetchError
     is_final: bool = False  # the answer never changes, so a copy serves for good
+    may_be_empty: bool = False  # "nothing matches" is an answer, and is kept as an empty copy
+    check: Callable[[str, bytes], None] | None = None  # raises FetchError; None for a catalog's
 
 
 @dataclass(frozen=True)
@@ -100,15 +112,17 @@ def cached(request: Request, *, offline: bool) -> Document:
 
     digest = hashlib.sha256(request.address.encode()).hexdigest()[:_DIGEST_CHARACTERS]
     folder = cache_folder()
-    path = folder / f"{request.provider.name}-{digest}"
+    path = folder / f"{request.provider.prefix}-{digest}"
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with FileLock(folder / f"{request.provider.name}.lock"):
             note = _provide_copy(request, path, offline=offline)
-            document = decode(request.label, path.read_bytes())
+            data = path.read_bytes()
     except OSError as error:
         message = f"cannot use the cache {folder} ({error.strerror}); set SCREENER_CACHE"
         raise ScreenerError(message) from None
+    is_empty = request.may_be_empty and not data
+    document = Document(request.label, "") if is_empty else decode(request.label, data)
     if note:
         document.notes.append(note)
     return document
@@ -117,8 +131,8 @@ def cached(request: Request, *, offline: bool) -> Document:
 def forget_copies(provider: Provider, older_than_days: float) -> None:
     """Delete a provider's copies that were downloaded long ago."""
     with suppress(OSError):  # another process may be doing the same
-        for path in cache_folder().glob(f"{provider.name}-{'?' * _DIGEST_CHARACTERS}"):
-            if time.time() - path.stat().st_mtime > older_than_days * _DAY_S:
+        for path in cache_folder().glob(f"{provider.prefix}-{'?' * _DIGEST_CHARACTERS}"):
+            if time.time() - path.stat().st_mtime > older_than_days * DAY_S:
                 path.unlink()
 
 
@@ -130,6 +144,8 @@ def _provide_copy(request: Request, path: Path, *, offline: bool) -> str | None:
             raise InputError(f"{label}: nothing is cached; run once without --offline")
         try:
             _refresh(request, path)
+        except NotUpdatedError as error:
+            raise NotUpdatedError(f"{label}: {error}; {_TAKEN_BY_ANOTHER}") from None
         except FetchError as error:
             raise type(error)(f"{label}: {error}") from None
         return None
@@ -143,17 +159,28 @@ def _provide_copy(request: Request, path: Path, *, offline: bool) -> str | None:
     try:
         _refresh(request, path)
     except NotUpdatedError as error:
-        return f"{label}: {error}; {using_old_copy}"
+        if age_s < _LONGEST_PAUSE_S:
+            return f"{label}: {error}; {using_old_copy}"
+        return f"{FETCH_FAILED}: {label}: {error}; {_TAKEN_BY_ANOTHER}; {using_old_copy}"
     except FetchError as error:
         return f"{FETCH_FAILED}: {label}: {error}; {using_old_copy}"
     return None
 
 
 def _refresh(request: Request, path: Path) -> None:
+    try:
+        _download(request, path)
+    except NothingMatchesError:
+        if not request.may_be_empty:
+            raise
+        path.write_bytes(b"")
+
+
+def _download(request: Request, path: Path) -> None:
     """Downloads to `path` if the ledger allows it, and enters the outcome. Raises FetchError."""
     now_s = time.time()
     ledger_path = path.with_name(f"{request.provider.name}.json")
-    earlier = _read_ledger(ledger_path, since_s=now_s - _DAY_S)
+    earlier = _read_ledger(ledger_path, since_s=now_s - DAY_S)
     _refuse_during_hold(earlier, path.name, now_s)
     _refuse_near_limits(earlier, request.provider, now_s)
 
@@ -174,7 +201,8 @@ def _refresh(request: Request, path: Path) -> None:
     try:
         data = request.download()
         attempt = replace(attempt, bytes=len(data))
-        _check_whole(request.label, data)
+        check = request.check or _check_whole
+        check(request.label, data)
         with atomic(path) as file:
             file.write(data)
     except FetchError as error:
@@ -185,10 +213,10 @@ def _refresh(request: Request, path: Path) -> None:
 
 
 def _read_ledger(path: Path, since_s: float) -> list[_Attempt]:
-    """The attempts after a time. A missing or damaged ledger counts as empty."""
+    """The attempts made or held after a time. A missing or damaged ledger counts as empty."""
     try:
         attempts = [_Attempt(**entry) for entry in json.loads(path.read_text())]
-        return [attempt for attempt in attempts if attempt.time > since_s]
+        return [attempt for attempt in attempts if attempt.time + attempt.hold_s > since_s]
     except (OSError, ValueError, TypeError):
         return []
 
@@ -197,16 +225,18 @@ def _refuse_during_hold(attempts: list[_Attempt], file_name: str, now_s: float) 
     """Repeats a recent failure's error, without asking the provider again."""
     for attempt in attempts:
         wait_s = attempt.time + attempt.hold_s - now_s
-        if attempt.file == file_name and wait_s > 0:
+        applies = attempt.file == file_name or attempt.kind == RefusedError.__name__
+        if applies and wait_s > 0:
             cause = attempt.error or "it was fetched lately"
-            raise _ERROR_OF_KIND[attempt.kind](f"{cause}; the next try is in {_duration(wait_s)}")
+            kind = _ERROR_OF_KIND.get(attempt.kind, FetchError)
+            raise kind(f"{cause}; the next try is in {_duration(wait_s)}")
 
 
 def _refuse_near_limits(attempts: list[_Attempt], provider: Provider, now_s: float) -> None:
     recent = [attempt for attempt in attempts if attempt.time > now_s - _ERROR_WINDOW_S]
     # A failure without a hold never reached the provider.
     errors = [attempt for attempt in recent if attempt.error and attempt.hold_s > 0]
-    fetched_bytes = sum(attempt.bytes for attempt in attempts)
+    fetched_bytes = sum(attempt.bytes for attempt in attempts if attempt.time > now_s - DAY_S)
     if len(errors) >= provider.most_errors or fetched_bytes >= provider.most_bytes:
         raise FetchError(f"{provider.name}'s limit on errors or bytes is near; wait some hours")
 

@@ -3,22 +3,25 @@
 import logging
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from http import HTTPStatus
+from typing import Any
 from urllib.parse import urlencode
 
 from screener.basics.errors import InputError
 from screener.formats.text.documents import Document
+from screener.sources import web
 from screener.sources.cache import (
+    FETCH_FAILED,
     HOUR_S,
     FetchError,
     NothingMatchesError,
     NotUpdatedError,
     Provider,
+    RefusedError,
     Request,
     cached,
-    no_connection,
 )
 
 # CelesTrak blocks an address at 50 errors, or at 100 MB.
@@ -75,16 +78,33 @@ def fetch(source: str, *, offline: bool) -> Iterator[Document]:
     query = source.partition(":")[2]
     if query.lower() in _GAPS:
         log.warning(_GAPS[query.lower()])
-    if query.lower() != "all":
+    if query.lower() == "all":
+        yield from _everything(offline=offline)
+    else:
         yield cached(_request(query), offline=offline)
-        return
-    for part in EVERYTHING:
+
+
+def _everything(*, offline: bool) -> list[Document]:
+    """After one failure the cache alone serves. What is left out is noted on the first answer."""
+    first = cached(_request(EVERYTHING[0]), offline=offline)
+    answers = [first]
+    for query in EVERYTHING[1:]:
+        # A debris group empties as its pieces come down.
+        request = replace(_request(query), may_be_empty=True)
+        is_down = any(note.startswith(FETCH_FAILED) for one in answers for note in one.notes)
         try:
-            yield cached(_request(part), offline=offline)
-        except NothingMatchesError as error:
-            if part == "active":
+            answer = cached(request, offline=offline or is_down)
+        except InputError:
+            if not is_down:
                 raise
-            log.warning(f"left out {error}")  # a debris group empties as its pieces come down
+            first.notes.append(f"{request.label}: left out, since nothing is cached")
+            continue
+        if answer.text:
+            answers.append(answer)
+        else:
+            first.notes.extend(answer.notes)
+            first.notes.append(f"{request.label}: left out, since CelesTrak has nothing in it")
+    return answers
 
 
 def _request(query: str) -> Request:
@@ -117,38 +137,32 @@ def _page_and_parameters(query: str) -> str:
 
 def _download(address: str) -> bytes:
     """The body of a good answer. Each kind of refusal raises its own FetchError."""
-    status, body = _get(address)
+    answer, body = _get(address)
+    web.raise_if_from_proxy(answer)
     message = " ".join(body[:_MESSAGE_BYTES].decode(errors="replace").split())
     if message.startswith(("No GP data found", "No SupGP data found", "Invalid query")):
         raise NothingMatchesError(f"CelesTrak says {message!r}; check the name or number")
     if message.startswith("GP data has not updated"):
         raise NotUpdatedError("CelesTrak has nothing newer than this address's last download")
-    if status != HTTPStatus.OK:
+    if answer.status_code != HTTPStatus.OK:
         quoted = message[:_CHARACTERS_QUOTED]
-        raise FetchError(f"CelesTrak answered {status} ({quoted!r}); do not repeat the request")
+        cause = f"CelesTrak answered {answer.status_code} ({quoted!r}); do not repeat the request"
+        raise RefusedError(cause, max(INTERVAL_S, web.asked_wait_s(answer)))
     return body
 
 
-def _get(address: str) -> tuple[int, bytes]:
-    """The status and the body of one request."""
+def _get(address: str) -> tuple[Any, bytes]:
+    """The response to one request, and its body. A redirect is not followed."""
     import httpx2
 
-    never_connected = (
-        httpx2.ConnectError,
-        httpx2.ConnectTimeout,
-        httpx2.UnsupportedProtocol,
-        httpx2.InvalidURL,
-    )
-    headers = {"User-Agent": "conjunction-screener"}
     body = bytearray()
     try:
-        with httpx2.stream("GET", address, timeout=_TIMEOUT_S, headers=headers) as answer:
+        with web.open_client(timeout=_TIMEOUT_S) as client, client.stream("GET", address) as answer:
             for chunk in answer.iter_bytes():
                 body += chunk
                 if len(body) > _MOST_BYTES:
                     raise FetchError("the answer is larger than any catalog")
-    except never_connected as error:
-        raise no_connection(error) from None
-    except httpx2.HTTPError as error:
+    except (httpx2.HTTPError, httpx2.InvalidURL) as error:
+        web.raise_if_not_reached(error)
         raise FetchError(f"the download was cut short ({error})") from None
-    return answer.status_code, bytes(body)
+    return answer, bytes(body)

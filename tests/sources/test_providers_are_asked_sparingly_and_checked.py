@@ -1,10 +1,13 @@
 """CelesTrak and Space-Track, played by servers on loopback."""
 
 import json
+import os
 import re
 import subprocess
+import sys
 import time
 from datetime import UTC, datetime, timedelta
+from email.utils import format_datetime
 from types import SimpleNamespace
 
 import pytest
@@ -28,14 +31,20 @@ def good(tmp_path):
 @pytest.fixture
 def provider(monkeypatch, good):
     state = SimpleNamespace(answer=(200, good.csv), login=b'""', expired=0)
+    state.by_path = {}  # answers to the requests whose paths hold a text
+    state.headers = {}
 
     def answer(request):
+        request.reply_headers |= state.headers
+        for text, special in state.by_path.items():
+            if text in request.path:
+                return special
         if "ajaxauth" in request.path:
             return 200, state.login
         if "modeldef" in request.path:
             fields = [
                 {"Field": name, "Type": "date", "Null": "YES", "Default": None}
-                for name in ("DECAY_DATE", "EPOCH", "CREATION_DATE")
+                for name in ("DECAY_DATE", "EPOCH", "CREATION_DATE", "TCA")
             ]
             return 200, json.dumps({"data": fields}).encode()
         if "gp_history" in request.path:
@@ -204,3 +213,159 @@ def test_an_old_satcat_is_said_too(provider, monkeypatch):
     catalog = screener.load(COLLISION, "celestrak:satcat")
     assert catalog.status.tolist() == ["+", ""]
     assert re.fullmatch(r"fetch failed: celestrak:satcat: .*13.0 h ago", *catalog.notes)
+
+
+def failures(catalog):
+    return [note for note in catalog.notes if note.startswith(cache.FETCH_FAILED)]
+
+
+def test_an_update_that_another_client_took_is_a_failure(provider, monkeypatch):
+    screener.load("celestrak:active")
+    later(monkeypatch, 120)
+    provider.answer = 403, b"GP data has not updated since your last successful download"
+    for _ in range(2):
+        (note,) = failures(screener.load("celestrak:active"))
+        assert "another client" in note and "120.0 h" in note
+    assert len(provider.requests) == 2
+
+
+def test_a_group_that_has_emptied_is_left_out(provider, good, monkeypatch):
+    whole = len(screener.load("celestrak:all"))
+    later(monkeypatch, 3)
+    provider.by_path["cosmos-1408"] = 404, b"No GP data found"
+    for offline in (False, False, True):
+        catalog = screener.load("celestrak:all", offline=offline)
+        assert (len(catalog), failures(catalog)) == (whole - 2, [])
+        assert any("cosmos-1408-debris: left out" in note for note in catalog.notes)
+    assert len(provider.requests) == 2 * len(celestrak.EVERYTHING)
+
+    later(monkeypatch, 6)
+    provider.by_path["cosmos-1408"] = 200, b"<html>Try later</html>\n"
+    assert len(failures(screener.load("celestrak:all"))) == 1
+    later(monkeypatch, 9)
+    provider.by_path.clear()
+    assert len(screener.load("celestrak:all")) == whole
+
+
+@pytest.mark.parametrize("bad", BAD)
+def test_all_of_celestrak_stops_at_the_first_failure(provider, good, monkeypatch, bad):
+    whole = len(screener.load("celestrak:all"))
+    provider.requests.clear()
+    later(monkeypatch, 3)
+    provider.answer = BAD[bad](good.csv)
+    for _ in range(2):
+        catalog = screener.load("celestrak:all")
+        assert (len(catalog), len(failures(catalog)), len(provider.requests)) == (whole, 1, 1)
+
+
+def in_five_hours():
+    return format_datetime(datetime.now(UTC) + timedelta(hours=5), usegmt=True)
+
+
+@pytest.mark.parametrize(
+    ("status", "retry_after", "hours"),
+    [
+        (403, lambda: "", 2),
+        (429, lambda: "18000", 5),
+        (503, in_five_hours, 5),
+        (429, lambda: "soon", 2),
+        (429, lambda: "9" * 400, 7 * 24),
+    ],
+)
+def test_a_refusal_holds_every_query(provider, good, monkeypatch, status, retry_after, hours):
+    provider.answer = status, b"Go away"
+    provider.headers["Retry-After"] = retry_after()
+    assert cli("catalog", "celestrak:stations").status == 1
+    provider.answer = 200, good.csv
+    later(monkeypatch, hours - 0.1)
+    assert (cli("catalog", "celestrak:weather").status, len(provider.requests)) == (1, 1)
+    later(monkeypatch, hours + 0.1)
+    assert cli("catalog", "celestrak:weather").status == 0
+
+
+@pytest.mark.parametrize("bad", ["down", "error in a 200"])
+def test_spacetracks_rate_limit_holds_every_class(provider, good, bad):
+    provider.answer = 200, good.json
+    provider.history = BAD[bad](b"")
+    screener.load("spacetrack:history")
+    asked = len(provider.requests)
+    with pytest.raises(cache.FetchError, match="rate limit"):
+        spacetrack.fetch_cdms(offline=False)
+    assert len(provider.requests) == asked
+
+
+@pytest.mark.parametrize("logout", [(500, b""), (302, b""), (200, b"cut", 99)])
+def test_a_failed_logout_spoils_no_download(provider, good, logout):
+    provider.answer = 200, good.json
+    provider.by_path["logout"] = logout
+    catalog = screener.load("spacetrack")
+    assert (len(catalog), catalog.notes) == (2, [])
+    assert "logout" in provider.requests[-1].path
+
+
+@pytest.mark.parametrize("source", ["celestrak:stations", "spacetrack"])
+@pytest.mark.parametrize(
+    ("scheme", "variable", "value", "cause"),
+    [
+        ("http", "ALL_PROXY", "socks5://me:hunter2@{proxy}", "socksio"),
+        ("http", "ALL_PROXY", "gopher://me:hunter2@{proxy}", "proxy's address"),
+        ("http", "ALL_PROXY", "http://me:hunter2@{proxy}", "proxy refused (407"),
+        ("https", "ALL_PROXY", "http://me:hunter2@{proxy}", "proxy refused (407"),
+        ("http", "SSL_CERT_FILE", "no-such.pem", "SSL_CERT_FILE"),
+    ],
+)
+def test_a_fault_on_our_side_is_named_and_holds_nothing(
+    provider, good, monkeypatch, source, scheme, variable, value, cause
+):
+    provider.answer = 200, good.json if source == "spacetrack" else good.csv
+    with http_server(lambda _: (407, b"")) as (proxy, _), monkeypatch.context() as broken:
+        for name in [name for name in os.environ if name.upper().endswith("_PROXY")]:
+            broken.delenv(name)
+        for name in ("SCREENER_CELESTRAK_URL", "SCREENER_SPACETRACK_URL"):
+            broken.setenv(name, os.environ[name].replace("http", scheme))
+        broken.setitem(sys.modules, "socksio", None)
+        broken.setenv(variable, value.format(proxy=proxy.removeprefix("http://")))
+        done = cli("catalog", source)
+    assert (done.status, provider.requests) == (1, [])
+    assert cause in done.err and "hunter2" not in done.err
+    assert len(screener.load(source)) == 2
+
+
+CDMS = b'[{"TCA": "2030-01-01T00:00:00"}]'
+
+
+def cdm_queries(provider):
+    return [request.path for request in provider.requests if "query/class/cdm" in request.path]
+
+
+@pytest.mark.parametrize("none", [b"", b"[]"])
+def test_cdms_are_fetched_three_times_a_day(provider, monkeypatch, none):
+    provider.answer = 200, CDMS
+    for hours in (0, 7.9):
+        later(monkeypatch, hours)
+        assert spacetrack.fetch_cdms(offline=False).text == CDMS.decode()
+    assert cdm_queries(provider) == ["/expandedspacedata/query/class/cdm/tca/%3Enow/format/json"]
+    later(monkeypatch, 8.1)
+    provider.answer = 200, none
+    answer = spacetrack.fetch_cdms(offline=False)
+    assert (answer.text, answer.notes) == ("[]", [])
+
+
+@pytest.mark.parametrize("bad", [bad for bad in BAD if "empty" not in bad])
+def test_a_bad_answer_spares_the_cached_cdms(provider, monkeypatch, bad):
+    provider.answer = 200, CDMS
+    spacetrack.fetch_cdms(offline=False)
+    later(monkeypatch, 9)
+    provider.answer = BAD[bad](CDMS * 20)
+    for _ in range(2):
+        answer = spacetrack.fetch_cdms(offline=False)
+        assert (answer.text, len(failures(answer))) == (CDMS.decode(), 1)
+    assert len(cdm_queries(provider)) == 2
+
+
+def test_an_account_without_cdms_still_gets_the_catalog(provider, good):
+    provider.answer = 200, good.json
+    provider.by_path["class/cdm"] = 401, b""
+    with pytest.raises(cache.FetchError, match="may read cdm"):
+        spacetrack.fetch_cdms(offline=False)
+    assert len(screener.load("spacetrack")) == 2
