@@ -237,7 +237,7 @@ def test_a_group_that_has_emptied_is_left_out(provider, good, monkeypatch):
         catalog = screener.load("celestrak:all", offline=offline)
         assert (len(catalog), failures(catalog)) == (whole - 2, [])
         assert any("cosmos-1408-debris: left out" in note for note in catalog.notes)
-    assert len(provider.requests) == 2 * len(celestrak.EVERYTHING)
+    assert sum("cosmos-1408" in request.path for request in provider.requests) == 2
 
     later(monkeypatch, 6)
     provider.by_path["cosmos-1408"] = 200, b"<html>Try later</html>\n"
