@@ -195,6 +195,25 @@ Made<T> of_discs(nb::handle ellipse, Numbers radius_km, int strips) {
   return answers;
 }
 
+// For each pair, the probability with each stretch of the tailed part of its error.
+Made<double> stretched_discs(Rows<double, 2, 2> gaussian_km2, Rows<double, 2, 2> tailed_km2,
+                             Numbers stretches, Numbers miss_km, Numbers radius_km, int strips) {
+  const size_t count = common_length(gaussian_km2, tailed_km2, miss_km, radius_km);
+  const std::vector<Node>& rule = rule_of(strips);
+  const auto answers = make<double>({count, stretches.shape(0)});
+  const auto answer = answers.view<nb::ndim<2>>();
+  for_each_row(count, [&](size_t row) {
+    const PlaneCovariance& gaussian = rows_of<const PlaneCovariance>(gaussian_km2)[row];
+    const PlaneCovariance& tailed = rows_of<const PlaneCovariance>(tailed_km2)[row];
+    for (size_t place = 0; place < stretches.shape(0); ++place) {
+      const Ellipse ellipse =
+          ellipse_of(with_stretched(gaussian, tailed, stretches(place)), miss_km(row));
+      answer(row, place) = disc_probability(in_sigmas(ellipse, radius_km(row)), rule);
+    }
+  });
+  return answers;
+}
+
 Names names_of(nb::list texts) {
   Names names;
   for (nb::handle text : texts) {
@@ -260,6 +279,7 @@ NB_MODULE(_host, module) {
   module.def("ellipses", ellipses);
   module.def("disc_probabilities", of_discs<double, disc_probability>);
   module.def("are_diluted", of_discs<bool, is_diluted>);
+  module.def("stretched_discs", stretched_discs);
   module.def("text_of_rows", text_of_rows);
   module.def("names", names_of);
   nb::class_<Names>(module, "Names")

@@ -102,6 +102,15 @@ inline PlaneCovariance combined_in_plane(const PlaneInRtn& plane, const Vector* 
   return sum;
 }
 
+// One covariance, plus another whose sigmas are stretched.
+inline PlaneCovariance with_stretched(const PlaneCovariance& fixed, const PlaneCovariance& other,
+                                      double stretch) {
+  const double factor = square(stretch);
+  const double mixed_km2 = fixed.mixed_km2 + factor * other.mixed_km2;
+  return {fixed.along_km2 + factor * other.along_km2, mixed_km2, mixed_km2,
+          fixed.aside_km2 + factor * other.aside_km2};
+}
+
 // A Gaussian in the plane: its sigmas, and the other object's place along its axes.
 struct Ellipse {
   double minor_km, major_km, along_minor_km, along_major_km;

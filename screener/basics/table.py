@@ -61,6 +61,8 @@ class Table:
 
     def take(self, rows: Any) -> Self:
         """The rows given by a mask, indices or a slice."""
+        if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.shape == (len(self),):
+            rows = rows.nonzero()[0]  # once, and not for each column
         return self.assign(**{name: array[rows] for name, array in self._arrays.items()})
 
     def assign(self, **arrays: Array) -> Self:

@@ -3,11 +3,13 @@
 Each command imports what it needs when it runs, so that help is instant.
 """
 
+import atexit
+import gc
 import io
 import os
 import signal
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Annotated, NoReturn
 
 import typer
@@ -44,14 +46,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "doctor": doctor.command,
 }
 
-app = typer.Typer(
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-    no_args_is_help=True,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
-)
-for name, command in COMMANDS.items():
-    app.command(name)(command)
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000  # more than the imports make
 
 
 def _show_version(wanted: bool) -> None:
@@ -62,7 +57,6 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _overview(
     version: Annotated[
         bool,
@@ -80,6 +74,29 @@ def _overview(
     show_warnings()
 
 
+def _app_of(names: Iterable[str]) -> typer.Typer:
+    app = typer.Typer(
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        no_args_is_help=True,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    )
+    app.callback()(_overview)
+    for name in names:
+        app.command(name)(COMMANDS[name])
+    return app
+
+
+app = _app_of(COMMANDS)
+
+
+def _app_for(arguments: list[str]) -> typer.Typer:
+    """With only the command that is called: Typer studies the options of all that it is given."""
+    if arguments and arguments[0] in COMMANDS:
+        return _app_of(arguments[:1])
+    return app
+
+
 def _fail(status: int, message: str) -> NoReturn:
     from screener.cli.terminal import say
 
@@ -90,6 +107,9 @@ def _fail(status: int, message: str) -> NoReturn:
 def _prepare_process() -> None:
     # Matrices here are small; a pool of BLAS threads only slows the start and fights ours.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Modules are never garbage, so looking for it among them only slows the start and the exit.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     # Leaving by an exception lets unfinished files be removed.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(exit_status.TERMINATED))
     # A name may not fit the terminal's code page.
@@ -101,7 +121,7 @@ def run() -> None:
     """The program: a failure that users can mend ends in one line, not a traceback."""
     _prepare_process()
     try:
-        app(prog_name="screener")
+        _app_for(sys.argv[1:])(prog_name="screener")
     except InputError as error:
         _fail(exit_status.BAD_INPUT, str(error))
     except ScreenerError as error:

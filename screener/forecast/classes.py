@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from screener.basics.sorting import band_of
 from screener.basics.table import Array
 from screener.forecast.secular import drag_km_day2
 from screener.objects.catalog import ORBIT_CLASSES, Catalog, orbit_class_numbers
@@ -37,7 +38,7 @@ _SHAPE = (len(Family), len(_HEIGHTS), len(_DRAGS))
 
 def classes_of(sets: Catalog, family: Array) -> Array:
     """A number for each set's class."""
-    height = np.digitize(sets.perigee_km, _PERIGEE_EDGES_KM)
+    height = band_of(sets.perigee_km, _PERIGEE_EDGES_KM)
     orbit_class = orbit_class_numbers(sets)
     for name in _HIGH_ORBITS:
         height[orbit_class == ORBIT_CLASSES.index(name)] = _HEIGHTS.index(name)
@@ -46,8 +47,8 @@ def classes_of(sets: Catalog, family: Array) -> Array:
             sets.mean_motion_rev_day, sets.eccentricity, sets.inclination_deg
         )
         drag_km = np.abs(per_bstar_km * sets.bstar)
-    drag = np.digitize(np.nan_to_num(drag_km), _DRAG_EDGES_KM)
-    return np.asarray(np.ravel_multi_index((family, height, drag), _SHAPE))
+    drag = band_of(drag_km, _DRAG_EDGES_KM)
+    return np.asarray((family.astype(int) * len(_HEIGHTS) + height) * len(_DRAGS) + drag)
 
 
 def names_of(number: int) -> list[str]:
@@ -70,11 +71,16 @@ def _table() -> dict[str, list[list[float]]]:
     return dict(json.loads(TABLE_FILE.read_text())["terms_km"])
 
 
+@cache
+def _terms_of_class_km(number: int) -> Array:
+    table = _table()
+    return np.array(next(table[name] for name in names_of(number) if name in table))
+
+
 def class_terms_km(sets: Catalog, family: Array) -> Array:
     """The terms (sets, 3, 3) of `Errors`."""
-    table = _table()
     numbers = classes_of(sets, family)
     terms_km = np.empty((math.prod(_SHAPE), 3, 3))
     for number in np.flatnonzero(np.bincount(numbers)).tolist():
-        terms_km[number] = next(table[name] for name in names_of(number) if name in table)
+        terms_km[number] = _terms_of_class_km(number)
     return terms_km.take(numbers, axis=0)

@@ -25,7 +25,8 @@ class Errors:
         return np.asarray(np.sqrt(self.squared_scale_km2(rows, age_days)))
 
     def squared_scale_km2(self, rows: Array, age_days: Array) -> Array:
-        rows, age_days = np.broadcast_arrays(rows, age_days)
+        if np.shape(rows) != np.shape(age_days):
+            rows, age_days = np.broadcast_arrays(rows, age_days)
         squares_km2 = native().squared_scales(self.terms_km, rows.ravel(), age_days.ravel())
         return np.asarray(squares_km2.reshape(*rows.shape, 3))
 

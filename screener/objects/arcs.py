@@ -7,9 +7,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from screener.basics.frames import EARTH_RADIUS_KM, MU_KM3_S2, length
+from screener.basics.native import native_tabulated
 from screener.basics.table import Array
 from screener.objects.interpolation import NODES
-from screener.objects.native import native
 
 # Where an arc's nodes lie in its step: Chebyshev's points, which include both ends.
 SHARES = (1 - np.cos(np.pi * np.arange(NODES) / (NODES - 1))) / 2
@@ -82,6 +82,6 @@ def falling_arcs(step_s: Array, position_km: Array, gravity: Gravity) -> Arcs:
     """Free fall from each position (n, 3) to the next. Where none is found, not-a-number."""
     filled = np.empty((3, NODES, len(step_s), 3))
     ends_km = np.ascontiguousarray(position_km)
-    native().fill_arcs(SHARES, *_integrals(), *gravity, step_s, ends_km, filled)
+    native_tabulated().fill_arcs(SHARES, *_integrals(), *gravity, step_s, ends_km, filled)
     arc_km, velocity_km_s, acceleration_km_s2 = filled
     return Arcs(step_s, arc_km, velocity_km_s, _unresolved_km(step_s, acceleration_km_s2))

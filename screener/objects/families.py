@@ -55,6 +55,7 @@ def families(catalog: Catalog) -> Array:
     family = _by_name(catalog)
     nameless = np.flatnonzero(family == Family.UNKNOWN)
     family[nameless[_flies_like_starlink(catalog.take(nameless))]] = Family.STARLINK
-    family[catalog.object_type == "DEB"] = Family.DEBRIS
-    family[catalog.object_type == "R/B"] = Family.ROCKET
+    if any(catalog.object_type.tolist()):
+        family[catalog.object_type == "DEB"] = Family.DEBRIS
+        family[catalog.object_type == "R/B"] = Family.ROCKET
     return family

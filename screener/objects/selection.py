@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from screener.basics.errors import InputError
-from screener.basics.sorting import order_by
+from screener.basics.sorting import order_by, rises
 from screener.basics.table import Array
 from screener.basics.time import TimeLike, as_us, iso, to_us
 from screener.objects.catalog import Catalog, parse_norad
@@ -37,6 +37,8 @@ def sets_at(catalog: Catalog, time_us: int) -> Catalog:
 
 def distinct_sets(catalog: Catalog) -> Array:
     """The rows of each set once, by object and epoch. Of two with one epoch, the later record."""
+    if rises(catalog.norad):
+        return np.arange(len(catalog))
     epoch_us = as_us(catalog.epoch)
     order = order_by(catalog.norad, epoch_us)
     is_last = np.ones(len(order), bool)

@@ -132,7 +132,8 @@ class RiskModel:
         """The columns that say where each object's error and size came from."""
         error_source = self.errors.source.take(rows.T)
         is_supplied, _ = self._supplied(events, rows)
-        error_source[is_supplied.T] = "supplied"
+        if is_supplied.any():
+            error_source[is_supplied.T] = "supplied"
         radius_m = self._sizes.radius_m.take(rows.T)
         size_source = self._sizes.source.take(rows.T)
         return {

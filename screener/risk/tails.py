@@ -9,8 +9,9 @@ from typing import Self
 import numpy as np
 
 from screener.basics import frames
+from screener.basics.native import native
 from screener.basics.table import Array
-from screener.risk.plane import Ellipse, disc_probability, ellipse_of, is_diluted
+from screener.risk.plane import STRIPS, Ellipse, disc_probability, ellipse_of, is_diluted
 
 # The likeliest mixture for two degrees of freedom, out to 60 scales: sigmas, in scales.
 STRETCHES = np.array([0.95, 2.7, 13.0])
@@ -38,16 +39,19 @@ class Spread:
         return ellipse_of(self.covariance_km2(stretch), miss_km)
 
     def _by_stretch(self, miss_km: Array, radius_km: Array) -> Array:
-        ellipses = [self._ellipse(stretch, miss_km) for stretch in STRETCHES]
-        return np.stack([disc_probability(ellipse, radius_km) for ellipse in ellipses]).T
+        """The probabilities (n, stretches)."""
+        parts_km2 = (self.gaussian_km2, self.tailed_km2)
+        return np.asarray(
+            native().stretched_discs(*parts_km2, STRETCHES, miss_km, radius_km, STRIPS)
+        )
 
     def probability(self, miss_km: Array, radius_km: Array) -> Array:
-        weighted = self._by_stretch(miss_km, radius_km) * WEIGHTS
-        return np.asarray(weighted.sum(axis=1).clip(max=1))
+        weighted = np.einsum("ns,s->n", self._by_stretch(miss_km, radius_km), WEIGHTS)
+        return np.asarray(np.minimum(weighted, 1))
 
     def is_diluted(self, miss_km: Array, radius_km: Array) -> Array:
         """Student's t peaks at the size at which its Gaussian core does, so the core decides."""
-        return is_diluted(self._ellipse(np.array(1.0), miss_km), radius_km)
+        return is_diluted(ellipse_of(self.gaussian_km2 + self.tailed_km2, miss_km), radius_km)
 
     def equivalent_stretch(self, miss_km: Array, radius_km: Array) -> Array:
         """The stretch at which one Gaussian has the mixture's probability, for what takes no other.

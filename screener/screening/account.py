@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from screener.backends.protocol import FOREVER_US
+from screener.basics.sorting import is_among
 from screener.basics.status import STATUS_NAMES
 from screener.basics.table import Array, Table, concatenate, texts
 from screener.basics.time import as_times
@@ -30,7 +31,7 @@ def records(objects: Objects, retired_count: int, window: Window) -> Records:
     legs = history.legs
     serves = legs.serve(window.start_us, window.end_us)
     with_ephemerides = objects.catalog.norad[list(objects.ephemerides)]
-    is_replaced = np.isin(legs.sets.norad, with_ephemerides)
+    is_replaced = is_among(legs.sets.norad, with_ephemerides)
     serves[is_replaced] = False
     is_used = np.zeros(len(history.given), bool)
     is_used[history.record_of_leg[serves]] = True
@@ -84,6 +85,12 @@ class _Failures:
     ends_early: Array
 
 
+def _with_short_lives(tracks: Array, lives: Array, window: Window) -> tuple[Array, Array]:
+    """The few tracks whose lives do not span the window, and those lives."""
+    is_short = (lives["begin_us"] > window.start_us) | (lives["end_us"] < window.end_us)
+    return tracks.compress(is_short), lives.compress(is_short)
+
+
 def _failures(tracks: Array, lives: Array, window: Window) -> _Failures:
     from_us = np.maximum(tracks["leg_begin_us"], window.start_us)
     to_us = np.minimum(tracks["leg_end_us"], window.end_us)
@@ -98,10 +105,11 @@ def retired(objects: Objects, tracks: Array, lives: Array, window: Window) -> Ta
 
     A failure that another set of the object follows is only a gap.
     """
+    tracks, lives = _with_short_lives(tracks, lives, window)
     failures = _failures(tracks, lives, window)
     ends_for_good = failures.ends_early & (tracks["leg_end_us"] == FOREVER_US)
     never_began = failures.begins_late & (tracks["leg_begin_us"] == -FOREVER_US)
-    has_no_ephemeris = ~np.isin(tracks["row"], list(objects.ephemerides))
+    has_no_ephemeris = ~is_among(tracks["row"], list(objects.ephemerides))
     failed = np.flatnonzero((ends_for_good | never_began) & has_no_ephemeris)
     rows, first_of_row = np.unique(tracks["row"][failed], return_index=True)
 
@@ -125,7 +133,7 @@ def stale(objects: Objects, window: Window) -> Table:
         ages[legs.rows] = 0
         legs = legs.take(legs.serve(window.start_us, window.end_us))
         leg_ages = age_days(legs.sets, np.maximum(legs.begin_us, window.start_us))
-        fills_a_gap = np.isin(legs.rows, list(objects.ephemerides))
+        fills_a_gap = is_among(legs.rows, list(objects.ephemerides))
         leg_ages[fills_a_gap] = age_days(legs.sets, window.start_us)[fills_a_gap]
         oldest_last = np.argsort(np.abs(leg_ages))
         ages[legs.rows[oldest_last]] = leg_ages[oldest_last]
@@ -153,6 +161,7 @@ def unfilled_gaps(objects: Objects, window: Window) -> Table:
 
 def _outside_lives(objects: Objects, tracks: Array, lives: Array, window: Window) -> Table:
     """The spans before and after the lives of element sets."""
+    tracks, lives = _with_short_lives(tracks, lives, window)
     failures = _failures(tracks, lives, window)
     never_alive = lives["begin_us"] >= lives["end_us"]
     before = failures.begins_late & ~(failures.ends_early & never_alive)
@@ -170,7 +179,7 @@ def _outside_lives(objects: Objects, tracks: Array, lives: Array, window: Window
 
 def _before_launch(objects: Objects, window: Window) -> Table:
     legs = objects.set_legs or objects.history.legs.take(slice(0))
-    has_no_ephemeris = ~np.isin(legs.rows, list(objects.ephemerides))
+    has_no_ephemeris = ~is_among(legs.rows, list(objects.ephemerides))
     firsts = legs.take(legs.is_first & has_no_ephemeris & (legs.begin_us > window.start_us))
     return objects.named(
         firsts.rows,

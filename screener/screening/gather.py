@@ -18,7 +18,7 @@ from screener.basics.time import as_times
 from screener.objects.catalog import SATCAT_COLUMNS, Catalog
 from screener.objects.companions import colocation_groups
 from screener.objects.ephemeris import Ephemeris
-from screener.screening.history import history_of
+from screener.screening.history import first_sharers, history_of
 from screener.screening.objects import Objects
 from screener.screening.strays import warn_of_strays
 
@@ -169,6 +169,10 @@ def gather(
     """The objects of a run around a time."""
     history = history_of(catalog, forecast=forecast)
     sets = _sets_at(history.legs, time_us)
+    has_one_set_each = len(history.legs.rows) == len(sets)
+    if has_one_set_each and not ephemerides:
+        return Objects(sets, history, ephemerides={}, groups=first_sharers(history.legs.groups))
+
     attached = attach_ephemerides(sets, ephemerides)
     groups = find_companions(attached)
     for row, ephemeris in attached.ephemerides.items():
@@ -179,7 +183,6 @@ def gather(
     is_shared = history.legs.groups < 0
     legs = replace(history.legs, rows=rows, groups=np.where(is_shared, history.legs.groups, rows))
     is_replaced = np.isin(rows, list(attached.ephemerides))
-    has_one_set_each = len(rows) == len(sets)
     return Objects(
         catalog=attached.catalog,
         history=history,

@@ -8,6 +8,7 @@ import numpy as np
 
 from screener.backends.jobs import SetLegs
 from screener.backends.protocol import FOREVER_US
+from screener.basics.sorting import rises
 from screener.basics.table import Array, Table, concatenate
 from screener.basics.time import DAY_US, as_us, iso
 from screener.basics.words import counted
@@ -122,8 +123,18 @@ def _leg_groups(sets: Catalog, rows: Array) -> Array:
     return np.where(is_shared[leaders], -1 - leaders, rows)
 
 
+def first_sharers(leg_groups: Array) -> Array:
+    """Where each object has one leg: for each, the first row that has the same set."""
+    return np.where(leg_groups < 0, -1 - leg_groups, leg_groups)
+
+
 def _legs(archive: Catalog, forecast: Forecast | None) -> tuple[SetLegs, Array]:
     """The legs, and the row of the archive behind each."""
+    if forecast is None and rises(archive.norad):  # one set each, for all time
+        rows = np.arange(len(archive))
+        forever_us = np.full(len(archive), FOREVER_US)
+        return SetLegs(archive, rows, _leg_groups(archive, rows), -forever_us, forever_us), rows
+
     epoch_us = as_us(archive.epoch)
     is_first = np.diff(archive.norad, prepend=-1) != 0
     halfway_us = (np.roll(epoch_us, 1) + epoch_us + 1) // 2
@@ -151,8 +162,8 @@ def _legs(archive: Catalog, forecast: Forecast | None) -> tuple[SetLegs, Array]:
 def history_of(given: Catalog, *, forecast: bool = False) -> History:
     """Each moment takes the set with the nearest epoch. A forecast serves from the newest on."""
     records = distinct_sets(given)
-    archive = given.take(records)
-    archive = with_labels_carried_on(archive)
+    is_in_order = len(records) == len(given) and rises(records)
+    archive = with_labels_carried_on(given if is_in_order else given.take(records))
     is_stray = cross_tagged(archive)
     if is_stray.any():
         _warn_of_strays(archive.take(is_stray))

@@ -1,6 +1,8 @@
 """The `kind` of an event, from the two states at TCA. Where in doubt, it is not `companion`."""
 
 import re
+from functools import lru_cache
+from itertools import starmap
 
 import numpy as np
 
@@ -26,6 +28,7 @@ _MOST_SINK_GAP_KM_DAY = 0.5
 _J2 = 1.0826e-3
 _TYPES_ADRIFT = ("DEB", "R/B", "DEBRIS", "ROCKET BODY")
 _NAME_ADRIFT = re.compile(r"\bDEB(RIS)?\b|\bR/B\b", re.IGNORECASE)
+_NAMES_REMEMBERED = 4096  # companions meet in every orbit
 
 
 def _stay_together(states: Array) -> Array:
@@ -40,14 +43,20 @@ def _stay_together(states: Array) -> Array:
     )
 
 
-def _is_adrift(catalog: Catalog, row: int) -> bool:
+@lru_cache(_NAMES_REMEMBERED)
+def _is_adrift(object_type: str, name: str) -> bool:
     """Nobody steers debris or a spent stage, so it keeps station only by chance."""
-    return catalog.object_type[row] in _TYPES_ADRIFT or bool(_NAME_ADRIFT.search(catalog.name[row]))
+    return object_type in _TYPES_ADRIFT or bool(_NAME_ADRIFT.search(name))
 
 
-def _sink_alike(catalog: Catalog, rows: Array) -> Array:
+def _are_craft(pairs: Catalog) -> Array:
+    labels = zip(pairs.object_type.ravel().tolist(), pairs.name.ravel().tolist(), strict=True)
+    is_adrift = np.fromiter(starmap(_is_adrift, labels), bool)
+    return np.asarray(~is_adrift.reshape(-1, 2).any(axis=1))
+
+
+def _sink_alike(pairs: Catalog) -> Array:
     """A craft that climbs or sinks through another's orbit shares it for some hours only."""
-    pairs = catalog.take(rows)
     # The column holds half the mean motion's rate, and 0 where that is not known.
     growth_per_day = 2 * pairs.mean_motion_dot / pairs.mean_motion_rev_day
     sink_km_day = 2 / 3 * pairs.axis_km * growth_per_day
@@ -61,12 +70,10 @@ def kinds(states: Array, relative_speed_km_s: Array, catalog: Catalog, rows: Arr
     slow_below_km_s = np.maximum(_SLOW_SHARE * length(states[:, 0, 3:]), _ALWAYS_SLOW_KM_S)
     slow = np.flatnonzero(relative_speed_km_s < slow_below_km_s)
     together = slow[_stay_together(states[slow])]
-    together = together[_sink_alike(catalog, rows[together])]
-    adrift = [row for row in set(rows[together].ravel().tolist()) if _is_adrift(catalog, row)]
-    both_are_craft = ~np.isin(rows[together], adrift).any(axis=1)
+    pairs = catalog.take(rows[together])
 
     kind = np.empty(len(states), object)
     kind.fill(CROSSING)  # np.full would make a string for each row
     kind[slow] = SLOW
-    kind[together[both_are_craft]] = COMPANION
+    kind[together[_sink_alike(pairs) & _are_craft(pairs)]] = COMPANION
     return kind

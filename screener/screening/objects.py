@@ -8,6 +8,7 @@ import numpy as np
 
 from screener.backends.jobs import SetLegs, element_job, with_legs
 from screener.backends.protocol import Job
+from screener.basics.sorting import rises
 from screener.basics.table import Array, Table, texts
 from screener.basics.time import HOUR_US
 from screener.forecast.manoeuvres import find_manoeuvres, telling_sets
@@ -106,7 +107,7 @@ class Objects:
 
     def manoeuvres(self) -> Table | None:
         """The burns that the archive shows, if it is long enough to show any."""
-        if not len(telling_sets(self.archive)):
+        if rises(self.archive.norad) or not len(telling_sets(self.archive)):
             return None
         return self.forecast.manoeuvres if self.forecast else find_manoeuvres(self.archive)
 

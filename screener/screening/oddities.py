@@ -8,7 +8,7 @@ import numpy as np
 
 from screener.backends.jobs import SetLegs
 from screener.backends.protocol import FOREVER_US
-from screener.basics.sorting import rows_that_repeat
+from screener.basics.sorting import is_among, rows_that_repeat
 from screener.basics.status import STATUS_NAMES, Status
 from screener.basics.table import Array, Table, texts
 from screener.basics.time import DAY_US, as_times, as_us, iso
@@ -130,7 +130,7 @@ def _shared_numbers(given: Catalog) -> _Oddity:
 
 def _ends_of_paths(sets: Catalog, failures: Table) -> Iterator[_Oddity]:
     """Re-entries, and then the other failures."""
-    failed = sets.take(np.flatnonzero(np.isin(sets.norad, failures.norad)))
+    failed = sets.take(np.flatnonzero(is_among(sets.norad, failures.norad)))
     by_number = np.argsort(failures.norad, kind="stable")
     failures = failures.take(by_number[np.searchsorted(failures.norad[by_number], failed.norad)])
     is_after_epoch = failures.time >= failed.epoch
@@ -162,7 +162,7 @@ def _ends_of_paths(sets: Catalog, failures: Table) -> Iterator[_Oddity]:
 
 def _lines(oddity: _Oddity, named: Array) -> Iterator[str]:
     """A sentence for each of the first named objects, and one line that counts the rest."""
-    told = np.flatnonzero(np.isin(oddity.norad, named))[:_MOST_TOLD_SINGLY]
+    told = np.flatnonzero(is_among(oddity.norad, named))[:_MOST_TOLD_SINGLY]
     yield from map(oddity.sentence, told.tolist())
     rest = np.delete(oddity.norad, told)
     if len(rest):

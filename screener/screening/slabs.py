@@ -22,6 +22,8 @@ SAME_EVENT_US = 2 * SECOND_US
 _AT_REST_KM_S = 5e-5
 _MARGIN_US = 10 * SECOND_US  # a cell may report a minimum that lies a few seconds outside it
 _SLABS_AHEAD_PER_WORKER = 2  # a slow reader must not let results pile up
+_SIEVE_PRIME = 1_000_000_007
+_SIEVE_SHIFT_US = 1 << 32  # times the prime, it leaves room for any time in 64 bits
 _Finished = TypeVar("_Finished")
 
 
@@ -42,13 +44,23 @@ def _slabs(window: Window, slab_us: int) -> list[Window]:
     ]
 
 
+def _may_repeat(pair_keys: Array, tca_us: Array) -> bool:
+    """A sieve with one plain sort: each pair's times are shifted by an amount of its own."""
+    shift_us = (pair_keys % _SIEVE_PRIME) * _SIEVE_SHIFT_US
+    shifted_us = np.sort(shift_us + tca_us.astype(np.int64))
+    return bool((shifted_us[1:] - shifted_us[:-1] <= SAME_EVENT_US).any())
+
+
 def _distinct(events: Array, row_of_track: Array) -> Array:
     """Of minima of two objects within moments of each other, the closest."""
     first, second = row_of_track.take(events["track"].T)
     low = np.minimum(first, second)
     high = np.maximum(first, second)
-    order = order_by(low << 32 | high, events["tca_us"])
-    same_pair = (np.diff(low[order]) == 0) & (np.diff(high[order]) == 0)
+    pair_keys = low << 32 | high
+    if not _may_repeat(pair_keys, events["tca_us"]):
+        return events
+    order = order_by(pair_keys, events["tca_us"])
+    same_pair = np.diff(pair_keys[order]) == 0
     repeats_last = same_pair & (np.diff(events["tca_us"][order]) < SAME_EVENT_US)
     if not repeats_last.any():
         return events

@@ -31,6 +31,26 @@ def designator_of(text: str) -> str:
     return f"{year}-{text[2:]}" if year and text[2:5].isdigit() else text
 
 
+def _designators(first: "_Lines") -> Array:
+    """`designator_of` for every set. Those of the usual form are spelled all at once."""
+    codes = first.codes[layout.DESIGNATOR]
+    year_and_launch = codes[:5]
+    is_usual = ((year_and_launch >= ord("0")) & (year_and_launch <= ord("9"))).all(axis=0)
+    is_before_2000 = full_year(first.whole(layout.LAUNCH_YEAR)) < 2000
+    century = np.where(is_before_2000, _codes_of("19"), _codes_of("20"))
+    hyphen = np.broadcast_to(_codes_of("-"), (1, len(is_usual)))
+    letters = np.concatenate([century, codes[:2], hyphen, codes[2:]]).T.astype(np.uint32, "C")
+    designators = np.char.rstrip(letters.view(f"U{letters.shape[1]}")[:, 0]).astype(object)
+    for row in rows_where(~is_usual):
+        designators[row] = designator_of(first.texts[row][layout.DESIGNATOR].strip())
+    return designators
+
+
+def _codes_of(text: str) -> Array:
+    """As `_Lines.codes`, for text that all sets share."""
+    return np.frombuffer(text.encode(), np.uint8)[:, None]
+
+
 def read_tle(document: Document, *, ignore_checksums: bool = False) -> Catalog:
     """The sets that can be trusted. Each of the others is rejected with its line and its cause."""
     paired = pair_lines(document)
@@ -52,11 +72,10 @@ def read_tle(document: Document, *, ignore_checksums: bool = False) -> Catalog:
     past_the_year = ticks_into_year >= _MOST_DAYS_IN_YEAR * TICKS_PER_DAY
     note_cause(causes, past_the_year, "the epoch's day is not in the year; mend it")
 
-    designators = [designator_of(line[layout.DESIGNATOR].strip()) for line in first.texts]
     columns = {
         "norad": np.where(first.fits_template(layout.NORAD), norad, 0),
         "name": texts(paired.names),
-        "designator": texts(designators),
+        "designator": _designators(first),
         "epoch": as_times(as_us(year) + ticks_into_year * layout.TICK_US),
         "mean_motion_rev_day": second.whole(layout.MEAN_MOTION) / 1e8,
         "eccentricity": second.whole(layout.ECCENTRICITY) / 1e7,

@@ -22,6 +22,7 @@ NORAD = slice(2, 7)
 # On line 1:
 CLASSIFICATION = 7
 DESIGNATOR = slice(9, 17)
+LAUNCH_YEAR = slice(9, 11)
 EPOCH_YEAR = slice(18, 20)
 EPOCH_DAY = slice(20, 32)
 MEAN_MOTION_DOT = slice(33, 43)
@@ -52,7 +53,9 @@ _CHARACTERS_OF_SYMBOL = {
 
 def _byte_table(value_of: dict[str, int]) -> Array:
     """A value for each of the 256 bytes, which is 0 for characters that are not given."""
-    return np.array([value_of.get(chr(code), 0) for code in range(256)], np.uint8)
+    table = np.zeros(256, np.uint8)
+    table[list(map(ord, value_of))] = list(value_of.values())
+    return table
 
 
 _DIGITS = {digit: int(digit) for digit in string.digits}

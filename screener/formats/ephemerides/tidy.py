@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from screener.basics.native import native_tabulated
 from screener.basics.table import Array
-from screener.objects.native import native
 
 _LEAST_BYTES_PER_NUMBER = 6  # of a table that is worth the quick way
 
@@ -13,7 +13,7 @@ def tidy_records(text: str, first: int, width: int) -> tuple[Array, Array] | Non
     if not text.isascii():
         return None
     most = (len(text) - first) // (_LEAST_BYTES_PER_NUMBER * width) + 1
-    epochs = np.zeros((most, native().EPOCH_BYTES), np.uint8)
+    epochs = np.zeros((most, native_tabulated().EPOCH_BYTES), np.uint8)
     numbers = np.empty((most, width))
-    count = native().fill_records(text, first, epochs, numbers)
+    count = native_tabulated().fill_records(text, first, epochs, numbers)
     return (epochs[:count], numbers[:count]) if count else None

@@ -1,7 +1,6 @@
 """Files that appear whole or not at all."""
 
 import os
-import secrets
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -38,7 +37,7 @@ def atomic(path: PathLike) -> Iterator[BinaryIO]:
         with target.open("wb") as file:
             yield file
         return
-    draft = target.with_name(f".{target.name[:_MOST_DRAFT_STEM]}.{secrets.token_hex(4)}.part")
+    draft = target.with_name(f".{target.name[:_MOST_DRAFT_STEM]}.{os.urandom(4).hex()}.part")
     try:
         with draft.open("xb") as file:
             yield file
