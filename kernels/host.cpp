@@ -7,6 +7,7 @@
 
 #include <cstdint>
 #include <map>
+#include <memory>
 #include <stdexcept>
 
 #include "host_disc.h"
@@ -56,6 +57,15 @@ template <class Work>
 void for_each_row(size_t count, Work work) {
   const nb::gil_scoped_release unlocked;
   for (size_t row = 0; row < count; ++row) work(row);
+}
+
+// The search leaves the caches cold, so scattered rows are asked for some turns before their use.
+constexpr size_t kRowsAhead = 16;
+
+void prefetch([[maybe_unused]] const void* address) {
+#ifdef __GNUC__
+  __builtin_prefetch(address);
+#endif
 }
 
 // The bytes of the events in `order`. Where `is_swapped`, the two objects change places.
@@ -145,6 +155,11 @@ Made<double> squared_scales(Rows<double, 3, 3> terms_km, Rows<int64_t> objects, 
   for_each_row(count, [&](size_t row) {
     const size_t object = objects(row);
     if (object >= terms_km.shape(0)) throw std::out_of_range("no such object");
+    if (row + kRowsAhead < count && size_t(objects(row + kRowsAhead)) < terms_km.shape(0)) {
+      const double* later = terms_km.data() + 9 * objects(row + kRowsAhead);
+      prefetch(later);
+      prefetch(later + 8);
+    }
     const double age2 = square(age_days(row));
     for (int axis = 0; axis < 3; ++axis) {
       const double* terms = terms_km.data() + 9 * object + 3 * axis;
@@ -234,36 +249,65 @@ std::string_view view_of(nb::handle text) {
   return {bytes.c_str(), bytes.size()};
 }
 
-// Takes a Part of screener.formats.text.cells, and points into its memory.
-RowPart row_part(nb::handle given, size_t count) {
+// The spellings of a Texts of screener.formats.text.cells. `kept` holds their memory.
+std::vector<std::string_view> spelled(nb::handle texts, nb::list kept) {
+  constexpr size_t kRemembered = 251;  // a prime, since addresses are evenly spaced
+  struct Spelling {
+    PyObject* value = nullptr;
+    std::string_view text;
+  } recent[kRemembered];
+  const auto values = nb::cast<nb::list>(texts.attr("values"));
+  const nb::object spell = texts.attr("spell");
+  std::vector<std::string_view> spellings;
+  spellings.reserve(values.size());
+  for (nb::handle value : values) {
+    Spelling& known = recent[reinterpret_cast<uintptr_t>(value.ptr()) % kRemembered];
+    if (known.value != value.ptr()) {
+      const nb::object text = spell(value);
+      kept.append(text);
+      known = {value.ptr(), view_of(text)};
+    }
+    spellings.push_back(known.text);
+  }
+  return spellings;
+}
+
+// Takes a Part of screener.formats.text.cells, and points into its memory and that of `kept`.
+RowPart row_part(nb::handle given, size_t count, nb::list kept) {
   RowPart part;
   size_t length = count;
   if (nb::isinstance<nb::bytes>(given)) {
     part.shared_text = view_of(given);
   } else if (nb::isinstance<nb::list>(given)) {
+    part.texts.reserve(count);
     for (nb::handle text : nb::borrow<nb::list>(given)) part.texts.push_back(view_of(text));
+    length = part.texts.size();
+  } else if (nb::hasattr(given, "spell")) {
+    part.texts = spelled(given, kept);
     length = part.texts.size();
   } else {
     const auto scaled = nb::cast<Rows<int64_t>>(given.attr("scaled"), /*convert=*/false);
     part.scaled = scaled.data();
-    part.decimals = nb::cast<int>(given.attr("decimals"));
-    part.is_exponent = nb::cast<bool>(given.attr("is_exponent"));
+    part.decimals = nb::cast<uint8_t>(given.attr("decimals"));
+    part.least_whole_digits = nb::cast<uint8_t>(given.attr("least_whole_digits"));
+    part.has_plus = nb::cast<bool>(given.attr("has_plus"));
     length = scaled.shape(0);
   }
   if (length != count) throw std::invalid_argument("the columns differ in length");
-  if (part.decimals > kMostDecimals) throw std::invalid_argument("too many decimals");
+  if (part.least_whole_digits + part.decimals > kMostDigits) {
+    throw std::invalid_argument("too many digits");
+  }
   return part;
 }
 
 nb::bytes text_of_rows(nb::list given_parts, size_t count) {
+  nb::list kept;
   std::vector<RowPart> parts;
-  for (nb::handle given : given_parts) parts.push_back(row_part(given, count));
-  std::string text;
-  for_each_row(count, [&](size_t row) {
-    append_row(parts, row, text);
-    if (row == 0) text.reserve(2 * text.size() * count);
-  });
-  return nb::bytes(text.data(), text.size());
+  for (nb::handle given : given_parts) parts.push_back(row_part(given, count, kept));
+  const std::unique_ptr<char[]> text(new char[most_bytes(parts, count)]);
+  char* end = text.get();
+  for_each_row(count, [&](size_t row) { end = put_row(parts, row, end); });
+  return nb::bytes(text.get(), end - text.get());
 }
 
 }  // namespace

@@ -8,7 +8,6 @@ from screener.backends.protocol import PIECE, SAMPLE, Job
 from screener.basics.frames import length
 from screener.basics.table import Array
 from screener.basics.time import SECOND_US
-from screener.objects.arcs import FLATTENED_EARTH, SHARES, falling_arcs
 from screener.objects.interpolation import NODES, Pieces
 
 OVERRUN_S = 30
@@ -44,6 +43,8 @@ def neighbours(tracks: Array) -> Neighbours:
 
 def _coast(piece: Array, samples: Array, from_us: float, to_us: float) -> Array:
     """The SAMPLEs of a free fall, forward or back, from where one PIECE is at `from_us`."""
+    from screener.objects.arcs import FLATTENED_EARTH, SHARES, falling_arcs
+
     path = Pieces(piece["from_us"], piece["first"], samples["time_us"], samples["state"])
     around_us = from_us + np.array([-_NUDGE_US, 0, _NUDGE_US])
     before_km, start_km, after_km = path.states_at(around_us)[:, :3]

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,13 +10,12 @@ from screener.basics.table import Array, texts
 from screener.basics.time import DAY_US, as_us
 from screener.forecast.classes import class_terms_km
 from screener.forecast.errors import Errors, scale_km
-from screener.forecast.misses import misses_of
-from screener.forecast.past import DAYS
-from screener.forecast.paths import Forecast
-from screener.forecast.rules import SLOT
 from screener.forecast.shells import NO_SHELL
 from screener.objects.catalog import Catalog
 from screener.objects.families import Family, families
+
+if TYPE_CHECKING:
+    from screener.forecast.paths import Forecast
 
 _SOURCES = texts(["class", "history", "forecast"])
 _CLASS, _HISTORY, _FORECAST = range(len(_SOURCES))
@@ -52,6 +52,8 @@ def _is_newest(sets: Catalog) -> Array:
 
 def _daily_sets(archive: Catalog) -> Catalog:
     """One set for each of an object's last days."""
+    from screener.forecast.past import DAYS
+
     epoch_us = as_us(archive.epoch)
     is_newest = _is_newest(archive)
     owner = np.cumsum(is_newest) - is_newest
@@ -61,6 +63,8 @@ def _daily_sets(archive: Catalog) -> Catalog:
 
 
 def _record_of(archive: Catalog) -> _Record:
+    from screener.forecast.misses import misses_of
+
     sets = _daily_sets(archive)
     earlier = np.concatenate([np.arange(len(sets) - step) for step in _STEPS])
     later = np.concatenate([np.arange(step, len(sets)) for step in _STEPS])
@@ -108,7 +112,7 @@ def _own_factors(record: _Record, norad: Array) -> tuple[Array, Array]:
 def measure_errors(
     catalog: Catalog,
     archive: Catalog | None = None,
-    forecast: Forecast | None = None,
+    forecast: "Forecast | None" = None,
     family: Array | None = None,
 ) -> Errors:
     """For a catalog's rows, whose `family` is worked out unless it is given.
@@ -134,6 +138,8 @@ def measure_errors(
         source[has_record] = _HISTORY
 
     if forecast is not None:
+        from screener.forecast.rules import SLOT
+
         is_forecast, forecast_rows = _places(catalog.norad, forecast.sets.norad)
         rows = np.flatnonzero(is_forecast)
         in_track_km = forecast.in_track_km[forecast_rows]

@@ -10,7 +10,6 @@ from screener.basics import frames
 from screener.basics.errors import InputError
 from screener.basics.table import Array
 from screener.basics.time import to_us_array
-from screener.objects.samples import Covariances, Samples, tabulate
 from screener.objects.segment import Gap, Segment, triangles_of
 
 log = logging.getLogger("screener")
@@ -48,6 +47,8 @@ class Ephemeris:
         covariance: Any = None,
         name: str = "",
     ) -> None:
+        from screener.objects.samples import Covariances, Samples, tabulate
+
         times_us = to_us_array(times)
         samples = np.asarray(states, float)
         count = len(times_us)

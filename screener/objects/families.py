@@ -41,20 +41,20 @@ def _by_name(catalog: Catalog) -> Array:
     return np.select(list(fits.values()), list(fits), Family.PAYLOAD)
 
 
-def _flies_like_starlink(catalog: Catalog) -> Array:
+def _fly_like_starlink(catalog: Catalog, is_asked: Array) -> Array:
+    """Those of the rows in a mask that do."""
     in_shell = np.zeros(len(catalog), bool)
     for low_deg, high_deg in _STARLINK_INCLINATIONS_DEG:
         in_shell |= (low_deg < catalog.inclination_deg) & (catalog.inclination_deg < high_deg)
     is_round = catalog.eccentricity < _STARLINK_MOST_ECCENTRICITY
-    is_low = catalog.perigee_km < _STARLINK_HIGHEST_KM
-    return np.asarray(in_shell & is_round & is_low & (catalog.norad >= FIRST_STARLINK))
+    rows = np.flatnonzero(is_asked & in_shell & is_round & (catalog.norad >= FIRST_STARLINK))
+    return np.asarray(rows[catalog.take(rows).perigee_km < _STARLINK_HIGHEST_KM])
 
 
 def families(catalog: Catalog) -> Array:
     """A Family for each row."""
     family = _by_name(catalog)
-    nameless = np.flatnonzero(family == Family.UNKNOWN)
-    family[nameless[_flies_like_starlink(catalog.take(nameless))]] = Family.STARLINK
+    family[_fly_like_starlink(catalog, family == Family.UNKNOWN)] = Family.STARLINK
     if any(catalog.object_type.tolist()):
         family[catalog.object_type == "DEB"] = Family.DEBRIS
         family[catalog.object_type == "R/B"] = Family.ROCKET

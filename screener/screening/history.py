@@ -2,7 +2,7 @@
 
 import logging
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -13,12 +13,13 @@ from screener.basics.table import Array, Table, concatenate
 from screener.basics.time import DAY_US, as_us, iso
 from screener.basics.words import counted
 from screener.forecast.cross_tags import cross_tagged
-from screener.forecast.paths import FEWEST_SETS, MOST_LEAD_DAYS, Forecast, forecast_paths
-from screener.forecast.rules import NEWEST
 from screener.objects.catalog import ELEMENTS, Catalog, median_epoch_us, rejections
 from screener.objects.companions import colocation_groups
 from screener.objects.launches import newcomers
 from screener.objects.selection import distinct_sets, with_labels_carried_on
+
+if TYPE_CHECKING:
+    from screener.forecast.paths import Forecast
 
 ARCHIVE = "archive"  # in place of a rule: a set as it was published, before the forecast begins
 _PATH_COLUMNS = (*ELEMENTS, "mean_motion_dot", "mean_motion_ddot")
@@ -32,7 +33,7 @@ class History:
     given: Catalog  # every record
     stray_records: Array  # the rows of `given` that are cross-tagged
     archive: Catalog  # each sound set once, by object and epoch
-    forecast: Forecast | None
+    forecast: "Forecast | None"
     legs: SetLegs  # by object and time; objects are numbered from 0 in order of catalog number
     record_of_leg: Array  # the row of `given` that it is, or that it was made from
 
@@ -56,6 +57,8 @@ class History:
     def warn_if_beyond_forecast(self, end_us: int) -> None:
         if self.forecast is None or self.forecast.is_short.all():
             return
+        from screener.forecast.paths import MOST_LEAD_DAYS
+
         lead_days = (end_us - median_epoch_us(self.forecast.sets)) / DAY_US
         if lead_days > MOST_LEAD_DAYS:
             log.warning(
@@ -74,8 +77,10 @@ class History:
         return concatenate([self.given.rejected, strays])
 
 
-def rules_of(forecast: Forecast, norad: Array, epoch_us: Array, begin_us: Array) -> Array:
+def rules_of(forecast: "Forecast", norad: Array, epoch_us: Array, begin_us: Array) -> Array:
     """What gave each leg its path. Legs are given by object, epoch and beginning."""
+    from screener.forecast.rules import NEWEST
+
     places = np.searchsorted(forecast.sets.norad, norad)
     rules = forecast.rule[places]
     is_newest = epoch_us == as_us(forecast.sets.epoch)[places]
@@ -94,7 +99,7 @@ def _warn_of_strays(strays: Catalog) -> None:
     )
 
 
-def _with_twins_together(forecast: Forecast, archive: Catalog) -> Forecast:
+def _with_twins_together(forecast: "Forecast", archive: Catalog) -> "Forecast":
     """Docked craft share their newest set but not their pasts. All take the first one's path."""
     leaders = colocation_groups(archive.take(forecast.newest_rows))
     sets = forecast.sets.assign(**{name: forecast.sets[name][leaders] for name in _PATH_COLUMNS})
@@ -103,7 +108,9 @@ def _with_twins_together(forecast: Forecast, archive: Catalog) -> Forecast:
     )
 
 
-def _forecast_of(archive: Catalog) -> Forecast | None:
+def _forecast_of(archive: Catalog) -> "Forecast | None":
+    from screener.forecast.paths import FEWEST_SETS, forecast_paths
+
     if not len(archive):
         return None
     forecast = _with_twins_together(forecast_paths(archive), archive)
@@ -128,7 +135,7 @@ def first_sharers(leg_groups: Array) -> Array:
     return np.where(leg_groups < 0, -1 - leg_groups, leg_groups)
 
 
-def _legs(archive: Catalog, forecast: Forecast | None) -> tuple[SetLegs, Array]:
+def _legs(archive: Catalog, forecast: "Forecast | None") -> tuple[SetLegs, Array]:
     """The legs, and the row of the archive behind each."""
     if forecast is None and rises(archive.norad):  # one set each, for all time
         rows = np.arange(len(archive))
@@ -145,6 +152,8 @@ def _legs(archive: Catalog, forecast: Forecast | None) -> tuple[SetLegs, Array]:
     sets = archive
     sources = np.arange(len(archive))
     if forecast is not None:
+        from screener.forecast.rules import NEWEST
+
         is_changed = forecast.rule != NEWEST
         newest_rows = forecast.newest_rows[is_changed]
         sources = np.concatenate([sources, newest_rows])

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -11,11 +11,12 @@ from screener.backends.protocol import Job
 from screener.basics.sorting import rises
 from screener.basics.table import Array, Table, texts
 from screener.basics.time import HOUR_US
-from screener.forecast.manoeuvres import find_manoeuvres, telling_sets
-from screener.forecast.paths import Forecast
 from screener.objects.catalog import Catalog
 from screener.objects.ephemeris import Ephemeris
 from screener.screening.history import History, rules_of
+
+if TYPE_CHECKING:
+    from screener.forecast.paths import Forecast
 
 FIRST_VARIANT = 10**9  # beyond every catalog number
 _LEGS_BESIDE_US = HOUR_US // 4  # a pass near a seam is judged from both sides
@@ -43,7 +44,7 @@ class Objects:
         return self.history.archive
 
     @property
-    def forecast(self) -> Forecast | None:
+    def forecast(self) -> "Forecast | None":
         return self.history.forecast
 
     @property
@@ -107,7 +108,11 @@ class Objects:
 
     def manoeuvres(self) -> Table | None:
         """The burns that the archive shows, if it is long enough to show any."""
-        if rises(self.archive.norad) or not len(telling_sets(self.archive)):
+        if rises(self.archive.norad):  # one set each
+            return None
+        from screener.forecast.manoeuvres import find_manoeuvres, telling_sets
+
+        if not len(telling_sets(self.archive)):
             return None
         return self.forecast.manoeuvres if self.forecast else find_manoeuvres(self.archive)
 

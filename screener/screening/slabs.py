@@ -14,7 +14,6 @@ from screener.basics.frames import length
 from screener.basics.sorting import order_by
 from screener.basics.table import Array
 from screener.basics.time import SECOND_US
-from screener.objects.samples import MOST_ERROR_KM
 from screener.screening.seams import Found, Seams
 from screener.screening.window import Window
 
@@ -73,6 +72,8 @@ def _distinct(events: Array, row_of_track: Array) -> Array:
 
 def _without_noise(found: Found, tracks: Array) -> Found:
     """Craft that rest within an ephemeris's own error have no true minima. They count as inside."""
+    from screener.objects.samples import MOST_ERROR_KM
+
     events = found.events
     is_tabulated = (tracks["pieces"][events["track"]] > 0).any(axis=1)
     if not is_tabulated.any():

@@ -40,5 +40,6 @@ assert "numpy" not in sys.modules
 import screener
 screener.screen("demo:200", "2026-01-01", backend="cpu")
 assert not {"cupy", "scipy", "pyarrow", "jinja2", "erfa", "httpx2", "sgp4"} & sys.modules.keys()
+assert not {"screener.forecast.past", "screener.objects.samples"} & sys.modules.keys()
 """
     subprocess.run([sys.executable, "-c", script], check=True)

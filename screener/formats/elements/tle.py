@@ -35,15 +35,22 @@ def _designators(first: "_Lines") -> Array:
     """`designator_of` for every set. Those of the usual form are spelled all at once."""
     codes = first.codes[layout.DESIGNATOR]
     year_and_launch = codes[:5]
-    is_usual = ((year_and_launch >= ord("0")) & (year_and_launch <= ord("9"))).all(axis=0)
+    is_blank = codes == ord(" ")
+    is_usual = np.asarray(_is_digit(year_and_launch).all(axis=0))
+    is_usual &= ~(is_blank[:-1] & ~is_blank[1:]).any(axis=0)
     is_before_2000 = full_year(first.whole(layout.LAUNCH_YEAR)) < 2000
     century = np.where(is_before_2000, _codes_of("19"), _codes_of("20"))
     hyphen = np.broadcast_to(_codes_of("-"), (1, len(is_usual)))
-    letters = np.concatenate([century, codes[:2], hyphen, codes[2:]]).T.astype(np.uint32, "C")
-    designators = np.char.rstrip(letters.view(f"U{letters.shape[1]}")[:, 0]).astype(object)
+    unpadded = codes * ~is_blank  # NumPy's strings end at a zero
+    letters = np.concatenate([century, codes[:2], hyphen, unpadded[2:]]).T.astype(np.uint32, "C")
+    designators = letters.view(f"U{letters.shape[1]}")[:, 0].astype(object)
     for row in rows_where(~is_usual):
         designators[row] = designator_of(first.texts[row][layout.DESIGNATOR].strip())
     return designators
+
+
+def _is_digit(codes: Array) -> Array:
+    return np.asarray((codes >= ord("0")) & (codes <= ord("9")))
 
 
 def _codes_of(text: str) -> Array:
@@ -113,8 +120,7 @@ class _Lines:
         self._form = form
         self._ignore_checksums = ignore_checksums
         self.causes: dict[int, str] = {}
-        lines = document.lines
-        self.texts = [lines[index].strip() for index in indices]
+        self.texts = list(map(str.strip, map(document.lines.__getitem__, indices)))
         self._bring_to_width()
         data = "".join(self.texts).encode("ascii", "replace")
         self.codes = np.frombuffer(data, np.uint8).reshape(-1, WIDTH).T.copy()
@@ -127,7 +133,8 @@ class _Lines:
         values = np.zeros(len(self.texts), np.int64)
         for column in range(field.start, field.stop):
             if self._form.template[column] != ".":
-                values = values * 10 + _look_up(layout.DIGIT_VALUE, self.codes[column])
+                values *= 10
+                values += _digit_values(self.codes[column])
         return values
 
     def signed(self, field: slice) -> Array:
@@ -149,8 +156,12 @@ class _Lines:
 
     def _forbidden(self, field: slice) -> Array:
         """Where a byte is not one that its column allows, with shape (columns, sets)."""
-        columns = zip(self._form.allowed[field], self.codes[field], strict=True)
-        return np.array([_look_up(~allowed, codes) for allowed, codes in columns])
+        forbidden = np.zeros(self.codes[field].shape, bool)
+        for column, allowed in enumerate(self._form.allowed[field]):
+            codes = self.codes[field][column]
+            if len(codes) and not allowed[codes.min() : int(codes.max()) + 1].all():
+                forbidden[column] = _look_up(~allowed, codes)
+        return forbidden
 
     def _note(self, row: int, cause: str) -> None:
         self.causes.setdefault(row, f"line {self._form.number} {cause}")
@@ -190,12 +201,21 @@ class _Lines:
             self._note(row, f"cannot have {character!r} in column {column + 1}; mend it")
 
     def _check_sums(self) -> None:
-        values = _look_up(layout.CHECKSUM_VALUE, self.codes[:-1])
-        sums = values.sum(axis=0, dtype=np.uint16) % 10
+        totals = np.zeros(len(self.texts), np.uint16)
+        for codes in self.codes[:-1]:
+            totals += layout.checksum_values(codes)
+        sums = totals % 10
         remedy = "mend it, or pass --ignore-checksums if it was typed on purpose"
         for row in rows_where(sums != layout.DIGIT_VALUE[self.codes[-1]]):
             stated = self.texts[row][-1]
             self._note(row, f"has the checksum {stated} but sums to {sums[row]}; {remedy}")
+
+
+def _digit_values(codes: Array) -> Array:
+    """Blanks count as 0, and letters as in a catalog number."""
+    if codes.max(initial=0) <= ord("9"):
+        return np.asarray((codes - np.uint8(ord("0"))) * (codes >= ord("0")))
+    return _look_up(layout.DIGIT_VALUE, codes)
 
 
 def _look_up(table: Array, codes: Array) -> Array:

@@ -61,7 +61,12 @@ def _byte_table(value_of: dict[str, int]) -> Array:
 _DIGITS = {digit: int(digit) for digit in string.digits}
 _LETTERS = {letter: value for value, letter in enumerate(ALPHA5_LETTERS, FIRST_ALPHA5_VALUE)}
 DIGIT_VALUE = _byte_table(_DIGITS | _LETTERS)
-CHECKSUM_VALUE = _byte_table(_DIGITS | {"-": 1})
+
+
+def checksum_values(codes: Array) -> Array:
+    """What each byte adds to a checksum: a digit its value, and a minus sign one."""
+    digits = codes - np.uint8(ord("0"))  # lower bytes wrap round
+    return np.asarray(digits * (digits < 10) + (codes == ord("-")))
 
 
 @dataclass(frozen=True)

@@ -4,15 +4,17 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from screener.basics.errors import InputError
 from screener.basics.time import as_times, as_us
 from screener.formats.elements.tle_layout import (
-    CHECKSUM_VALUE,
     FIRST_ALPHA5_VALUE,
     MANTISSA_DIGITS,
     TICK_US,
     TICKS_PER_DAY,
     WIDTH,
+    checksum_values,
 )
 from screener.formats.text.documents import printable
 from screener.objects.catalog import ALPHA5_LETTERS, Catalog
@@ -121,5 +123,5 @@ def _exponential(value: float) -> str:
 
 
 def _with_checksum(line: str) -> str:
-    checksum = CHECKSUM_VALUE[list(line.encode())].sum() % 10
+    checksum = checksum_values(np.frombuffer(line.encode(), np.uint8)).sum() % 10
     return f"{line}{checksum}"

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from html import escape
 from typing import NamedTuple, TypeAlias, TypeVar
 from xml.parsers import expat
 
@@ -19,6 +18,7 @@ _MOST_KVN_CHARACTERS = 200  # of a value, so that its line stays within the stan
 _XML_CHUNK_CHARACTERS = 1 << 20
 _XML_START = re.compile(r"<(\?xml|!--|!DOCTYPE|[\w:]*(ndm|omm|oem|cdm|tdm|html)\b)", re.IGNORECASE)
 _NUMBER_WITH_UNIT = re.compile(r"([-+.\deED]+|NaN)\s*\[([^\]]*)\]")
+_XML_ESCAPES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
 _MARKERS = {
     "META_START",
     "META_STOP",
@@ -178,7 +178,7 @@ def _xml_lines(nodes: Sequence[Node], indent: str) -> Iterator[str]:
     for key, value, *unit in nodes:
         if isinstance(value, str):
             attribute = f' units="{unit[0]}"' if unit else ""
-            content = escape(printable(value), quote=False)
+            content = printable(value).translate(_XML_ESCAPES)
             yield f"{indent}<{key}{attribute}>{content}</{key}>"
         else:
             yield f"{indent}<{key}>"

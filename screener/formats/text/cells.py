@@ -13,6 +13,7 @@ import numpy as np
 
 from screener.basics.native import native
 from screener.basics.table import Array
+from screener.basics.time import DAY_US, HOUR_US, SECOND_US
 
 # Decimals by the end of a column's name; the first that fits counts. Other numbers keep all theirs.
 _DECIMALS = {
@@ -35,7 +36,8 @@ _PROBABILITY_NAME = re.compile(r"chance|stated_pc|pc(_\w+)?")
 _MANTISSA_DECIMALS = 9
 _ROUNDS_UP_LOG10 = 2e-11  # a value this close below a power of ten is written as that power
 _MOST_DIGITS = 17  # that a scaled value may have, well within int64
-_ISO_TIME = "S26"  # as in 2024-09-17T12:30:00.000000
+_TRUTH_WORDS = np.array([b"false", b"true"], object)
+_SECOND_DECIMALS = 6
 _TEXTS_REMEMBERED = 1 << 16
 
 
@@ -45,10 +47,19 @@ class Digits:
 
     scaled: Array  # contiguous, of int64
     decimals: int = 0
-    is_exponent: bool = False  # with a sign, and two digits or more
+    least_whole_digits: int = 1
+    has_plus: bool = False
 
 
-Part: TypeAlias = Digits | list[bytes] | bytes  # bytes stand for the same text in every row
+@dataclass(frozen=True)
+class Texts:
+    """`spell(value)` for each value. Rows that hold the very same object share one call."""
+
+    values: list[str]
+    spell: Callable[[str], bytes]
+
+
+Part: TypeAlias = Digits | Texts | list[bytes] | bytes  # bytes stand for the same text in every row
 
 
 @dataclass(frozen=True)
@@ -71,9 +82,9 @@ def cells(name: str, column: Array, spelling: Spelling) -> list[Part]:
     if kind in "iu":
         return [Digits(column.astype(np.int64))]
     if kind == "b":
-        return [np.where(column, b"true", b"false").tolist()]
+        return [_TRUTH_WORDS.take(column.view(np.uint8)).tolist()]
     if kind not in "Mf":  # neither times nor floats
-        return [list(map(spelling.text, column.tolist()))]
+        return [Texts(column.tolist(), spelling.text)]
 
     missing = ~np.isfinite(column)
     if kind == "M":
@@ -94,7 +105,23 @@ def text_of_rows(parts: list[Part], count: int) -> bytes:
 
 
 def _times(column: Array, quote: bytes) -> list[Part]:
-    return [quote, column.astype("M8[us]").astype(_ISO_TIME).tolist(), b"Z" + quote]
+    """As in 2024-09-17T12:30:00.000000Z."""
+    day, us_of_day = np.divmod(column.astype("M8[us]").view(np.int64), DAY_US)
+    days, place_of_day = np.unique(day, return_inverse=True)
+    dates = days.astype("M8[D]").astype("S").astype(object)
+    hour, us_of_hour = np.divmod(us_of_day, HOUR_US)
+    minute, us_of_minute = np.divmod(us_of_hour, 60 * SECOND_US)
+    return [
+        quote,
+        dates.take(place_of_day).tolist(),
+        b"T",
+        Digits(hour, least_whole_digits=2),
+        b":",
+        Digits(minute, least_whole_digits=2),
+        b":",
+        Digits(us_of_minute, _SECOND_DECIMALS, least_whole_digits=2),
+        b"Z" + quote,
+    ]
 
 
 def _floats(name: str, values: Array) -> list[Part]:
@@ -117,4 +144,4 @@ def _scientific(values: Array) -> list[Part]:
     half = exponent // 2  # scaled in two steps, since 10 ** 320 overflows
     scaled = values * 10.0**-half * 10.0 ** (half - exponent + _MANTISSA_DECIMALS)
     mantissa = Digits(np.rint(scaled).astype(np.int64), _MANTISSA_DECIMALS)
-    return [mantissa, b"e", Digits(exponent, is_exponent=True)]
+    return [mantissa, b"e", Digits(exponent, least_whole_digits=2, has_plus=True)]

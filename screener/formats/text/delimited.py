@@ -173,7 +173,10 @@ def note_cause(causes: dict[int, str], wrong: Array, cause: str) -> None:
 def find_header(document: Document, wanted: Collection[str]) -> Header | None:
     """The first line that has all the wanted headings. Titles may stand above it."""
     top = document.text[:_MOST_TITLE_CHARACTERS].split("\n", _MOST_TITLE_LINES)
+    words = {word for key in wanted for word in key.split("_")}
     for index, line in enumerate(top[:_MOST_TITLE_LINES]):
+        if not all(word in line.upper() for word in words):  # a quick sieve
+            continue
         for delimiter in _DELIMITERS:
             if set(map(key_of, line.split(delimiter))).issuperset(wanted):
                 commonest = max(_DELIMITERS, key=line.count)
