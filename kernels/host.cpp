@@ -9,6 +9,7 @@
 #include <map>
 #include <memory>
 #include <stdexcept>
+#include <utility>
 
 #include "host_disc.h"
 #include "host_names.h"
@@ -59,6 +60,20 @@ void for_each_row(size_t count, Work work) {
   for (size_t row = 0; row < count; ++row) work(row);
 }
 
+// Each row's work is a long chain of roots and divisions. Cut in two, and with each half run over
+// a block of rows, several rows' chains overlap in the processor.
+template <class First, class Second>
+void for_each_row_in_two_steps(size_t count, First first, Second second) {
+  constexpr size_t kBlock = 64;
+  const nb::gil_scoped_release unlocked;
+  decltype(first(0)) halfway[kBlock];
+  for (size_t begin = 0; begin < count; begin += kBlock) {
+    const size_t size = std::min(kBlock, count - begin);
+    for (size_t place = 0; place < size; ++place) halfway[place] = first(begin + place);
+    for (size_t place = 0; place < size; ++place) second(begin + place, halfway[place]);
+  }
+}
+
 // The search leaves the caches cold, so scattered rows are asked for some turns before their use.
 constexpr size_t kRowsAhead = 16;
 
@@ -88,6 +103,45 @@ Made<uint8_t> arranged(Rows<uint8_t> events, Rows<int64_t> order, Rows<bool> is_
     }
   });
   return bytes;
+}
+
+// The places of a contiguous NumPy array of objects.
+class ObjectColumn {
+ public:
+  ObjectColumn(nb::handle array, int flags) {
+    if (PyObject_GetBuffer(array.ptr(), &view_, flags | PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)) {
+      throw nb::python_error();
+    }
+    if (std::string_view(view_.format) != "O") {
+      PyBuffer_Release(&view_);
+      throw std::invalid_argument("not a column of objects");
+    }
+  }
+  ObjectColumn(const ObjectColumn&) = delete;
+  ~ObjectColumn() { PyBuffer_Release(&view_); }
+
+  size_t size() const { return view_.len / sizeof(PyObject*); }
+  PyObject*& operator[](size_t row) const { return static_cast<PyObject**>(view_.buf)[row]; }
+
+ private:
+  Py_buffer view_;
+};
+
+// `picked[:] = column[rows]`. NumPy waits for each object in turn; here the waits overlap.
+void pick_objects(nb::handle column, Rows<int64_t> rows, nb::handle picked) {
+  const ObjectColumn from(column, PyBUF_SIMPLE);
+  const ObjectColumn to(picked, PyBUF_WRITABLE);
+  if (to.size() != rows.shape(0)) throw std::invalid_argument("the columns differ in length");
+  std::vector<PyObject*> objects(to.size());
+  for (size_t place = 0; place < objects.size(); ++place) {
+    const size_t row = rows.data()[place];
+    if (row >= from.size()) throw std::out_of_range("no such row");
+    objects[place] = from[row];
+  }
+  for (size_t place = 0; place < objects.size(); ++place) {
+    Py_XINCREF(objects[place]);
+    Py_XDECREF(std::exchange(to[place], objects[place]));
+  }
 }
 
 // Each row is a RelativeOrbit.
@@ -129,9 +183,12 @@ Made<double> planes(Rows<double, 6> relative) {
 
 Made<double> planes_in_rtn(Rows<double, 2, 6> states) {
   const auto axes = make<double>({states.shape(0), 2, 2, 3});
-  for_each_row(states.shape(0), [&](size_t row) {
-    rows_of<PlaneInRtn>(axes)[row] = plane_in_rtn(rows_of<const MotionPair>(states)[row]);
-  });
+  const MotionPair* pairs = rows_of<const MotionPair>(states);
+  for_each_row_in_two_steps(
+      states.shape(0), [&](size_t row) { return plane_axes(relative_motion(pairs[row])); },
+      [&](size_t row, const PlaneAxes& plane) {
+        rows_of<PlaneInRtn>(axes)[row] = plane_in_rtn(plane, pairs[row]);
+      });
   return axes;
 }
 
@@ -216,16 +273,23 @@ Made<double> stretched_discs(Rows<double, 2, 2> gaussian_km2, Rows<double, 2, 2>
   const size_t count = common_length(gaussian_km2, tailed_km2, miss_km, radius_km);
   const std::vector<Node>& rule = rule_of(strips);
   const auto answers = make<double>({count, stretches.shape(0)});
+  const PlaneCovariance* gaussian = rows_of<const PlaneCovariance>(gaussian_km2);
+  const PlaneCovariance* tailed = rows_of<const PlaneCovariance>(tailed_km2);
+  const double* miss = miss_km.data();
+  const double* radius = radius_km.data();
   const auto answer = answers.view<nb::ndim<2>>();
-  for_each_row(count, [&](size_t row) {
-    const PlaneCovariance& gaussian = rows_of<const PlaneCovariance>(gaussian_km2)[row];
-    const PlaneCovariance& tailed = rows_of<const PlaneCovariance>(tailed_km2)[row];
-    for (size_t place = 0; place < stretches.shape(0); ++place) {
-      const Ellipse ellipse =
-          ellipse_of(with_stretched(gaussian, tailed, stretches(place)), miss_km(row));
-      answer(row, place) = disc_probability(in_sigmas(ellipse, radius_km(row)), rule);
-    }
-  });
+  for (size_t place = 0; place < stretches.shape(0); ++place) {
+    const double stretch = stretches(place);
+    for_each_row_in_two_steps(
+        count,
+        [=](size_t row) {
+          const PlaneCovariance sum = with_stretched(gaussian[row], tailed[row], stretch);
+          return in_sigmas(ellipse_of(sum, miss[row]), radius[row]);
+        },
+        [&](size_t row, const DiscInSigmas& disc) {
+          answer(row, place) = disc_probability(disc, rule);
+        });
+  }
   return answers;
 }
 
@@ -314,6 +378,7 @@ nb::bytes text_of_rows(nb::list given_parts, size_t count) {
 
 NB_MODULE(_host, module) {
   module.def("arranged", arranged);
+  module.def("pick_objects", pick_objects);
   module.def("relative_orbits", relative_orbits);
   module.def("separations", separations);
   module.def("planes", planes);

@@ -75,8 +75,7 @@ inline PlaneAxes plane_axes(const Motion& relative) {
   return {cross(aside, ahead), aside};
 }
 
-inline PlaneInRtn plane_in_rtn(const MotionPair& pair) {
-  const PlaneAxes plane = plane_axes(relative_motion(pair));
+inline PlaneInRtn plane_in_rtn(const PlaneAxes& plane, const MotionPair& pair) {
   PlaneInRtn seen;
   for (int side = 0; side < 2; ++side) {
     const RtnAxes axes = rtn_axes(pair.object[side]);

@@ -56,4 +56,4 @@ def is_among(values: Array, others: Array | Sequence[int]) -> Array:
     if not len(others):
         return np.zeros(values.shape, bool)
     rising = np.sort(others)
-    return np.asarray(rising.searchsorted(values, "right") > rising.searchsorted(values))
+    return np.asarray(rising.take(rising.searchsorted(values), mode="clip") == values)

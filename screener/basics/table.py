@@ -6,6 +6,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from screener.basics.errors import require
+from screener.basics.native import native
 
 Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
 
@@ -13,6 +14,13 @@ Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
 def texts(values: Sequence[str]) -> Array:
     """A column of strings. As objects, rows share their text and no name widens the others."""
     return np.array(values, dtype=object)
+
+
+def pick_texts(column: Array, rows: Array) -> Array:
+    """`column[rows]`, for a column of `texts` and rows from 0. It is quicker for scattered rows."""
+    picked = np.empty(rows.shape, object)
+    native().pick_objects(np.ascontiguousarray(column, object), rows.ravel(), picked)
+    return picked
 
 
 class Table:

@@ -7,7 +7,7 @@ import numpy as np
 from screener.basics import frames
 from screener.basics.frames import length
 from screener.basics.native import native
-from screener.basics.table import Array, Table, texts
+from screener.basics.table import Array, Table, pick_texts, texts
 from screener.forecast.errors import Errors
 from screener.forecast.measure import measure_errors
 from screener.objects.catalog import Catalog
@@ -45,7 +45,7 @@ def _rtn_to_plane_of(events: Table) -> Array:
 
 def _of_both(by_row: Array, rows: Array) -> Array:
     """The sum over the two objects of each pair of rows (n, 2)."""
-    return np.asarray(by_row[rows[:, 0]] + by_row[rows[:, 1]])
+    return np.asarray(np.add(*by_row.take(rows.T)))
 
 
 class RiskModel:
@@ -120,7 +120,7 @@ class RiskModel:
         maximum = maximum_probability(miss_km, socrates_radius_km, socrates_aspect)
         return {
             "pc": spread.probability(miss_km, radius_km),
-            "pc_source": _SOURCE_BY_COUNT_SUPPLIED[supplied_count],
+            "pc_source": pick_texts(_SOURCE_BY_COUNT_SUPPLIED, supplied_count),
             "pc_max": maximum.probability,
             "dilution_km": maximum.minor_sigma_km,
             "pc_worst": worst_probability(miss_km, radius_km),
@@ -130,12 +130,12 @@ class RiskModel:
 
     def origins(self, events: Table, rows: Array) -> dict[str, Array]:
         """The columns that say where each object's error and size came from."""
-        error_source = self.errors.source.take(rows.T)
+        error_source = pick_texts(self.errors.source, rows.T)
         is_supplied, _ = self._supplied(events, rows)
         if is_supplied.any():
             error_source[is_supplied.T] = "supplied"
         radius_m = self._sizes.radius_m.take(rows.T)
-        size_source = self._sizes.source.take(rows.T)
+        size_source = pick_texts(self._sizes.source, rows.T)
         return {
             "error_source_1": error_source[0],
             "error_source_2": error_source[1],

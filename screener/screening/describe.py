@@ -8,7 +8,7 @@ from screener.backends import compare
 from screener.backends.protocol import EVENT, Backend, as_bytes
 from screener.basics.native import native
 from screener.basics.sorting import order_by
-from screener.basics.table import Array, Table
+from screener.basics.table import Array, Table, pick_texts
 from screener.basics.time import DAY_US, as_times
 from screener.forecast.after_burns import recent_burns
 from screener.objects.catalog import Catalog
@@ -184,12 +184,13 @@ class Describer:
         states = np.ascontiguousarray(events["state"])
         miss_km, speed_km_s, radial_km, in_track_km, cross_track_km = native().separations(states)
         age_days = (events["tca_us"] - self.epoch_us_of_track.take(events["track"].T)) / DAY_US
+        norad_1, norad_2 = self.catalog.norad.take(rows.T)
         table = Table(
             {
-                "norad_1": self.catalog.norad[rows[:, 0]],
-                "name_1": self.catalog.name.take(rows[:, 0]),
-                "norad_2": self.catalog.norad[rows[:, 1]],
-                "name_2": self.catalog.name.take(rows[:, 1]),
+                "norad_1": norad_1,
+                "name_1": pick_texts(self.catalog.name, rows[:, 0]),
+                "norad_2": norad_2,
+                "name_2": pick_texts(self.catalog.name, rows[:, 1]),
                 "tca": as_times(events["tca_us"]),
                 "miss_km": miss_km,
                 "rel_speed_km_s": speed_km_s,

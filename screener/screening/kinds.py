@@ -70,10 +70,11 @@ def kinds(states: Array, relative_speed_km_s: Array, catalog: Catalog, rows: Arr
     slow_below_km_s = np.maximum(_SLOW_SHARE * length(states[:, 0, 3:]), _ALWAYS_SLOW_KM_S)
     slow = np.flatnonzero(relative_speed_km_s < slow_below_km_s)
     together = slow[_stay_together(states[slow])]
-    pairs = catalog.take(rows[together])
 
     kind = np.empty(len(states), object)
     kind.fill(CROSSING)  # np.full would make a string for each row
     kind[slow] = SLOW
-    kind[together[_sink_alike(pairs) & _are_craft(pairs)]] = COMPANION
+    if len(together):
+        pairs = catalog.take(rows[together])
+        kind[together[_sink_alike(pairs) & _are_craft(pairs)]] = COMPANION
     return kind
