@@ -11,6 +11,7 @@ from harness import COMMAND, DATE, SCRATCH, catalog, process, race
 from screener.basics.time import DAY_US
 from screener.nightly import inputs, store
 from screener.nightly.database import open_history
+from screener.nightly.sighted import sighted_in
 from screener.report.page import render
 from screener.screening.request import Request
 from screener.screening.screen import screen_catalog
@@ -32,7 +33,8 @@ def _as_on_night(week, night, random):
 
 def _store(database, screening):
     with database:
-        store.store_run(database, screening, "", {}, inputs.catalog_files(catalog()), [])
+        sighted = sighted_in(screening, [], [])
+        store.store_run(database, screening, sighted, "", {}, inputs.catalog_files(catalog()), [])
         store.forget_before(database, 0)
 
 

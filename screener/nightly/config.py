@@ -62,6 +62,7 @@ class Config:
     database: str = "history.sqlite"
     report_dir: str = "reports"
     ephemerides: list[str] = field(default_factory=list)
+    cdms: list[str] = field(default_factory=list)
     fill_gaps: bool = False
     forecast: bool = False
     min_chance: float | None = None
@@ -207,6 +208,8 @@ def _parse(text: str, folder: Path) -> Config:
     top = _checked(top, _TOP)
     tiers = {name: _tier(name, alerts.pop(name)) for name in _TIER_DEFAULTS if name in alerts}
     alerts = _checked(alerts, _ALERTS)
+    if top.get("cdms"):  # a CDM can be an emergency at a miss that no other limit catches
+        tiers.setdefault("red", RED)
     alerts.update(tiers)
     if not top.get("sources"):
         raise InputError('no sources; add a line like sources = ["celestrak:active"]')

@@ -6,8 +6,8 @@ microseconds. New element sets move a TCA a little, so passes are matched by nea
 
 import numpy as np
 
-from screener.basics.table import Array
-from screener.basics.time import DAY_US
+from screener.basics.table import Array, Table
+from screener.basics.time import DAY_US, as_us
 
 LOW = 0
 HIGH = 1
@@ -17,6 +17,13 @@ NO_MATCH = -1
 _NUMBER_BITS = 31  # hold any catalog number
 _TICK_US = 2**16  # 66 ms: far finer than the time between two passes of one pair
 _TICK_BITS = 38  # hold 570 years of ticks
+
+
+def passes_of(events: Table) -> Array:
+    """The events as passes (n, 3)."""
+    low = np.minimum(events.norad_1, events.norad_2)
+    high = np.maximum(events.norad_1, events.norad_2)
+    return np.column_stack([low, high, as_us(events.tca)])
 
 
 def drift_limit_us(mean_motion_rev_day: Array) -> Array:

@@ -20,7 +20,7 @@ from screener.formats.elements.omm import omm_table
 from screener.formats.elements.satcat import radii_in
 from screener.formats.ephemerides.files import read_ephemerides, split_number
 from screener.formats.tables.writers import stream_writer
-from screener.formats.text.documents import Document, document, documents
+from screener.formats.text.documents import Document, document, documents, printable
 from screener.nightly.config import Config
 from screener.nightly.seen_sets import SeenSets
 from screener.objects.catalog import Catalog
@@ -35,6 +35,7 @@ _CATALOG = "catalog.csv"
 _SATCAT = "satcat.json"
 _RADII = "radii.csv"
 _LOST_SETS = "lost.csv"
+_CDMS = "cdms"
 
 
 @dataclass(frozen=True)
@@ -153,6 +154,33 @@ def catalog_files(catalog: Catalog) -> dict[str, bytes]:
 def lost_set_files(lost: Catalog) -> dict[str, bytes]:
     """A file that hands the last good sets of lost objects on to the next run."""
     return {_LOST_SETS: _encoded(omm_table(lost), "csv")} if len(lost) else {}
+
+
+def cdm_files(cdms: Mapping[int, Document]) -> dict[str, bytes]:
+    """A file for each message, in a folder named after the encounter that it leads."""
+    return {
+        f"{_CDMS}/{encounter}/{printable(PurePath(cdm.name).name)}": cdm.text.encode(
+            errors="replace"
+        )
+        for encounter, cdm in cdms.items()
+    }
+
+
+def _stored_cdms(database: Connection, run: int | None, folder: str) -> list[Document]:
+    query = "SELECT name, zlib FROM inputs JOIN blobs USING (digest) WHERE run = ? AND name GLOB ?"
+    rows = database.execute(query, (run, f"{folder}/*"))
+    return [Document(name, zlib.decompress(data).decode()) for name, data in rows]
+
+
+def last_cdms(database: Connection) -> list[Document]:
+    """The messages that led in the last run."""
+    (run,) = database.execute("SELECT max(id) FROM runs").fetchone()
+    return _stored_cdms(database, run, _CDMS)
+
+
+def cdm_of(database: Connection, run: int, encounter: int) -> Document | None:
+    """The message from which a run took an encounter's figures, if it took them from one."""
+    return next(iter(_stored_cdms(database, run, f"{_CDMS}/{encounter}")), None)
 
 
 def forget_lost_sets(database: Connection) -> None:

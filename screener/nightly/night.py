@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
@@ -17,7 +17,17 @@ from screener.basics.table import Table
 from screener.basics.time import DAY_US, iso, now_us
 from screener.formats.tables.who import terms
 from screener.formats.text.files import write_text
-from screener.nightly import history, inputs, lost_sets, outbox, problems, roster, standing, store
+from screener.nightly import (
+    cdm_inbox,
+    history,
+    inputs,
+    lost_sets,
+    outbox,
+    problems,
+    roster,
+    standing,
+    store,
+)
 from screener.nightly.cards import cards_of
 from screener.nightly.channels import channels_of
 from screener.nightly.config import Config
@@ -27,6 +37,7 @@ from screener.nightly.news import News, Tonight, alerting, find_news
 from screener.nightly.problems import Problem
 from screener.nightly.roster import Roster
 from screener.nightly.seen_sets import KEPT_DAYS, SeenSets, is_past
+from screener.nightly.sighted import Sighted, sighted_in
 from screener.nightly.store import StoredRun
 from screener.objects.catalog import Catalog, median_epoch_us
 from screener.objects.selection import match, sets_at
@@ -93,6 +104,7 @@ class _Screened:
     roster: Roster
     lost: Lost
     lost_events: Table  # what the lost objects' last good sets give
+    sighted: Sighted
 
 
 @contextmanager
@@ -167,7 +179,12 @@ def _request(config: Config, settings: inputs.Settings, files: Mapping[str, byte
 
 
 def _screen(
-    config: Config, catalog: Catalog, earlier: Earlier, options: Options, outcome: Outcome
+    config: Config,
+    catalog: Catalog,
+    earlier: Earlier,
+    cdms: Sequence[cdm_inbox.Message],
+    options: Options,
+    outcome: Outcome,
 ) -> _Screened:
     """Screen the catalog, and then the sets that it has lost."""
     collected = inputs.collect(config)
@@ -208,7 +225,8 @@ def _screen(
         **seen.files(),
     }
     tonight = _roster(config, catalog, screening, chosen_by)
-    return _Screened(screening, Inputs(settings, files), tonight, lost, events)
+    sighted = sighted_in(screening, cdms, set(settings.primary or []))
+    return _Screened(screening, Inputs(settings, files), tonight, lost, events, sighted)
 
 
 def _seen_in_stored_catalogs(database: Connection, config: Config, start_us: int) -> SeenSets:
@@ -270,7 +288,7 @@ def _tonight(screened: _Screened, run: StoredRun, outcome: Outcome) -> Tonight:
     primaries = screened.inputs.settings.primary
     doubts = {norad: f"the set of {norad} {fault}" for norad, fault in screened.lost.doubts.items()}
     return Tonight(
-        result=screened.screening.result,
+        result=replace(screened.screening.result, events=screened.sighted.events),
         encounters=run.encounters,
         present=set(screened.screening.objects.catalog.norad.tolist()),
         primaries=None if primaries is None else set(primaries),
@@ -305,6 +323,7 @@ def _record(
         run = store.store_run(
             database,
             screened.screening,
+            screened.sighted,
             scope=_scope(config),
             settings=asdict(screened.inputs.settings),
             files=screened.inputs.files,
@@ -343,7 +362,9 @@ def _for_the_page(
         problems=outcome.problem_messages,
         news=outcome.news,
         encounters=run.encounters,
-        cards=cards_of(_tonight(screened, run, outcome), config.alerts),
+        cards=cards_of(
+            _tonight(screened, run, outcome), len(screened.screening.result.events), config.alerts
+        ),
         trend_of=partial(history.trend, database),
     )
 
@@ -366,7 +387,10 @@ def work_through(database: Connection, config: Config, options: Options, outcome
     outcome.problems += problems.of_catalog(catalog, outcome.start_us, config)
 
     earlier = _earlier(database, config, outcome.start_us)
-    screened = _screen(config, catalog, earlier, options, outcome)
+    kept_cdms = inputs.last_cdms(database)
+    inbox = cdm_inbox.collect(config, kept_cdms, outcome.start_us, offline=options.offline)
+    outcome.problems += inbox.problems
+    screened = _screen(config, catalog, earlier, inbox.messages, options, outcome)
     expected = _expected(database, config, earlier, screened.roster)
     outcome.problems += _losses(config, screened, expected)
     run = _record(database, config, screened, expected, options, outcome)

@@ -35,6 +35,7 @@ Kind: TypeAlias = Literal[
     "ephemeris_gap",
     "stray_ephemeris",
     "close_neighbour",
+    "bad_cdm",
     "verification_failed",
     "bad_input",
     "run_failed",

@@ -28,6 +28,7 @@ _STATES: set[Kind] = {
     "stray_ephemeris",
     "missing_secondary",
     "close_neighbour",
+    "bad_cdm",
 }
 
 

@@ -12,8 +12,10 @@ from typing import Any
 import numpy as np
 
 from screener.basics.table import Array, Table
-from screener.basics.time import DAY_US, as_us, now_us, to_us
-from screener.nightly.identity import HIGH, LOW, NO_MATCH, TCA, drift_limit_us, match
+from screener.basics.time import DAY_US, now_us, to_us
+from screener.nightly.identity import HIGH, LOW, NO_MATCH, TCA, match, passes_of
+from screener.nightly.inputs import cdm_files
+from screener.nightly.sighted import Sighted
 from screener.objects.catalog import Catalog
 from screener.screening.driver import Screening
 from screener.screening.result import Result
@@ -55,14 +57,7 @@ _FORGETTING = (
 @dataclass(frozen=True)
 class StoredRun:
     number: int
-    encounters: Array  # the encounter number of each event
-
-
-def _passes(events: Table) -> Array:
-    """The events as rows (n, 3) of lower catalog number, higher one, and TCA."""
-    low = np.minimum(events.norad_1, events.norad_2)
-    high = np.maximum(events.norad_1, events.norad_2)
-    return np.column_stack([low, high, as_us(events.tca)])
+    encounters: Array  # the encounter number of each event that was sighted
 
 
 def _next_encounter(database: Connection) -> int:
@@ -71,19 +66,18 @@ def _next_encounter(database: Connection) -> int:
     return int(database.execute(query).fetchone()[0])
 
 
-def _known_encounters(database: Connection, result: Result) -> tuple[Array, Array]:
-    """The numbers (m,) and passes (m, 3) of the encounters that may drift into the window."""
-    span = {"first_us": to_us(result.start) - DAY_US, "last_us": to_us(result.end) + DAY_US}
+def _known_encounters(database: Connection, result: Result, passes: Array) -> tuple[Array, Array]:
+    """The numbers (m,) and passes (m, 3) of the encounters that may drift onto tonight's."""
+    last_us = int(passes[:, TCA].max(initial=to_us(result.end)))  # a CDM's may be past the window
+    span = {"first_us": to_us(result.start) - DAY_US, "last_us": last_us + DAY_US}
     four_integers = np.dtype((np.int64, 4))
     rows = np.fromiter(database.execute(_ENCOUNTERS_BETWEEN, span), four_integers)
     return rows[:, 0], rows[:, 1:]
 
 
-def _identify(database: Connection, screening: Screening, passes: Array) -> Array:
+def _identify(database: Connection, result: Result, passes: Array, limit_us: Array) -> Array:
     """Each event's encounter number: that of the known encounter it matches, else a fresh one."""
-    known_numbers, known_passes = _known_encounters(database, screening.result)
-    pair_rows = screening.objects.pair_rows(screening.result.events)
-    limit_us = drift_limit_us(screening.objects.catalog.mean_motion_rev_day[pair_rows])
+    known_numbers, known_passes = _known_encounters(database, result, passes)
     known_rows = match(passes, known_passes, limit_us)
     is_fresh = known_rows == NO_MATCH
 
@@ -129,6 +123,14 @@ def _store_names(database: Connection, catalog: Catalog) -> None:
     )
 
 
+def _store_names_from_cdms(database: Connection, sighted: Sighted) -> None:
+    """A CDM may tell of objects that no catalog has."""
+    events = sighted.events.take(list(sighted.cdms))
+    for numbers, names in ((events.norad_1, events.name_1), (events.norad_2, events.name_2)):
+        rows = zip(numbers.tolist(), names, strict=True)
+        database.executemany("INSERT OR IGNORE INTO names VALUES (?, ?)", rows)
+
+
 def _store_files(database: Connection, run: int, files: Mapping[str, bytes]) -> None:
     """Contents are filed by their hash, so a file that many runs share is kept once."""
     for name, data in files.items():
@@ -143,6 +145,7 @@ def _store_files(database: Connection, run: int, files: Mapping[str, bytes]) -> 
 def store_run(
     database: Connection,
     screening: Screening,
+    sighted: Sighted,
     scope: str,
     settings: Mapping[str, Any],
     files: Mapping[str, bytes],
@@ -153,8 +156,8 @@ def store_run(
     `settings` and `problems` are kept as JSON, and `files` under their relative names.
     """
     result = screening.result
-    passes = _passes(result.events)
-    encounters = _identify(database, screening, passes)
+    passes = passes_of(sighted.events)
+    encounters = _identify(database, result, passes, sighted.drift_limit_us)
     _store_encounters(database, encounters, passes)
     row = {
         "made_us": now_us(),
@@ -172,9 +175,11 @@ def store_run(
     number = database.execute(_INSERT_RUN, row).lastrowid
     assert number is not None  # an INSERT always sets it
     run = StoredRun(number, encounters)
-    _store_sightings(database, run, result.events, passes)
+    _store_sightings(database, run, sighted.events, passes)
     _store_names(database, screening.objects.catalog)
-    _store_files(database, run.number, files)
+    _store_names_from_cdms(database, sighted)
+    cdms = {int(encounters[row]): cdm for row, cdm in sighted.cdms.items()}
+    _store_files(database, run.number, {**files, **cdm_files(cdms)})
     return run
 
 
