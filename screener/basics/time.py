@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from screener.basics.errors import InputError
+from screener.basics.orientation import orientation, warn_if_not_measured
 from screener.basics.table import Array
 
 TimeLike: TypeAlias = str | datetime | date | np.datetime64
@@ -260,49 +261,92 @@ def _row_in_force(since_us: Array, times_us: Array) -> Array:
     return np.asarray(np.maximum(np.searchsorted(since_us, times_us, "right") - 1, 0))
 
 
-# What each system reads ahead of TAI. TDB stays within 2 ms of TT.
+# What each system reads ahead of TAI. TDB and TCG differ from TT by a little that varies.
 _AHEAD_OF_TAI_US = {
     "TAI": 0,
     "TT": 32_184_000,
     "TDB": 32_184_000,
+    "TCG": 32_184_000,
     "GPS": -19 * SECOND_US,
     "GAL": -19 * SECOND_US,
+    "QZS": -19 * SECOND_US,
+    "IRN": -19 * SECOND_US,
+    "BDT": -33 * SECOND_US,
 }
+# These leap as UTC does. GLONASS keeps Moscow's hours, but the GLO of RINEX and SP3 keeps UTC's.
+_AHEAD_OF_UTC_US = {"UTC": 0, "GLO": 0, "GLONASS": 3 * HOUR_US}
+LEAPING_SYSTEMS = tuple(_AHEAD_OF_UTC_US)
+ATOMIC_SYSTEMS = tuple(_AHEAD_OF_TAI_US)
+TIME_SYSTEMS = (*LEAPING_SYSTEMS, *ATOMIC_SYSTEMS, "UT1")
+_SYSTEM_ALIASES = {
+    "TDT": "TT",
+    "GPST": "GPS",
+    "GST": "GAL",
+    "GALILEO": "GAL",
+    "QZSS": "QZS",
+    "NAVIC": "IRN",
+    "BDS": "BDT",
+    "BEIDOU": "BDT",
+}
+_TCG_GAIN = 6.969290134e-10  # on TT, by the IAU's definition
+_TCG_MET_TT_US = to_us("1977-01-01T00:00:32.184")
+
+
+def time_system_named(name: str) -> str:
+    """Our name for a time system as files spell it."""
+    key = name.strip().upper()
+    key = _SYSTEM_ALIASES.get(key, key)
+    if key not in TIME_SYSTEMS:
+        raise InputError(f"the time system {name!r} is unknown; use {', '.join(TIME_SYSTEMS)}")
+    return key
+
+
+def _whole_us(seconds: Array) -> Array:
+    return np.asarray(np.rint(seconds * SECOND_US).astype(np.int64))
+
+
+def _tai_minus_utc_us(utc_us: Array) -> Array:
+    leaps = _leap_seconds()
+    return np.asarray(leaps.tai_minus_utc_us[_row_in_force(leaps.since_utc_us, utc_us)])
 
 
 def _ahead_of_tai_us(system: str, times_us: Array) -> Any:
-    if system not in _AHEAD_OF_TAI_US:
-        raise InputError(
-            f"the time system {system!r} is unknown; use UTC, {', '.join(_AHEAD_OF_TAI_US)}"
-        )
-    if system != "TDB":
-        return _AHEAD_OF_TAI_US[system]
-    import erfa
+    """For a system that does not leap. It changes so slowly that any clock may give the times."""
+    if system == "UT1":
+        date = modified_julian(times_us)
+        warn_if_not_measured(date)
+        return _whole_us(orientation(date).ut1_minus_utc_s) - _tai_minus_utc_us(times_us)
+    ahead_us = _AHEAD_OF_TAI_US[system]
+    if system == "TCG":
+        return ahead_us + _whole_us(_TCG_GAIN * (times_us - _TCG_MET_TT_US) / SECOND_US)
+    if system == "TDB":
+        import erfa
 
-    tdb_minus_tt_s = erfa.dtdb(*julian(times_us), 0, 0, 0, 0)  # at the Earth's centre
-    return _AHEAD_OF_TAI_US["TT"] + np.rint(tdb_minus_tt_s * SECOND_US).astype(np.int64)
+        return ahead_us + _whole_us(erfa.dtdb(*julian(times_us), 0, 0, 0, 0))  # at the geocentre
+    return ahead_us
 
 
 def from_utc(utc_us: Array, system: str) -> Array:
     """What a clock of another system reads."""
-    if system == "UTC":
-        return utc_us
-    leaps = _leap_seconds()
-    tai_us = utc_us + leaps.tai_minus_utc_us[_row_in_force(leaps.since_utc_us, utc_us)]
-    return np.asarray(tai_us + _ahead_of_tai_us(system, utc_us))
+    system = time_system_named(system)
+    if system in LEAPING_SYSTEMS:
+        return utc_us + _AHEAD_OF_UTC_US[system]
+    return np.asarray(utc_us + _tai_minus_utc_us(utc_us) + _ahead_of_tai_us(system, utc_us))
 
 
 def to_tai(times_us: Array, system: str) -> Array:
     """TAI, which has no leap seconds, from what a clock of another system reads."""
-    if system == "UTC":
-        return from_utc(times_us, "TAI")
+    system = time_system_named(system)
+    if system in LEAPING_SYSTEMS:
+        return from_utc(to_utc(times_us, system), "TAI")
     return np.asarray(times_us - _ahead_of_tai_us(system, times_us))
 
 
 def to_utc(times_us: Array, system: str) -> Array:
     """UTC, from what a clock of another system reads."""
-    if system == "UTC":
-        return times_us
+    system = time_system_named(system)
+    if system in LEAPING_SYSTEMS:
+        return times_us - _AHEAD_OF_UTC_US[system]
     leaps = _leap_seconds()
     tai_us = to_tai(times_us, system)
     since_tai_us = leaps.since_utc_us + leaps.tai_minus_utc_us
@@ -314,6 +358,12 @@ def leap_seconds_between(first_utc_us: int, last_utc_us: int) -> list[int]:
     midnights_us = _leap_seconds().since_utc_us[1:]
     between = (midnights_us > first_utc_us) & (midnights_us <= last_utc_us)
     return list(midnights_us[between].tolist())
+
+
+def modified_julian(times_us: Any) -> Array:
+    """In one part, so to about a microsecond."""
+    days, rest_us = np.divmod(times_us, DAY_US)
+    return np.asarray(days + UNIX_MODIFIED_JULIAN_DATE + rest_us / DAY_US)
 
 
 def julian(times_us: Any) -> tuple[Array, Array]:

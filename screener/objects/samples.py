@@ -8,11 +8,26 @@ import numpy as np
 from screener.basics import frames
 from screener.basics.errors import InputError
 from screener.basics.table import Array
-from screener.basics.time import SECOND_US, from_utc, iso, leap_seconds_between, to_tai, to_utc
+from screener.basics.time import (
+    LEAPING_SYSTEMS,
+    SECOND_US,
+    from_utc,
+    iso,
+    leap_seconds_between,
+    to_tai,
+    to_utc,
+)
 from screener.basics.words import counted
 from screener.objects.joining import join
 from screener.objects.leaps import Clock
-from screener.objects.segment import Gap, Segment, make_segment, with_covariance
+from screener.objects.segment import (
+    Gap,
+    Segment,
+    make_segment,
+    symmetric,
+    triangles_of,
+    with_covariance,
+)
 
 MOST_ERROR_KM = 0.01  # a step that may be off by more is a gap
 
@@ -30,6 +45,7 @@ class Covariances:
     times_us: Array  # in the samples' time system
     triangles: Array  # (n, 21): the lower one of each, by rows, in km and km/s
     frame: str
+    frame_epoch_us: int | None = None
 
 
 @dataclass(frozen=True)
@@ -43,6 +59,7 @@ class Samples:
     in_leap_second: Array | None = None  # those labelled 23:59:60, which reads as the next second
     useable_us: tuple[int, int] | None = None
     covariances: Sequence[Covariances] = ()
+    frame_epoch_us: int | None = None  # at which the frame's axes stand still, if they do
 
 
 @dataclass
@@ -71,6 +88,27 @@ def _sound_rows(samples: Samples, notes: list[str]) -> Array:
             notes.append(f"{message}. Left out: {counted(int(is_new.sum()), 'sample')}")
             is_sound &= ~is_new
     return np.flatnonzero(is_sound)
+
+
+def _from_epoch(frame: str, epoch_us: int, system: str) -> Array:
+    return frames.from_epoch(frame, int(to_utc(np.array(epoch_us), system)))
+
+
+def _without_frame_epochs(samples: Samples) -> Samples:
+    """What is given in the axes of an epoch, in GCRF."""
+    covariances = []
+    for given in samples.covariances:
+        if given.frame_epoch_us is not None:
+            to_gcrf = _from_epoch(given.frame, given.frame_epoch_us, samples.system)
+            triangles = triangles_of(frames.carry(to_gcrf, symmetric(given.triangles)))
+            given = Covariances(given.times_us, triangles, "gcrf")
+        covariances.append(given)
+    samples = replace(samples, covariances=covariances)
+    if samples.frame_epoch_us is None:
+        return samples
+    width = samples.values.shape[1]
+    to_gcrf = _from_epoch(samples.frame, samples.frame_epoch_us, samples.system)[:width, :width]
+    return replace(samples, values=samples.values @ to_gcrf.T, frame="gcrf", frame_epoch_us=None)
 
 
 def _in_teme(values: Array, utc_us: Array, frame: str) -> Array:
@@ -187,6 +225,7 @@ def _lost_us(path: Tabulated) -> int:
 def tabulate(samples: Samples) -> Tabulated:
     """Raises InputError if no span at all can be trusted."""
     notes: list[str] = []
+    samples = _without_frame_epochs(samples)
     rows = _sound_rows(samples, notes)
     if len(rows) < 2:
         raise InputError(f"{counted(len(rows), 'sample')} cannot be joined; give at least 2")
@@ -198,7 +237,7 @@ def tabulate(samples: Samples) -> Tabulated:
     ]
 
     tai_us = to_tai(samples.times_us[rows], samples.system)
-    if samples.system == "UTC" and samples.in_leap_second is not None:
+    if samples.system in LEAPING_SYSTEMS and samples.in_leap_second is not None:
         tai_us = tai_us - np.where(samples.in_leap_second[rows], SECOND_US, 0)
     first_utc_us = int(utc_us.min()) - SECOND_US  # a first sample may be inside a leap second
     ahead_us = from_utc(np.array([first_utc_us]), "TAI")[0] - first_utc_us

@@ -5,13 +5,12 @@ from typing import Self
 
 import numpy as np
 
-from screener.basics import frames
+from screener.basics import frames, orbit_axes
 from screener.basics.errors import InputError
 from screener.basics.table import Array
 from screener.basics.time import SECOND_US
 from screener.objects.interpolation import Pieces
 
-_RTN_NAMES = ("rtn", "rsw", "ric", "uvw")
 _RADIUS_ALLOWANCE_KM = 1
 TRIANGLE = 21  # a covariance is kept as its lower triangle, by rows
 _ROWS, _COLUMNS = np.tril_indices(6)
@@ -145,21 +144,25 @@ def make_segment(times_us: Array, states: Array, pieces: Pieces) -> Segment:
 
 
 def _triangles_in_rtn(segment: Segment, times_us: Array, triangles: Array, frame: str) -> Array:
-    if frame.lower() in _RTN_NAMES:
+    if orbit_axes.is_rtn(frame):
         return triangles
     states = segment.states_at(times_us)
-    rtn_axes = frames.rtn_axes(states)
-    if frame.lower() == "tnw":
-        tangent = frames.unit(states[:, 3:])
-        pole = rtn_axes[:, 2]
-        to_teme = frames.both_halves(np.stack([tangent, np.cross(pole, tangent), pole], axis=-1))
+    if orbit_axes.is_orbital(frame):
+        to_rtn = orbit_axes.to_rtn(frame, states)
     else:
         to_teme = frames.transform(times_us, frames.frame_named(frame), "teme")
-    return triangles_of(frames.carry(frames.both_halves(rtn_axes) @ to_teme, symmetric(triangles)))
+        to_rtn = frames.both_halves(frames.rtn_axes(states)) @ to_teme
+    return triangles_of(frames.carry(to_rtn, symmetric(triangles)))
+
+
+def is_no_covariance(triangles: Array) -> Array:
+    """Which have a negative variance, or a value that is no number."""
+    variances = triangles[:, _ROWS == _COLUMNS]
+    return np.asarray(~np.isfinite(triangles).all(axis=1) | (variances < 0).any(axis=1))
 
 
 def with_covariance(segment: Segment, times_us: Array, triangles: Array, frame: str) -> Segment:
-    """Add covariances (n, TRIANGLE) in km and km/s, given in `rtn`, `tnw` or a named frame.
+    """Add covariances (n, TRIANGLE) in km and km/s, given in an orbital or a named frame.
 
     One that is all zeros stands for none.
     """
@@ -167,8 +170,7 @@ def with_covariance(segment: Segment, times_us: Array, triangles: Array, frame: 
     inside &= triangles.any(axis=1)
     times_us = times_us[inside]
     triangles = triangles[inside]
-    variances = triangles[:, _ROWS == _COLUMNS]
-    if not np.isfinite(triangles).all() or (variances < 0).any():
+    if is_no_covariance(triangles).any():
         raise InputError("a covariance has a negative or missing variance; mend or remove it")
     in_rtn = _triangles_in_rtn(segment, times_us, triangles, frame)
 

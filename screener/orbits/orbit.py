@@ -102,7 +102,7 @@ class Orbit:
         They are the semi-major axis in km, the eccentricity, and in degrees the inclination,
         node, argument of perigee and mean anomaly.
         """
-        if not _is_closed_orbit(elements) or frame.lower() == "itrf":
+        if not _is_closed_orbit(elements) or frames.frame_named(frame) in frames.EARTH_FIXED:
             raise InputError(
                 "give six elements of a closed orbit in an inertial frame: "
                 "km, eccentricity, four angles"

@@ -1,40 +1,41 @@
 """CCSDS orbit ephemeris messages (502.0-B-3): read as KVN and XML, written as KVN."""
 
-import re
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import chain
 
 import numpy as np
 
-from screener.basics import frames
+from screener.basics.errors import InputError
 from screener.basics.table import Array
-from screener.basics.time import as_times, iso, now_us, parse_time, parse_times, to_utc
-from screener.basics.words import counted
-from screener.formats.ephemerides.assembly import Part, assemble
+from screener.basics.time import as_times, iso, now_us, parse_time, time_system_named
+from screener.formats.ephemerides import keywords
+from screener.formats.ephemerides.assembly import Part, assemble, readable_parts
+from screener.formats.ephemerides.keywords import Frame
+from screener.formats.ephemerides.rows import Record, read_rows
 from screener.formats.text import ccsds
 from screener.formats.text.ccsds import STATE_KEYS, STATE_UNITS, Item
-from screener.formats.text.delimited import Fields
 from screener.formats.text.documents import Document
 from screener.objects.ephemeris import Ephemeris
 from screener.objects.samples import Covariances, Samples
 
 _COVARIANCE_KEYS = [f"C{STATE_KEYS[i]}_{STATE_KEYS[j]}" for i in range(6) for j in range(i + 1)]
-
-
+_COVARIANCE_UNITS = [
+    ("km**2", "km**2/s", "km**2/s**2")[key.count("_DOT")] for key in _COVARIANCE_KEYS
+]
+_UNIT_OF_KEY = dict(zip(STATE_KEYS, STATE_UNITS, strict=True))
+_UNIT_OF_KEY.update(zip(_COVARIANCE_KEYS, _COVARIANCE_UNITS, strict=True))
+# All that the standard allows. Another might change what the numbers mean.
+_KNOWN_KEYS = {
+    *("COMMENT", "META_STOP", "OBJECT_NAME", "OBJECT_ID", "CENTER_NAME", "TIME_SYSTEM"),
+    *("REF_FRAME", "REF_FRAME_EPOCH", "INTERPOLATION", "INTERPOLATION_DEGREE"),
+    *("START_TIME", "STOP_TIME", "USEABLE_START_TIME", "USEABLE_STOP_TIME"),
+    *("X_DDOT", "Y_DDOT", "Z_DDOT"),
+    *("CCSDS_OEM_VERS", "CLASSIFICATION", "CREATION_DATE", "ORIGINATOR", "MESSAGE_ID"),
+}
 _NUMBERS_WITH_ACCELERATION = 9
 _CUT_STEPS = 1.5  # data that end this many steps before their stated end may have been cut
 _STATE_LINE = "{} {:.9f} {:.9f} {:.9f} {:.12f} {:.12f} {:.12f}\n"
-
-
-@dataclass
-class _Record:
-    """A state or a covariance, still as text."""
-
-    line: int
-    epoch: str
-    numbers: list[str] = field(default_factory=list)
-    frame: str = ""  # a covariance's own
 
 
 @dataclass
@@ -42,30 +43,25 @@ class _Block:
     """A segment, still as text."""
 
     meta: dict[str, Item] = field(default_factory=dict)
-    states: list[_Record] = field(default_factory=list)
-    covariances: list[_Record] = field(default_factory=list)
+    states: list[Record] = field(default_factory=list)
+    covariances: list[Record] = field(default_factory=list)
+    covariance_frames: dict[int, Item] = field(default_factory=dict)  # by place among those
 
 
-@dataclass(frozen=True)
-class _Table:
-    """Records as numbers, with times in the segment's own system."""
-
-    times_us: Array
-    in_leap_second: Array
-    numbers: Array
-    frame_names: Array
+def is_oem(document: Document) -> bool:
+    return ccsds.is_message(document, "OEM")
 
 
-def _state_of_line(item: Item) -> _Record:
+def _state_of_line(item: Item) -> Record:
     epoch, *numbers = item.value.split()
     if len(numbers) == _NUMBERS_WITH_ACCELERATION:
         numbers = numbers[:6]
-    return _Record(item.line, epoch, numbers)
+    return Record(item.line, epoch, numbers)
 
 
 def _check_unit(document: Document, item: Item) -> None:
-    if item.key in STATE_KEYS and item.unit not in ("", STATE_UNITS[STATE_KEYS.index(item.key)]):
-        cause = f"{item.key} is in {item.unit}; the standard asks for km and km/s"
+    if item.unit and item.unit.lower() != _UNIT_OF_KEY[item.key]:
+        cause = f"{item.key} is in {item.unit}; the standard asks for {_UNIT_OF_KEY[item.key]}"
         raise document.error(item.line, cause)
 
 
@@ -88,52 +84,17 @@ def _blocks(document: Document) -> list[_Block]:
         elif key == "COVARIANCE_STOP":
             in_covariance = False
         elif key == "EPOCH":
-            records.append(_Record(item.line, item.value))
-        elif records and key == "COV_REF_FRAME":
-            records[-1].frame = item.value
-        elif records and (not key or key in STATE_KEYS or key in _COVARIANCE_KEYS):
+            records.append(Record(item.line, item.value))
+        elif in_covariance and key == "COV_REF_FRAME":
+            block.covariance_frames[len(records) - 1] = item
+        elif records and (not key or key in _UNIT_OF_KEY):
             _check_unit(document, item)
             records[-1].numbers.extend(item.value.split())
-        else:
-            block.meta[key] = item
+        elif not key.startswith("<"):
+            block.meta[key.replace("USABLE_", "USEABLE_")] = item
     if len(blocks) == 1 or header.states:
         raise document.error(None, "no META_START before the data; restore the metadata")
     return blocks[1:]
-
-
-def _table(document: Document, records: list[_Record], width: int) -> _Table:
-    """The records that can be read. Each of the others is left out, with a note."""
-    faults = {}
-    for row, record in enumerate(records):
-        if len(record.numbers) != width:
-            faults[row] = f"{len(record.numbers)} numbers, expected {width}; it may be cut short"
-    blanks = ["0"] * width
-    rows = [blanks if row in faults else record.numbers for row, record in enumerate(records)]
-    lines = [record.line for record in records]
-    cells = Fields(document, {"a value": list(chain(*rows))}, np.repeat(lines, width).tolist())
-    numbers = cells.numbers("a value").reshape(-1, width)
-    for cell, cause in cells.causes.items():
-        faults.setdefault(cell // width, cause)
-    epochs = [record.epoch for record in records]
-    times_us, causes = parse_times(epochs)
-    for row, cause in causes.items():
-        faults.setdefault(row, f"the epoch {cause}")
-
-    if faults:
-        first = min(faults)
-        if len(faults) == len(records):
-            raise document.error(lines[first], faults[first])
-        left_out = counted(len(faults), "record")
-        document.note(lines[first], f"{faults[first]}. Left out: {left_out}")
-    kept = np.setdiff1d(np.arange(len(records)), list(faults))
-    in_leap_second = np.array([":59:60" in epoch for epoch in epochs], bool)
-    frame_names = np.array([record.frame for record in records], str)
-    return _Table(times_us[kept], in_leap_second[kept], numbers[kept], frame_names[kept])
-
-
-def _known_time_system(name: str) -> str:
-    to_utc(np.zeros(1, np.int64), name.upper())  # raises if it is not known
-    return name.upper()
 
 
 def _useable_us(document: Document, block: _Block) -> tuple[int, int]:
@@ -146,24 +107,41 @@ def _useable_us(document: Document, block: _Block) -> tuple[int, int]:
     return ends_us[0], ends_us[1]
 
 
-def _covariances(document: Document, block: _Block, state_frame: str) -> list[Covariances]:
+def _covariance_frame(document: Document, block: _Block, label: Item) -> Frame:
+    """The segment's REF_FRAME_EPOCH goes with any frame of date."""
+    stated = block.meta | {"COV_REF_FRAME": label}
+    return keywords.covariance_frame(document, stated, "REF_FRAME_EPOCH", parse_time)
+
+
+def _covariances(document: Document, block: _Block, state_frame: Frame) -> list[Covariances]:
     """Those of each frame together."""
-    table = _table(document, block.covariances, len(_COVARIANCE_KEYS))
+    places_of: dict[str, list[int]] = defaultdict(list)
+    for place in range(len(block.covariances)):
+        label = block.covariance_frames.get(place)
+        places_of[label.value if label else ""].append(place)
     found = []
-    for name in np.unique(table.frame_names).tolist():
-        these = table.frame_names == name
-        found.append(Covariances(table.times_us[these], table.numbers[these], name or state_frame))
+    for name, places in places_of.items():
+        records = [block.covariances[place] for place in places]
+        frame = state_frame
+        try:
+            if name:
+                frame = _covariance_frame(document, block, block.covariance_frames[places[0]])
+            rows = read_rows(document, records, len(_COVARIANCE_KEYS))
+        except InputError as fault:
+            keywords.note_lost_covariance(document, fault)
+            continue
+        found.append(Covariances(rows.times_us, rows.numbers, frame.name, frame.epoch_us))
     return found
 
 
 def _part(document: Document, block: _Block) -> Part:
-    centre = ccsds.field(document, block.meta, "CENTER_NAME", str.upper)
-    line = block.meta["CENTER_NAME"].line
-    if centre != "EARTH":
-        raise document.error(line, f"centred on {centre}; give an Earth-centred ephemeris")
-    frame = ccsds.field(document, block.meta, "REF_FRAME", frames.frame_named)
-    system = ccsds.field(document, block.meta, "TIME_SYSTEM", _known_time_system)
-    states = _table(document, block.states, 6)
+    keywords.check_centre(document, block.meta)
+    for key, item in block.meta.items():
+        if key not in _KNOWN_KEYS:
+            document.note(item.line, f"{key[:40]!r} is no keyword of an OEM, and is not applied")
+    frame = keywords.stated_frame(document, block.meta, "REF_FRAME", "REF_FRAME_EPOCH", parse_time)
+    system = ccsds.field(document, block.meta, "TIME_SYSTEM", time_system_named)
+    states = read_rows(document, block.states, 6)
     times_us = states.times_us
     start_us, stop_us = _useable_us(document, block)
     if len(times_us) > 1 and stop_us - times_us[-1] > _CUT_STEPS * np.diff(times_us).max():
@@ -171,13 +149,14 @@ def _part(document: Document, block: _Block) -> Part:
     samples = Samples(
         times_us=times_us,
         values=states.numbers,
-        frame=frame,
+        frame=frame.name,
+        frame_epoch_us=frame.epoch_us,
         system=system,
         in_leap_second=states.in_leap_second,
         useable_us=(start_us, stop_us),
         covariances=_covariances(document, block, frame),
     )
-    return Part(samples, line)
+    return Part(samples, block.meta["CENTER_NAME"].line)
 
 
 def _name_and_identifier(document: Document, block: _Block) -> tuple[str, str]:
@@ -187,16 +166,17 @@ def _name_and_identifier(document: Document, block: _Block) -> tuple[str, str]:
 
 def read_oem(document: Document) -> Ephemeris:
     blocks = _blocks(document)
-    objects = {_name_and_identifier(document, block) for block in blocks}
+    named = [block for block in blocks if block.meta.keys() >= {"OBJECT_NAME", "OBJECT_ID"}]
+    objects = {_name_and_identifier(document, block) for block in named or blocks}
     if len(objects) > 1:
         cause = "its segments are of different objects; give each object its own file"
         raise document.error(None, cause)
     name, identifier = objects.pop()
-    ephemeris = assemble(document, [_part(document, block) for block in blocks])
+    parts = readable_parts(document, blocks, lambda block: _part(document, block))
+    ephemeris = assemble(document, parts)
     ephemeris.name = name
-    ephemeris.designator = re.sub(r"^(\d{4}-\d{3})-", r"\1", identifier)  # 1998-067-A is 1998-067A
-    if re.fullmatch("[0-9]{1,9}", identifier):
-        ephemeris.norad = int(identifier)
+    ephemeris.designator = keywords.international_designator(identifier) or identifier
+    ephemeris.norad = keywords.catalog_number(identifier)
     return ephemeris
 
 

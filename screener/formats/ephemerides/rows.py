@@ -1,0 +1,81 @@
+"""Records of an epoch and some numbers, as a table. A bad record loses only itself."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from itertools import chain
+
+import numpy as np
+
+from screener.basics.table import Array
+from screener.basics.time import parse_times
+from screener.basics.words import counted
+from screener.formats.text.delimited import Fields
+from screener.formats.text.documents import Document
+
+
+@dataclass
+class Record:
+    """Still as text."""
+
+    line: int
+    epoch: str
+    numbers: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Epochs:
+    """In the file's own time system."""
+
+    times_us: Array
+    in_leap_second: Array
+    causes: dict[int, str]  # by row, why one could not be read
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The records that could be read."""
+
+    times_us: Array
+    in_leap_second: Array
+    numbers: Array
+    kept: Array  # their places among all the records
+
+
+EpochReader = Callable[[Sequence[str]], Epochs]
+
+
+def calendar_epochs(texts: Sequence[str]) -> Epochs:
+    times_us, causes = parse_times(texts)
+    return Epochs(times_us, np.array([":59:60" in text for text in texts], bool), causes)
+
+
+def read_rows(
+    document: Document,
+    records: Sequence[Record],
+    width: int,
+    read_epochs: EpochReader = calendar_epochs,
+) -> Rows:
+    """Records that cannot be read are left out, with a note. If none can be, that is an error."""
+    faults = {}
+    for row, record in enumerate(records):
+        if len(record.numbers) != width:
+            faults[row] = f"{len(record.numbers)} numbers, expected {width}; it may be cut short"
+    blanks = ["0"] * width
+    texts = [blanks if row in faults else record.numbers for row, record in enumerate(records)]
+    lines = [record.line for record in records]
+    cells = Fields(document, {"a value": list(chain(*texts))}, np.repeat(lines, width).tolist())
+    numbers = cells.numbers("a value").reshape(-1, width)
+    for cell, cause in cells.causes.items():
+        faults.setdefault(cell // width, cause)
+    epochs = read_epochs([record.epoch for record in records])
+    for row, cause in epochs.causes.items():
+        faults.setdefault(row, f"the epoch {cause}")
+
+    if faults:
+        first = min(faults)
+        if len(faults) == len(records):
+            raise document.error(lines[first], faults[first])
+        left_out = counted(len(faults), "record")
+        document.note(lines[first], f"{faults[first]}. Left out: {left_out}")
+    kept = np.setdiff1d(np.arange(len(records)), list(faults))
+    return Rows(epochs.times_us[kept], epochs.in_leap_second[kept], numbers[kept], kept)
