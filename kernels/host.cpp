@@ -14,6 +14,7 @@
 #include "host_disc.h"
 #include "host_names.h"
 #include "host_orbits.h"
+#include "host_rate.h"
 #include "host_text.h"
 #include "refine.h"
 
@@ -293,6 +294,41 @@ Made<double> stretched_discs(Rows<double, 2, 2> gaussian_km2, Rows<double, 2, 2>
   return answers;
 }
 
+// For each part of each state: its value, and then its derivatives by the elements.
+Made<double> equinoctial_states(Rows<double, 6> elements, Numbers time_s, double mu_km3_s2) {
+  const size_t count = common_length(elements, time_s);
+  const auto states = make<double>({count, 6, 7});
+  for_each_row(count, [&](size_t row) {
+    rows_of<DualState>(states)[row] =
+        state_after(rows_of<const Six>(elements)[row], time_s(row), mu_km3_s2);
+  });
+  return states;
+}
+
+// Each row is the RelativeGaussian of one pair, at one of the times.
+Made<double> relative_gaussians(Rows<double, 6> means, Rows<double, 6, 6> covariances,
+                                double mu_km3_s2, Numbers time_s) {
+  if (common_length(means, covariances) != 2) throw std::invalid_argument("this is no pair");
+  const Six* mean = rows_of<const Six>(means);
+  const SixBySix* covariance = rows_of<const SixBySix>(covariances);
+  const UncertainPair pair{{mean[0], mean[1]}, {covariance[0], covariance[1]}, mu_km3_s2};
+  const auto rows = make<double>({time_s.shape(0), sizeof(RelativeGaussian) / sizeof(double)});
+  for_each_row(time_s.shape(0), [&](size_t row) {
+    rows_of<RelativeGaussian>(rows)[row] = relative_at(pair, time_s(row));
+  });
+  return rows;
+}
+
+Made<double> fluxes_per_s(Rows<double, sizeof(RelativeGaussian) / sizeof(double)> relative,
+                          double radius_km, Rows<double, 4> rule) {
+  const auto fluxes = make<double>({relative.shape(0)});
+  for_each_row(relative.shape(0), [&](size_t row) {
+    fluxes.data()[row] = flux_per_s(rows_of<const RelativeGaussian>(relative)[row], radius_km,
+                                    rows_of<const SpherePoint>(rule), rule.shape(0));
+  });
+  return fluxes;
+}
+
 Names names_of(nb::list texts) {
   Names names;
   for (nb::handle text : texts) {
@@ -389,6 +425,9 @@ NB_MODULE(_host, module) {
   module.def("disc_probabilities", of_discs<double, disc_probability>);
   module.def("are_diluted", of_discs<bool, is_diluted>);
   module.def("stretched_discs", stretched_discs);
+  module.def("equinoctial_states", equinoctial_states);
+  module.def("relative_gaussians", relative_gaussians);
+  module.def("fluxes_per_s", fluxes_per_s);
   module.def("text_of_rows", text_of_rows);
   module.def("names", names_of);
   nb::class_<Names>(module, "Names")

@@ -1,32 +1,43 @@
 """`screener assess`."""
 
+from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit
+from typer import Argument, Exit, Option
 
-import screener
 from screener.cli import exit_status, options
 
 
 def command(
     files: Annotated[
-        list[str], Argument(metavar="FILE...", help="CDMs as KVN or XML, or folders of them.")
+        list[str],
+        Argument(metavar="FILE...", help="CDMs as KVN, XML, JSON or CSV, or folders of them."),
     ],
     radius_m: options.RadiusM = None,
-    output: options.TableOutput = None,
+    latest: Annotated[
+        bool, Option("--latest", help="Keep only the newest update of each event.")
+    ] = False,
+    output: Annotated[list[Path] | None, options.output(".csv, .json, .parquet or .html")] = None,
 ) -> None:
     """Give the probability of collision of conjunction data messages.
 
     \b
     Example:
-      screener assess cdms --radius-m 20 -o risk.csv
+      screener assess cdms --latest -o risk.csv -o risk.html
     """
     import numpy as np
 
     from screener.cli.output import Outputs
+    from screener.formats.text.files import write_text
+    from screener.risk.inbox import read_inbox, summarise
 
-    outputs = Outputs(output, inputs=files)
-    table = screener.assess(*files, radius_m=radius_m)
+    outputs = Outputs(output, ["html"], files)
+    events = read_inbox(files, radius_m)
+    table = summarise(events, latest=latest)
     outputs.write(table)
+    for path in outputs.of_kind("html"):
+        from screener.report.inbox import inbox_page
+
+        write_text(path, [inbox_page(events)])
     if np.isnan(table.pc).any():  # a message could not be assessed; its row says why
         raise Exit(exit_status.BAD_INPUT)

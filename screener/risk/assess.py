@@ -21,7 +21,8 @@ _ROUNDING = 1e-12  # in an eigenvalue of a correlation matrix
 _MOST_TCA_SHIFT_S = 1  # a stated TCA is corrected for its rounding, and no further
 _PLACEHOLDER_SIGMA_KM = frames.EARTH_RADIUS_KM  # senders write ten of them for "not known"
 _MISS_SLACK_KM = 0.01  # a stated miss may differ from the states' by this, and by the share below
-_MISS_SLACK_SHARE = 0.05
+_SLACK_SHARE = 0.05
+_SPEED_SLACK_KM_S = 0.001  # senders round the speed to whole metres a second
 NO_TIME = np.datetime64("NaT", "us")
 
 
@@ -137,11 +138,24 @@ def _check_stated_miss(message: Conjunction, notes: list[str]) -> None:
     along_km = abs(relative[:3] @ relative[3:]) / speed_km_s if speed_km_s else 0.0
     closed_km = min(along_km, speed_km_s * _MOST_TCA_SHIFT_S)
     least_km = np.sqrt(max(apart_km**2 - closed_km * (2 * along_km - closed_km), 0))
-    slack_km = _MISS_SLACK_KM + _MISS_SLACK_SHARE * stated_km
+    slack_km = _MISS_SLACK_KM + _SLACK_SHARE * stated_km
     if not least_km - slack_km <= stated_km <= apart_km + slack_km:
         notes.append(
             f"the states are {apart_km:.3f} km apart, but the message states a miss of "
             f"{1e3 * stated_km:.0f} m: the figures are the states'; ask the sender which is right"
+        )
+
+
+def _check_stated_speed(message: Conjunction, notes: list[str]) -> None:
+    """Adds to `notes` if the stated relative speed is not the states'."""
+    stated_km_s = message.label.speed_km_s
+    if stated_km_s is None:
+        return
+    speed_km_s = float(frames.length(message.states[1, 3:] - message.states[0, 3:]))
+    if abs(speed_km_s - stated_km_s) > _SPEED_SLACK_KM_S + _SLACK_SHARE * stated_km_s:
+        notes.append(
+            f"the states pass at {1e3 * speed_km_s:.0f} m/s, but the message states "
+            f"{1e3 * stated_km_s:.0f} m/s: the figures are the states'; ask the sender"
         )
 
 
@@ -168,6 +182,7 @@ def assess_message(message: Conjunction, radius_m: float | None = None) -> Asses
         radius_m = _radius_m(message, notes)
     radius_km = np.array([radius_m / 1e3])
     _check_stated_miss(message, notes)
+    _check_stated_speed(message, notes)
 
     states = message.states
     rtn_to_inertial = frames.both_halves(frames.rtn_axes(states).mT)

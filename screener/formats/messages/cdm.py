@@ -45,6 +45,19 @@ _M2_PER_KM2 = 1e6
 _LOWEST_KM = 6000
 _HIGHEST_KM = 2e6
 _FASTEST_KM_S = 200
+_DIGITS = 16  # the most that the standard allows in a number
+_MOST_DECIMALS = 12
+
+# Keywords that would change what the numbers mean, each with the values that we can take.
+_RTN = ("RTN", "RSW", "RIC", "UVW", "QSW")
+_UNDERSTOOD = {
+    "ORBIT_CENTER": ("EARTH",),
+    "CENTER_NAME": ("EARTH",),
+    "TIME_SYSTEM": ("UTC",),
+    "COV_TYPE": _RTN,
+    "COV_REF_FRAME": _RTN,
+}
+_SINGLE_KEYS = {"TCA", "REF_FRAME", *STATE_KEYS, *(term.key for term in _COVARIANCE_TERMS)}
 
 _T = TypeVar("_T")
 _NUMBER_IN_CATALOG = re.compile(r"0*[0-9]{1,9}")
@@ -72,6 +85,7 @@ class Label:
     tca_us: int | None = None
     miss_km: float | None = None
     pc: float | None = None
+    speed_km_s: float | None = None
 
 
 @dataclass(frozen=True)
@@ -102,6 +116,30 @@ def _blocks(items: Sequence[Item]) -> list[dict[str, Item]]:
     return blocks
 
 
+def _check_meaning(document: Document, items: Sequence[Item]) -> None:
+    """Refuses a message whose numbers are not what we would take them for."""
+    values: dict[str, str] = {}
+    for item in items:
+        if item.key == "OBJECT":
+            values.clear()
+        elif item.key in _SINGLE_KEYS and values.setdefault(item.key, item.value) != item.value:
+            cause = f"{item.key} is given twice, with different values; remove the wrong one"
+            raise document.error(item.line, cause)
+        elif item.key in _UNDERSTOOD and item.value.upper() not in ("", *_UNDERSTOOD[item.key]):
+            wanted = _UNDERSTOOD[item.key][0]
+            cause = f"{item.key} = {item.value} cannot be applied; ask for a message in {wanted}"
+            raise document.error(item.line, cause)
+
+
+def _in_order_of_objects(items: Sequence[Item]) -> Sequence[Item]:
+    """OBJECT1's keywords before OBJECT2's, whichever the file has first."""
+    begins = [place for place, item in enumerate(items) if item.key == "OBJECT"]
+    if [items[place].value.upper() for place in begins] != ["OBJECT2", "OBJECT1"]:
+        return items
+    second, first = begins
+    return [*items[:second], *items[first:], *items[second:first]]
+
+
 def _state_eme2000(document: Document, block: Mapping[str, Item], tca_us: int) -> Array:
     keys_and_units = zip(STATE_KEYS, STATE_UNITS, strict=True)
     state = np.array([ccsds.number(document, block, key, unit) for key, unit in keys_and_units])
@@ -118,6 +156,9 @@ def _state_eme2000(document: Document, block: Mapping[str, Item], tca_us: int) -
 
 def _covariance_rtn(document: Document, block: Mapping[str, Item]) -> Array:
     """(6, 6), in km and km/s."""
+    if "ALT_COV_TYPE" in block and "CR_R" not in block:
+        cause = "the covariance is given only as its ALT_COV_TYPE says; ask for it in RTN"
+        raise document.error(block["ALT_COV_TYPE"].line, cause)
     covariance = np.empty((6, 6))
     for term in _COVARIANCE_TERMS:
         value = ccsds.number(document, block, term.key, term.unit) / _M2_PER_KM2
@@ -137,6 +178,14 @@ def _text(block: Mapping[str, Item], key: str) -> str:
     return block[key].value if key in block else ""
 
 
+def _stated_in_km(block: Mapping[str, Item], key: str) -> float | None:
+    """An optional length or speed, which the standard gives in metres."""
+    value = _optional(block, key, parse_number)
+    if value is None or block[key].unit.lower().startswith("km"):
+        return value
+    return value / _M_PER_KM
+
+
 def _party(block: Mapping[str, Item]) -> Party:
     designator = _text(block, "OBJECT_DESIGNATOR")
     name = _text(block, "OBJECT_NAME")
@@ -151,17 +200,15 @@ def _party(block: Mapping[str, Item]) -> Party:
 def _label(blocks: Sequence[Mapping[str, Item]]) -> Label:
     encounter, *objects = blocks
     parties = [*map(_party, objects), Party(), Party()]
-    miss_km = _optional(encounter, "MISS_DISTANCE", parse_number)
-    if miss_km is not None and encounter["MISS_DISTANCE"].unit.lower() != "km":
-        miss_km /= _M_PER_KM
     return Label(
         parties=(parties[0], parties[1]),
         originator=_text(encounter, "ORIGINATOR"),
         message_id=_text(encounter, "MESSAGE_ID"),
         created_us=_optional(encounter, "CREATION_DATE", parse_time),
         tca_us=_optional(encounter, "TCA", parse_time),
-        miss_km=miss_km,
+        miss_km=_stated_in_km(encounter, "MISS_DISTANCE"),
         pc=_optional(encounter, "COLLISION_PROBABILITY", parse_number),
+        speed_km_s=_stated_in_km(encounter, "RELATIVE_SPEED"),
     )
 
 
@@ -172,6 +219,7 @@ def _conjunction(document: Document, items: Sequence[Item]) -> Conjunction:
         raise document.error(
             items[-1].line, f"{len(objects)} objects, expected 2; the message may be cut short"
         )
+    _check_meaning(document, items)
     tca_us = ccsds.field(
         document, encounter, "TCA", lambda text: parse_time(text, needs_seconds=True)
     )
@@ -189,10 +237,11 @@ def _conjunction(document: Document, items: Sequence[Item]) -> Conjunction:
 def _read_piece(document: Document, piece: Piece) -> Conjunction | Unreadable:
     if isinstance(piece, InputError):
         return Unreadable(piece)
+    items = _in_order_of_objects(piece)
     try:
-        return _conjunction(document, piece)
+        return _conjunction(document, items)
     except InputError as error:
-        return Unreadable(error, _label(_blocks(piece)))
+        return Unreadable(error, _label(_blocks(items)))
 
 
 def read_each_cdm(document: Document) -> Iterator[Conjunction | Unreadable]:
@@ -206,6 +255,11 @@ def read_cdms(document: Document) -> Iterator[Conjunction]:
         if isinstance(message, Unreadable):
             raise message.error
         yield message
+
+
+def _fixed_point(value: float) -> str:
+    whole_digits = len(f"{abs(value):.0f}")
+    return f"{value:.{min(_MOST_DECIMALS, _DIGITS - whole_digits)}f}"
 
 
 def _segment(side: int, facts: Mapping[str, Any], state: Array, covariance_km2: Array) -> Node:
@@ -223,12 +277,12 @@ def _segment(side: int, facts: Mapping[str, Any], state: Array, covariance_km2: 
         ("REF_FRAME", "EME2000"),
     ]
     vector = [
-        (key, f"{value:.12f}", unit)
+        (key, _fixed_point(value), unit)
         for key, value, unit in zip(STATE_KEYS, state, STATE_UNITS, strict=True)
     ]
     covariance_m2 = covariance_km2 * _M2_PER_KM2
     matrix = [
-        (term.key, f"{covariance_m2[term.row, term.column]:.15E}", term.unit)
+        (term.key, f"{covariance_m2[term.row, term.column]:.{_DIGITS - 1}E}", term.unit)
         for term in _COVARIANCE_TERMS
     ]
     data: Node = ("data", [("stateVector", vector), ("covarianceMatrix", matrix)])
