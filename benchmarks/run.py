@@ -9,6 +9,7 @@ from growth import loading, size
 from harness import DATE, JUDGED_HOURS, catalog
 from history import nightly
 from host import host
+from inbox import inbox
 from own_paths import ephemerides
 from reach import reach
 from search import gpu, scaling, stages
@@ -31,6 +32,7 @@ BENCHMARKS = {
         ephemerides,
         starlink,
         nightly,
+        inbox,
         gpu,
     )
 }
