@@ -82,6 +82,8 @@ def _trends(event: _Event) -> list[Plot]:
 
     ours = _log_pc([update.assessment.pc for update in dated])
     stated = _log_pc([update.label.pc for update in dated])
+    if np.isnan([ours, stated]).all():
+        return [miss]
     risk = _pc_plot("pc by update", time_axis, np.append(ours, stated))
     for log_pc, colour, label in ((stated, ORANGE, "stated"), (ours, BLUE, "recomputed")):
         risk.line(hours, log_pc, colour)

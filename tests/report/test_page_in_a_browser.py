@@ -1,37 +1,12 @@
 """The page, driven in headless Chromium."""
 
-import shutil
-
 import pytest
 from nights import catalog_of
-from playwright.sync_api import sync_playwright
 from populations import at
-from support import COLLISION, NASTY_NAMES, cli, lacking, rows
+from support import COLLISION, NASTY_NAMES, cli, rows
 
 import screener
 from screener.formats.elements.catalogs import write_catalog
-
-
-@pytest.fixture
-def page():
-    """A browser tab. Any message, error, alert box or request to the network fails the test."""
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not chromium:
-        lacking("Chromium is not installed")
-    faults = []
-
-    def forbid_network(request):
-        if not request.url.startswith(("file:", "data:")):
-            faults.append(request.url)
-
-    with sync_playwright() as driver:
-        page = driver.chromium.launch(executable_path=chromium).new_page()
-        page.on("console", lambda message: faults.append(message.text))
-        page.on("pageerror", faults.append)
-        page.on("dialog", faults.append)
-        page.on("request", forbid_network)
-        yield page
-        assert faults == []
 
 
 def test_sort_filter_open_and_names_stay_text(page, tmp_path):
