@@ -7,10 +7,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from screener.avoidance.avoid import avoid
     from screener.basics.errors import InputError, ScreenerError
     from screener.basics.table import Table
     from screener.formats.ephemerides.files import load_ephemeris
+    from screener.nightly.avoid import avoid
     from screener.objects.catalog import Catalog
     from screener.objects.ephemeris import Ephemeris
     from screener.orbits.fit import fit
@@ -55,7 +55,7 @@ _HOMES = {
     "States": "screening.propagate",
     "Table": "basics.table",
     "assess": "risk.inbox",
-    "avoid": "avoidance.avoid",
+    "avoid": "nightly.avoid",
     "backtest": "studies.backtest",
     "fit": "orbits.fit",
     "load": "sources.load",

@@ -11,21 +11,20 @@ import numpy as np
 from screener.avoidance.burns import Burns, hill_matrix
 from screener.avoidance.encounter import Encounter
 from screener.avoidance.paths import UnburnedPath
-from screener.avoidance.targets import MOST_DV_M_S, Limits, Targets
-from screener.basics.errors import ScreenerError
+from screener.avoidance.targets import MOST_DV_M_S, Limits
 from screener.basics.frames import apply, length, rtn_axes, unit
 from screener.basics.table import Array
 from screener.basics.time import SECOND_US
 from screener.risk.plane import plane_axes
 
 _SIDES = 2  # an object may be passed on one side or on the other
-_BURNS_PER_TIME = 2 * _SIDES  # each side's smallest burn, and a generous one
-_GENEROUS_FACTOR = 1.5
+BURNS_PER_TIME = 2 * _SIDES  # each side's smallest burn, and a generous one
+GENEROUS_FACTOR = 1.5
 
-_TRIAL_KM_S = 1e-6  # small enough for the response to be linear
+TRIAL_KM_S = 1e-6  # small enough for the response to be linear
 _WEAKEST_RESPONSE = 1e-7  # as a share of the strongest; a weaker direction counts as none
 _AIM_TOLERANCE = 1e-3  # as a share of the aim point's distance
-_LARGEST_KM_S = MOST_DV_M_S / 1e3  # no limit allows more, and more might leave orbit
+LARGEST_KM_S = MOST_DV_M_S / 1e3  # no limit allows more, and more might leave orbit
 
 _CORRECTIONS = 3
 _MOST_CORRECTION_FACTOR = 2.0
@@ -35,7 +34,7 @@ _LEAST_GAIN_KM = 1e-9  # keeps a burn that gains nothing from dividing by zero
 @dataclass(frozen=True)
 class Candidates:
     burns: Burns
-    miss_km: Array  # (n,): the encounter's miss after each burn
+    miss_km: Array  # (n,): the miss that planning expects; screening gives the one that is stated
 
 
 @dataclass(frozen=True)
@@ -77,10 +76,10 @@ def _circular_responses(encounter: Encounter, lead_s: Array) -> Array:
 
 def _integrated_responses(encounter: Encounter, path: UnburnedPath, nodes: Array) -> Array:
     """Responses (nodes, 2, 3) on the real orbit, from a small trial burn along each axis."""
-    along_each_axis_km_s = _TRIAL_KM_S * np.eye(3)
+    along_each_axis_km_s = TRIAL_KM_S * np.eye(3)
     trials = Burns(nodes.repeat(3), np.tile(along_each_axis_km_s, (len(nodes), 1)))
     moved_km = path.deviations_at_tca(trials)[:, :3].reshape(len(nodes), 3, 3)
-    return np.asarray(-encounter.plane @ moved_km.mT / _TRIAL_KM_S)
+    return np.asarray(-encounter.plane @ moved_km.mT / TRIAL_KM_S)
 
 
 def cheapest_nodes(
@@ -93,7 +92,7 @@ def cheapest_nodes(
     responses = _circular_responses(encounter, path.lead_us(nodes) / SECOND_US)
     aimed = smallest_burns(responses, encounter.miss_in_plane_km, aims_km)
     sizes_km_s = length(aimed.rtn_km_s[:, 0])
-    stretch_count = min(count // _BURNS_PER_TIME, len(nodes))
+    stretch_count = min(count // BURNS_PER_TIME, len(nodes))
     stretches = np.array_split(np.arange(len(nodes)), stretch_count)
     return nodes[[stretch[sizes_km_s[stretch].argmin()] for stretch in stretches]]
 
@@ -137,29 +136,20 @@ def candidates_at(
     responses = _integrated_responses(encounter, path, nodes)
     aimed = smallest_burns(responses, encounter.miss_in_plane_km, aims_km)
     linear = Burns(nodes.repeat(_SIDES), aimed.rtn_km_s.reshape(-1, 3))
-    capped = linear.scaled(_LARGEST_KM_S / np.maximum(linear.size_km_s, _LARGEST_KM_S))
+    capped = linear.scaled(LARGEST_KM_S / np.maximum(linear.size_km_s, LARGEST_KM_S))
     smallest = _corrected(
         encounter, path, capped, responses.repeat(_SIDES, axis=0), aimed.aim_km.reshape(-1, 2)
     )
-    generous = Burns(smallest.nodes, _GENEROUS_FACTOR * smallest.rtn_km_s)
+    generous = Burns(smallest.nodes, GENEROUS_FACTOR * smallest.rtn_km_s)
     burns = smallest.joined(generous)
     return Candidates(burns, length(_misses_teme_km(encounter, path, burns)))
 
 
 def shortlist(
-    candidates: Candidates, encounter: Encounter, targets: Targets, limits: Limits, idle_node: int
+    candidates: Candidates, encounter: Encounter, limits: Limits, idle_node: int
 ) -> Candidates:
-    """Doing nothing, as a burn of zero at `idle_node`, and then the burns that are allowed.
-
-    A burn is allowed if it is small enough and misses widely enough. Its pc is judged later.
-    """
-    sizes_km_s = candidates.burns.size_km_s
-    allowed = (sizes_km_s <= limits.max_dv_m_s / 1e3) & (candidates.miss_km >= targets.miss_km)
-    if not allowed.any() and targets.unsafe(encounter.miss_km, encounter.pc):
-        raise ScreenerError(
-            "no burn within the limits reaches the target "
-            f"(the least is {sizes_km_s.min() * 1e3:.3f} m/s); allow more size or lead time"
-        )
+    """Doing nothing, as a burn of zero at `idle_node`, and then the burns that are small enough."""
+    allowed = candidates.burns.size_km_s <= limits.max_dv_m_s / 1e3
     no_burn = Burns(np.array([idle_node]), np.zeros((1, 3)))
     return Candidates(
         burns=no_burn.joined(candidates.burns.take(allowed)),

@@ -4,13 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from screener.basics.frames import length
 from screener.basics.table import Array
-from screener.basics.time import MINUTE_US
+from screener.basics.time import MINUTE_US, SECOND_US
 from screener.risk.plane import plane_axes
 from screener.risk.tails import Spread
+from screener.screening.window import Window
 
 # Two events with one object, closer in time than this, are the same pass. An orbit is far longer.
 SAME_PASS_US = 5 * MINUTE_US
+
+
+def quarter_orbit_us(state: Array) -> int:
+    """Half-way to the next place where two orbits can meet, at the rate of a state (6,)."""
+    return round(float(np.pi / 2 * length(state[:3]) / length(state[3:])) * SECOND_US)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +32,13 @@ class Encounter:
     pc: float
     radius_km: float  # of the two bodies together
     spread: Spread  # the errors of both objects together, along `plane`
+    is_slow: bool = False  # if so, the pass is not straight, and `plane` says little
+
+    def span_within(self, window: Window) -> Window:
+        """The part of a window in which a burned path may have this pass, and no other."""
+        half_us = quarter_orbit_us(self.own_state_teme)
+        start_us = max(self.tca_us - half_us, window.start_us)
+        return Window(start_us, min(self.tca_us + half_us, window.end_us))
 
     @property
     def relative_state_teme(self) -> Array:

@@ -19,7 +19,7 @@ from screener.screening.objects import Objects
 from screener.screening.window import Window
 
 _STEP_RAD = 0.1  # of the orbit, where it is fastest
-_NODES_BEFORE_BURNS = 8  # so that the path before even the earliest burn can be interpolated
+NODES_BEFORE_BURNS = 8  # so that the path before even the earliest burn can be interpolated
 
 log = logging.getLogger("screener")
 
@@ -59,7 +59,7 @@ class UnburnedPath:
         return deviations(until_tca, self.step_s, burns)[:, -1]
 
 
-def _node_step_us(element_set: Catalog) -> int:
+def node_step_us(element_set: Catalog) -> int:
     """The time, in whole seconds, in which the orbit turns by `_STEP_RAD` at perigee."""
     eccentricity = element_set.eccentricity[0]
     perigee_km = element_set.axis_km[0] * (1 - eccentricity)
@@ -72,6 +72,13 @@ def _sgp4_states(element_set: Catalog, times_us: Array) -> Array:
     job = element_job(element_set, times_us[0], times_us[-1])
     position_km, velocity_km_s, *_ = Cpu(job).propagate(times_us)
     return np.hstack([position_km[0], velocity_km_s[0]])
+
+
+def states_of_row(objects: Objects, row: int, tca_us: int, times_us: Array) -> Array:
+    """TEME states (times, 6) from an object's ephemeris, or else from its set at an encounter."""
+    if row in objects.ephemerides:
+        return objects.ephemerides[row].states_at(as_times(times_us))
+    return _sgp4_states(objects.set_at(row, tca_us), times_us)
 
 
 def _unbroken_around(states: Array, node: int) -> slice:
@@ -88,17 +95,16 @@ def unburned_path(objects: Objects, row: int, tca_us: int, span: Window) -> Unbu
     The path is cut short where the ephemeris has a gap or an end, or the object decays.
     """
     element_set = objects.set_at(row, tca_us)
-    step_us = _node_step_us(element_set)
-    nodes_before = (tca_us - span.start_us) // step_us + _NODES_BEFORE_BURNS
+    step_us = node_step_us(element_set)
+    nodes_before = (tca_us - span.start_us) // step_us + NODES_BEFORE_BURNS
     nodes_after = (span.end_us - tca_us) // step_us + 1
     times_us = tca_us + np.arange(-nodes_before, nodes_after + 1) * step_us
 
+    states = states_of_row(objects, row, tca_us, times_us)
     ephemeris = objects.ephemerides.get(row)
     if ephemeris is None:
-        states = _sgp4_states(element_set, times_us)
         covariance_rtn = np.full((len(times_us), 6, 6), np.nan)
     else:
-        states = ephemeris.states_at(as_times(times_us))
         covariance_rtn = ephemeris.covariance_rtn_at(as_times(times_us))
 
     known = _unbroken_around(states, nodes_before)

@@ -1,10 +1,10 @@
-"""What else each candidate's path meets, and which candidate is therefore best."""
+"""What each candidate's path meets, and which candidate is therefore best."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from screener.avoidance.encounter import SAME_PASS_US, Encounter
+from screener.avoidance.encounter import SAME_PASS_US
 from screener.avoidance.targets import Targets
 from screener.basics.table import Array, Table
 from screener.basics.time import as_us
@@ -14,6 +14,8 @@ UNBURNED = 0  # the index of the candidate that does nothing
 # A burn has made an event worse only if it has changed it by more than these.
 _CLOSER_BY_KM = 0.01
 _LIKELIER_BY_FACTOR = 1.1
+_NEGLIGIBLE_PC = 1e-9  # a hundredth of what the field starts to watch
+_NEAR_LEAST_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class PathEvents:
     table: Table
     path_of_event: Array  # (events,): the index of a candidate
     path_count: int
+    is_encounter: Array  # (events,): whether it is what the burn has made of the encounter
 
     def on_path(self, path: int) -> Table:
         return self.table.take(self.path_of_event == path)
@@ -32,13 +35,28 @@ class PathEvents:
         is_near_in_time = np.abs(as_us(self.table.tca) - tca_us) < SAME_PASS_US
         return np.asarray((self.table.norad_2 == other_norad) & is_near_in_time)
 
+    def closest_on_each_path(self, among: Array) -> tuple[Array, Array]:
+        """The paths that have an event in a mask, and the row of the closest such on each."""
+        rows = np.flatnonzero(among)
+        closest_first = rows[np.argsort(self.table.miss_km[rows])]
+        paths, places = np.unique(self.path_of_event[closest_first], return_index=True)
+        return paths, closest_first[places]
+
+    def sum_on_each_path(self, among: Array, values: Array | None = None) -> Array:
+        """Of the values of the events in a mask; with no values, their count."""
+        weights = None if values is None else values[among]
+        return np.bincount(self.path_of_event[among], weights, minlength=self.path_count)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Risks:
     """What remains on each path. Every array is (paths,)."""
 
+    miss_km: Array  # of the encounter; not-a-number if the path has no such pass
+    tca: Array
+    pc: Array  # the encounter's highest
+    meets_targets: Array  # whether the encounter does
     threat_count: Array  # see `_threats`
-    closest_threat_km: Array  # infinite if there is none
     closest_other_km: Array  # of any event but the encounter; not-a-number if there is none
     closest_other_norad: Array  # 0 if there is none
     pc_total: Array
@@ -48,7 +66,7 @@ class Risks:
         return np.asarray(self.threat_count == 0)
 
 
-def _threats(events: PathEvents, is_encounter: Array, targets: Targets) -> Array:
+def _threats(events: PathEvents, targets: Targets) -> Array:
     """A mask of the unsafe events that count against their paths.
 
     The encounter counts for as long as it is unsafe. Another pass does not count if the unburned
@@ -56,60 +74,68 @@ def _threats(events: PathEvents, is_encounter: Array, targets: Targets) -> Array
     """
     table = events.table
     is_threat = targets.unsafe(table.miss_km, table.pc)
-    there_anyway = table.take(is_threat & (events.path_of_event == UNBURNED) & ~is_encounter)
-    for old in there_anyway:
+    is_unburned = events.path_of_event == UNBURNED
+    for old in table.take(is_threat & is_unburned & ~events.is_encounter):
         is_same_pass = events.in_pass(old["norad_2"], int(as_us(old["tca"])))
         no_closer = table.miss_km > old["miss_km"] - _CLOSER_BY_KM
         no_likelier = table.pc <= _LIKELIER_BY_FACTOR * old["pc"]
-        is_threat[is_same_pass & no_closer & no_likelier] = False
+        is_threat[is_same_pass & no_closer & no_likelier & ~events.is_encounter] = False
     return is_threat
 
 
-def _closest_on_each_path(events: PathEvents, among: Array) -> dict[int, int]:
-    """The row of each path's closest event among those of a mask. A path with none is left out."""
-    rows = np.flatnonzero(among)
-    widest_first = rows[np.argsort(-events.table.miss_km[rows])]
-    # Each later, closer event takes the place of its path's earlier one.
-    paths = events.path_of_event[widest_first]
-    return dict(zip(paths.tolist(), widest_first.tolist(), strict=True))
-
-
-def weigh(events: PathEvents, encounter: Encounter, targets: Targets) -> Risks:
-    """Sum up the events of each path."""
+def weigh(events: PathEvents, targets: Targets, reach_km: float) -> Risks:
+    """Sum up each path: the encounter however wide it has become, and the rest within a reach."""
     table = events.table
     count = events.path_count
-    is_encounter = events.in_pass(encounter.other_norad, encounter.tca_us)
-    is_threat = _threats(events, is_encounter, targets)
 
-    closest_threat_km = np.full(count, np.inf)
-    for path, row in _closest_on_each_path(events, is_threat).items():
-        closest_threat_km[path] = table.miss_km[row]
+    miss_km = np.full(count, np.nan)
+    tca = np.full(count, np.datetime64("NaT", "us"))
+    paths, rows = events.closest_on_each_path(events.is_encounter)
+    miss_km[paths] = table.miss_km[rows]
+    tca[paths] = table.tca[rows]
+    pc = np.zeros(count)
+    np.maximum.at(pc, events.path_of_event[events.is_encounter], table.pc[events.is_encounter])
 
     closest_other_km = np.full(count, np.nan)
     closest_other_norad = np.zeros(count, np.int64)
-    for path, row in _closest_on_each_path(events, ~is_encounter).items():
-        closest_other_km[path] = table.miss_km[row]
-        closest_other_norad[path] = table.norad_2[row]
+    paths, rows = events.closest_on_each_path(~events.is_encounter)
+    closest_other_km[paths] = table.miss_km[rows]
+    closest_other_norad[paths] = table.norad_2[rows]
 
-    pc_total = np.bincount(events.path_of_event, weights=table.pc, minlength=count)
+    counts_in_total = events.is_encounter | (table.miss_km <= reach_km)
     return Risks(
-        threat_count=np.bincount(events.path_of_event[is_threat], minlength=count),
-        closest_threat_km=closest_threat_km,
+        miss_km=miss_km,
+        tca=tca,
+        pc=pc,
+        meets_targets=~np.isnan(miss_km) & ~targets.unsafe(miss_km, pc),
+        threat_count=events.sum_on_each_path(_threats(events, targets)),
         closest_other_km=closest_other_km,
         closest_other_norad=closest_other_norad,
-        pc_total=pc_total.astype(float),  # with no events at all, it comes as integers
+        pc_total=events.sum_on_each_path(counts_in_total, table.pc).astype(float),
     )
 
 
-def rank(dv_m_s: Array, risks: Risks, targets: Targets) -> Array:
-    """The candidates' indices, best first: clear ones by size of burn, then the rest by danger.
+def rank(dv_m_s: Array, risks: Risks) -> Array:
+    """The indices of the candidates that meet the targets, best first.
 
-    Danger is total pc if pc is a target, and otherwise the nearness of the closest threat.
-    Doing nothing is left out unless it is clear, or the only candidate.
+    1. By size, those that are clear and leave no more risk than not burning does.
+    2. By size, those that lower the risk, to about the least that any does.
+    3. The rest, by their risk.
+
+    With none of the first two kinds, not burning leads, though it does not meet the targets.
     """
-    danger = -risks.closest_threat_km if targets.pc is None else risks.pc_total
-    danger = np.where(risks.clear, -np.inf, danger)
-    order = np.lexsort((dv_m_s, danger))  # by danger, and among equals by size
-    if risks.clear[UNBURNED] or len(order) == 1:
-        return order
-    return np.asarray(order[order != UNBURNED])
+    meets = risks.meets_targets
+    total = risks.pc_total
+    unburned = total[UNBURNED]
+    is_harmless = meets & risks.clear & (total <= unburned + _NEGLIGIBLE_PC)
+    # A large risk that no burn changes must not make the rest look alike.
+    least = total[meets].min()
+    slack = _NEAR_LEAST_SHARE * min(least, unburned - least)
+    is_near_least = meets & (total < unburned) & (total <= least + slack)
+
+    kind = np.select([is_harmless, is_near_least], [1, 2], 3)
+    order = np.lexsort((dv_m_s, np.where(kind == 3, total, 0), kind))
+    order = order[meets[order]]
+    if is_harmless.any() or is_near_least.any():
+        return np.asarray(order)
+    return np.append(UNBURNED, order)

@@ -13,6 +13,7 @@ from screener.screening.request import DEFAULT_THRESHOLD_KM
 
 _MOST_LEAD_HOURS = 14 * 24
 MOST_DV_M_S = 50
+MESSAGE_TARGET_PC = 1e-6  # two orders below the level at which operators burn
 
 _DIRECTIONS = 360
 # The distance at which pc falls to its target is sought between these, to 13 parts in a million.

@@ -3,13 +3,13 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 import screener
 from screener.cli import options
 
 if TYPE_CHECKING:
-    from screener.avoidance.avoid import Avoidance
+    from screener.avoidance.plan import Avoidance
     from screener.cli.output import Outputs
 
 _ROWS_ON_TERMINAL = 15
@@ -32,27 +32,30 @@ def _write(plan: "Avoidance", outputs: "Outputs", frame: str) -> None:
         write_ephemeris(path, plan.ephemeris, frame)
 
 
-def _summarise(plan: "Avoidance") -> None:
-    from screener.basics.time import HOUR_US, as_us, iso
+def _recommend(plan: "Avoidance") -> None:
+    from screener.basics.time import iso
     from screener.cli.terminal import say
 
     event = plan.encounter
+    say(plan.recommendation)
+    say(f"reason: {plan.reason}")
     say(
         f"event: {event['norad_1']} and {event['norad_2']} at {iso(event['tca'], 'ms')}, "
-        f"{event['miss_km']:.3f} km"
+        f"{event['miss_km']:.3f} km, pc {event['pc']:.1e}"
     )
-    best = plan.candidates[0]
-    if best["dv_m_s"] == 0:
-        say("no burn is needed: the event already meets the target")
-    else:
-        say(
-            f"burn: {best['dv_m_s']:.4f} m/s (radial {best['radial_m_s']:.4f}, "
-            f"in-track {best['in_track_m_s']:.4f}, cross-track {best['cross_track_m_s']:.4f}) "
-            f"at {iso(best['burn_time'], 'ms')}, for a miss of {best['miss_km']:.3f} km"
-        )
+
+
+def _tell_what_was_checked(plan: "Avoidance") -> None:
+    from screener.basics.time import HOUR_US, as_us
+    from screener.cli.terminal import say
+
+    event = plan.encounter
     clear_count = plan.candidates.clear.sum()
-    scope = "as far as they were checked" if len(plan.uncovered) else "of the catalog"
+    is_whole = plan.has_catalog and not len(plan.uncovered)
+    scope = "of the catalog" if is_whole else "as far as they were checked"
     say(f"{clear_count:,} of {len(plan.candidates):,} candidates are clear {scope}")
+    if not plan.has_catalog:
+        say("NOT CHECKED: the rest of the sky; add a catalog to see what else a burn meets")
     if gaps := plan.uncovered:
         hours = (as_us(gaps.end) - as_us(gaps.start)).sum() / HOUR_US
         numbers = ", ".join(map(str, dict.fromkeys(gaps.norad.tolist())))
@@ -65,16 +68,34 @@ def _summarise(plan: "Avoidance") -> None:
 
 
 def command(
-    sources: options.Sources,
-    who: Annotated[str, Option("--id", metavar="WHO", help="The object that burns.")],
-    tca: Annotated[str, Option(metavar="TIME", help="The event's TCA, to five minutes.")],
+    sources: Annotated[
+        list[str] | None,
+        Argument(
+            metavar="[SOURCE]...",
+            help="The catalog, as for screen; optional with --cdm.",
+            show_default=False,
+        ),
+    ] = None,
+    who: Annotated[
+        str | None,
+        Option("--id", metavar="WHO", help="The object that burns. Default: a CDM's first."),
+    ] = None,
+    tca: Annotated[
+        str | None, Option(metavar="TIME", help="The event's TCA, to five minutes.")
+    ] = None,
+    cdm: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Plan from this CDM, or from the newest in a folder."),
+    ] = None,
     other: Annotated[
         str | None, Option(metavar="NORAD", help="The other object, if several are near that time.")
     ] = None,
     target_miss_km: Annotated[
-        float | None, Option(help="Miss by at least this. Default, with no target: 5.")
+        float | None, Option(help="Miss by at least this. Default, with no target and no CDM: 5.")
     ] = None,
-    target_pc: Annotated[float | None, Option(help="Bring pc down to this.")] = None,
+    target_pc: Annotated[
+        float | None, Option(help="Bring pc down to this. Default, for a CDM with no target: 1e-6.")
+    ] = None,
     min_lead_hours: Annotated[float, Option(help="Burn at least this long before TCA.")] = 0.5,
     max_lead_hours: Annotated[float, Option(help="Burn at most this long before TCA.")] = 24,
     max_dv_m_s: Annotated[float, Option(help="The largest burn.")] = 5,
@@ -84,6 +105,9 @@ def command(
     forecast: options.Forecast = False,
     as_of: options.AsOf = None,
     radius_m: options.RadiusM = None,
+    radii: Annotated[
+        Path | None, Option(metavar="FILE", help="CSV of norad and radius_m, or CARA's table.")
+    ] = None,
     frame: options.Frame = "teme",
     output: Annotated[
         list[Path] | None,
@@ -97,7 +121,7 @@ def command(
     offline: options.Offline = False,
     ignore_checksums: options.IgnoreChecksums = False,
 ) -> None:
-    """Find the smallest burn that safely clears an event.
+    """Recommend a burn that clears an event, or none.
 
     \b
     Example:
@@ -106,12 +130,15 @@ def command(
     from screener.basics.frames import frame_named
     from screener.cli.output import Outputs
 
+    sources = sources or []
     ephemerides = ephemeris or []
-    outputs = Outputs(output, ["svg", "oem"], [*sources, *ephemerides])
+    outputs = Outputs(output, ["svg", "oem"], [*sources, *ephemerides, cdm, radii])
     frame = frame_named(frame)
-    catalog = screener.load(
-        *sources, strict=strict, offline=offline, ignore_checksums=ignore_checksums
-    )
+    catalog: object = None
+    if sources:
+        catalog = screener.load(
+            *sources, strict=strict, offline=offline, ignore_checksums=ignore_checksums
+        )
     plan = screener.avoid(
         catalog,
         who,
@@ -130,6 +157,9 @@ def command(
         threads=threads,
         forecast=forecast,
         as_of=as_of,
+        radii=radii,
+        cdm=cdm,
     )
+    _recommend(plan)
     _write(plan, outputs, frame)
-    _summarise(plan)
+    _tell_what_was_checked(plan)

@@ -27,6 +27,9 @@ def test_the_table_describes_the_chosen_path(caplog):
         "closest_other_km",
         "closest_other_norad",
         "pc_total",
+        "pc",
+        "tca",
+        "pc_total_unburned",
     ]
     assert (found.ephemeris.norad, found.ephemeris.name) == (24946, "IRIDIUM 33")
     assert found.events.norad_1.tolist() == [24946]
@@ -64,7 +67,17 @@ def test_the_craft_keeps_its_own_size_on_its_new_path():
 
 
 def test_a_safe_event_needs_no_burn():
-    assert plan(target_miss_km=0.5).candidates.dv_m_s[0] == 0
+    found = plan(target_miss_km=0.5)
+    assert found.candidates.dv_m_s[0] == 0
+    assert found.recommendation == "no burn is needed"
+    assert found.reason.endswith("the event meets the target, a miss of 0.5 km")
+
+
+def test_radii_are_those_of_a_screening(tmp_path):
+    (tmp_path / "radii.csv").write_text("norad,radius_m\n24946,30\n22675,12\n")
+    found = plan(target_pc=1e-6, radii=tmp_path / "radii.csv")
+    assert found.encounter["radius_m"] == found.events.radius_m[0] == 42
+    assert 0.8e-6 < found.candidates.pc[0] <= 1e-6
 
 
 def test_an_operators_ephemeris_bounds_the_path_and_keeps_its_covariance(caplog):
@@ -130,12 +143,12 @@ def test_paths_are_screened_as_far_out_as_a_wide_target():
     assert np.nanmax(closest_km) <= 200
 
 
-def test_the_user_is_warned_when_no_burn_is_clear(caplog):
+def test_with_no_clear_burn_the_reason_says_what_remains():
     found = plan(target_miss_km=30, target_pc=1e-9, max_lead_hours=24, days=0.3)
     assert not found.candidates.clear.any()
-    (warning,) = caplog.records
-    assert warning.name == "screener"
-    assert warning.message.startswith("every burn leads into another event")
+    assert found.candidates.pc_total[0] <= 1.1 * found.candidates.pc_total.min()
+    assert "leaves about the least risk, with" in found.reason
+    assert f"and {found.candidates.pc_total_unburned[0]:.1e} without" in found.reason
 
 
 def test_events_beyond_the_reach_of_the_targets_are_left_out():

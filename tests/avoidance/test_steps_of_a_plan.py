@@ -5,12 +5,13 @@ import pytest
 from pytest import approx
 from scipy.integrate import solve_ivp
 
-from screener import InputError, ScreenerError, Table
+from screener import InputError, Table
 from screener.avoidance import candidates, ranking
-from screener.avoidance.avoid import _reach_km, event_meant
 from screener.avoidance.burns import Burns, deviations
 from screener.avoidance.encounter import Encounter
-from screener.avoidance.paths import UnburnedPath, _node_step_us
+from screener.avoidance.paths import UnburnedPath, node_step_us
+from screener.avoidance.plan import _reach_km
+from screener.avoidance.situation import event_meant
 from screener.avoidance.targets import Limits, Targets, aim_points_km
 from screener.basics.frames import rtn_axes
 from screener.risk.tails import Spread
@@ -149,14 +150,10 @@ def test_candidates_pass_either_side_by_the_target_when_integrated_independently
 def test_the_shortlist_is_no_burn_and_then_those_within_the_limits(encounter):
     burns = Burns(np.array([4, 5, 6]), np.diag([2e-3, 2.001e-3, 1e-3]))
     tried = candidates.Candidates(burns, np.array([2, 9, 1.9]))
-    kept = candidates.shortlist(tried, encounter, Targets(2), Limits(0, 1, 2), 3)
-    assert kept.burns.nodes.tolist() == [3, 4]
-    assert kept.burns.size_km_s.tolist() == [0, 2e-3]
-    assert kept.miss_km.tolist() == [0.3, 2]
-    tight = Limits(0, 1, 0.1)
-    assert len(candidates.shortlist(tried, encounter, Targets(0.2), tight, 3).burns) == 1
-    with pytest.raises(ScreenerError, match=r"^no burn .* target \(the least is 1.000 m/s.*time$"):
-        candidates.shortlist(tried, encounter, Targets(0, 1e-5), tight, 3)
+    kept = candidates.shortlist(tried, encounter, Limits(0, 1, 2), 3)
+    assert kept.burns.nodes.tolist() == [3, 4, 6]
+    assert kept.burns.size_km_s.tolist() == [0, 2e-3, 1e-3]
+    assert kept.miss_km.tolist() == [0.3, 2, 1.9]
 
 
 def events_of(rows, path_count):
@@ -164,7 +161,7 @@ def events_of(rows, path_count):
     path, norad, after_s, miss_km, pc = map(np.array, zip(*rows, strict=True))
     tca = (after_s * 10**6).astype("M8[us]")
     table = Table({"norad_2": norad, "tca": tca, "miss_km": miss_km, "pc": pc})
-    return ranking.PathEvents(table, path, path_count)
+    return ranking.PathEvents(table, path, path_count, (norad == 2) & (after_s == 0))
 
 
 @pytest.mark.parametrize(
@@ -180,28 +177,56 @@ def events_of(rows, path_count):
         ((8, 9000, 2.1, 0), 0),
     ],
 )
-def test_a_burn_is_blamed_only_for_what_it_makes_or_worsens(encounter, event, threats):
+def test_a_burn_is_blamed_only_for_what_it_makes_or_worsens(event, threats):
     events = events_of([(0, 2, 0, 0.3, 1e-4), (0, 7, 9000, 1.0, 1e-6), (1, *event)], 2)
-    assert ranking.weigh(events, encounter, Targets(2)).threat_count.tolist() == [1, threats]
+    assert ranking.weigh(events, Targets(2), 5).threat_count.tolist() == [1, threats]
 
 
-def test_unclear_paths_rank_last_by_the_risk_that_is_targeted(encounter):
+def test_each_path_is_summed_up():
     rows = [
         (0, 2, 0, 0.3, 1e-4),
+        (1, 2, 0, 7.0, 4e-8),  # the encounter counts even beyond the reach
         (1, 7, 900, 1.0, 1e-8),
         (1, 8, 900, 1.8, 2e-8),
+        (1, 9, 900, 5.1, 1e-3),
+        (2, 2, 0, 1.9, 1e-7),
         (2, 2, 6000, 1.5, 1e-6),
-        (3, 9, 900, 4.0, 1e-5),
     ]
-    risks = ranking.weigh(events_of(rows, 5), encounter, Targets(2))
-    assert risks.closest_other_km == approx([np.nan, 1, 1.5, 4, np.nan], nan_ok=True)
-    assert risks.closest_other_norad.tolist() == [0, 7, 2, 9, 0]
-    assert risks.pc_total == approx([1e-4, 3e-8, 1e-6, 1e-5, 0])
-    dv_m_s = np.array([0, 1, 2, 4, 3])
-    assert ranking.rank(dv_m_s, risks, Targets(2)).tolist() == [4, 3, 2, 1]
-    assert ranking.rank(dv_m_s, risks, Targets(2, 1e-4)).tolist() == [4, 3, 1, 2]
-    alone = ranking.weigh(events_of(rows[:1], 1), encounter, Targets(2))
-    assert ranking.rank(dv_m_s[:1], alone, Targets(2)).tolist() == [0]
+    risks = ranking.weigh(events_of(rows, 4), Targets(2), 5)
+    assert risks.miss_km == approx([0.3, 7, 1.9, np.nan], nan_ok=True)
+    assert risks.pc.tolist() == [1e-4, 4e-8, 1e-7, 0]
+    assert risks.meets_targets.tolist() == [False, True, False, False]
+    assert risks.closest_other_km == approx([np.nan, 1, 1.5, np.nan], nan_ok=True)
+    assert risks.closest_other_norad.tolist() == [0, 7, 2, 0]
+    assert risks.pc_total == approx([1e-4, 7e-8, 1.1e-6, 0])
+
+
+def ranked(others, shared_pc=0.0):
+    """The order of burns of 1, 2, ... m/s, each of which meets one other object: miss and pc."""
+    rows = [(0, 2, 0, 0.3, 1e-4)]
+    for path, (miss_km, pc) in enumerate(others, 1):
+        rows += [(path, 2, 0, 3.0, 0.0), (path, 7, 900, miss_km, pc)]
+    count = 1 + len(others)
+    rows += [(path, 8, -900, 0.1, shared_pc) for path in range(count)]
+    risks = ranking.weigh(events_of(rows, count), Targets(2), 5)
+    return ranking.rank(np.arange(count), risks).tolist()
+
+
+@pytest.mark.parametrize(
+    ("others", "order"),
+    [
+        ([(1, 1e-9), (3, 1e-6), (3, 1e-8)], [2, 3, 1]),  # clear ones by size
+        ([(1.9, 5e-5), (1, 1.05e-6), (1, 1e-6), (1, 2e-6)], [2, 3, 4, 1]),  # about the least risk
+        ([(3, 2e-4), (1, 1e-6)], [2, 1]),  # clear, but worse than not burning
+        ([(1, 3e-4), (1, 2e-4)], [0, 2, 1]),  # all are worse than not burning
+    ],
+)
+def test_burns_are_judged_by_the_risk_that_they_leave_against_not_burning(others, order):
+    assert ranked(others) == order
+
+
+def test_a_large_risk_that_no_burn_changes_hides_no_difference():
+    assert ranked([(1, 9e-5), (1, 1e-6)], shared_pc=0.01) == [2, 1]
 
 
 def test_a_rough_time_means_the_closest_event_of_those_near_it():
@@ -219,7 +244,7 @@ def test_nodes_are_a_tenth_of_a_radian_apart_at_perigee():
     perigee_km = axis_km * 0.3
     speed_km_s = np.sqrt(398600.4418 * (2 / perigee_km - 1 / axis_km))
     molniya = Table({"axis_km": np.array([axis_km]), "eccentricity": np.array([0.7])})
-    assert _node_step_us(molniya) == round(0.1 * perigee_km / speed_km_s) * 10**6
+    assert node_step_us(molniya) == round(0.1 * perigee_km / speed_km_s) * 10**6
 
 
 def test_the_circular_response_is_near_the_integrated_one(encounter):
