@@ -65,9 +65,10 @@ def _path(message: Message, side: int, span: Window, *, has_covariance: bool) ->
     conjunction = message.conjunction
     tca_us = conjunction.tca_us
     state = conjunction.states[side]
-    with np.errstate(invalid="ignore"):
-        orbit = Catalog({"norad": [0]} | elements_of(state[None]))
-    if not (orbit.eccentricity[0] < 1 and frames.length(state[:3]) > _LOWEST_KM):
+    radius_km = frames.length(state[:3])
+    is_bound = state[3:] @ state[3:] < 2 * frames.MU_KM3_S2 / radius_km
+    orbit = Catalog({"norad": [0]} | elements_of(state[None]))
+    if not (is_bound and radius_km > _LOWEST_KM and orbit.perigee_km[0] > 0):
         raise InputError(
             f"{message.file}: {message.norads[side]} is not in a closed orbit above the air, "
             "so no burn can be planned; check its state"

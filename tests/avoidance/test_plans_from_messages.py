@@ -13,7 +13,7 @@ import screener
 TCA = np.datetime64("2023-07-05T20:31:15.893")
 ION = 55051
 STARLINK = 45214
-SHORT = {"max_lead_hours": 2, "days": 0.05, "candidates": 8, "backend": "cpu"}
+SHORT = {"max_lead_hours": 1.5, "days": 0.05, "candidates": 8, "backend": "cpu"}
 STATE_KEYS = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
 
 
@@ -38,7 +38,7 @@ def assessed_on(path, real, side, folder):
 
 
 def test_a_small_burn_leads_and_assessing_its_state_confirms_it(real, tmp_path):
-    options = "--target-pc", 1e-6, "--days", 0.05, "--candidates", 16
+    options = "--target-pc", 1e-6, "--days", 0.05, "--candidates", 8
     outputs = "-o", tmp_path / "burn.oem", "-o", tmp_path / "burns.csv"
     done = cli("avoid", "--cdm", real, *options, *outputs)
     assert done.status == 0

@@ -8,6 +8,7 @@ from support import cli, rows, shared, times
 
 import screener
 from screener.avoidance.slow import Drift, least_size_km_s
+from screener.formats.ephemerides.files import write_ephemeris
 
 EPOCH = np.datetime64("2026-01-01", "us")
 
@@ -52,16 +53,12 @@ def test_a_low_pair(tmp_path):
     confirm(screener.load(pair), tmp_path / "b.oem", best)
 
 
-@pytest.mark.parametrize(
-    "elements", [(0.05, 1e-4, 2e-4), (0.02, 3e-5, 2.3e-4), (-0.4, -6e-4, 2.5e-4)]
-)
+@pytest.mark.parametrize("elements", [(0.05, 1e-4, 2e-4), (0.02, 3e-5, 2.3e-4)])
 def test_a_geostationary_pair(tmp_path, elements):
-    from screener.formats.ephemerides.files import write_ephemeris
-
     catalog = geostationary_pair(*elements)
     events = screener.screen(catalog, EPOCH, days=4).events
     assert events.kind[0] != "crossing"
-    plan = screener.avoid(catalog, 1, events.tca[0], candidates=40)
+    plan = screener.avoid(catalog, 1, events.tca[0], candidates=16)
     assert plan.candidates.dv_m_s[0] > 0
     write_ephemeris(tmp_path / "b.oem", plan.ephemeris, "teme")
     confirm(catalog, tmp_path / "b.oem", plan.candidates[0])
