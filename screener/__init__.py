@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from screener.basics.table import Table
     from screener.formats.ephemerides.files import load_ephemeris
     from screener.nightly.avoid import avoid
+    from screener.nightly.status import ack, status
     from screener.objects.catalog import Catalog
     from screener.objects.ephemeris import Ephemeris
     from screener.orbits.fit import fit
@@ -33,6 +34,7 @@ __all__ = [
     "ScreenerError",
     "States",
     "Table",
+    "ack",
     "assess",
     "avoid",
     "backtest",
@@ -43,6 +45,7 @@ __all__ = [
     "passes",
     "propagate",
     "screen",
+    "status",
 ]
 
 _HOMES = {
@@ -54,6 +57,7 @@ _HOMES = {
     "ScreenerError": "basics.errors",
     "States": "screening.propagate",
     "Table": "basics.table",
+    "ack": "nightly.status",
     "assess": "risk.inbox",
     "avoid": "nightly.avoid",
     "backtest": "studies.backtest",
@@ -64,6 +68,7 @@ _HOMES = {
     "passes": "orbits.passes",
     "propagate": "screening.propagate",
     "screen": "screening.screen",
+    "status": "nightly.status",
 }
 
 

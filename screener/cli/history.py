@@ -1,9 +1,8 @@
 """`screener history`."""
 
-from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 import screener
 from screener.cli import options
@@ -11,27 +10,8 @@ from screener.cli import options
 _LARGEST_NUMBER = 2**62  # SQLite's integers have 64 bits
 
 
-def _database_path(source: Path | None) -> Path:
-    """The history that a user means by a config, a database, or neither."""
-    from screener.nightly.config import read_config
-
-    if source is None:
-        usual_config = Path("nightly.toml")
-        source = usual_config if usual_config.exists() else Path("history.sqlite")
-    if source.suffix.lower() != ".toml":
-        return source
-    config = read_config(source)
-    return config.path(config.database)
-
-
 def command(
-    source: Annotated[
-        Path | None,
-        Argument(
-            metavar="FILE",
-            help="The nightly config, or its database. Default: nightly.toml, else history.sqlite.",
-        ),
-    ] = None,
+    source: options.Site = None,
     ids: options.Ids = None,
     encounter: Annotated[
         int | None,
@@ -53,13 +33,14 @@ def command(
     """
     from screener.cli.output import Outputs
     from screener.nightly import history
+    from screener.nightly.config import config_of
     from screener.nightly.database import open_history
 
     if options.count_given(ids, encounter, repeat) > 1:
         raise screener.InputError("give only one of --id, --encounter and --repeat")
-    path = _database_path(source)
+    config = config_of(source)
     outputs = Outputs(output)
-    with open_history(path) as database:
+    with open_history(config.path(config.database)) as database:
         if repeat:
             from screener.nightly import inputs
 

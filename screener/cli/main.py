@@ -16,6 +16,7 @@ import typer
 
 from screener.basics.errors import InputError, ScreenerError
 from screener.cli import (
+    ack,
     assess,
     avoid,
     backtest,
@@ -29,6 +30,7 @@ from screener.cli import (
     passes,
     propagate,
     screen,
+    status,
 )
 
 COMMANDS: dict[str, Callable[..., None]] = {
@@ -37,6 +39,8 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "catalog": catalog.command,
     "assess": assess.command,
     "nightly": nightly.command,
+    "status": status.command,
+    "ack": ack.command,
     "history": history.command,
     "avoid": avoid.command,
     "fit": fit.command,
@@ -97,11 +101,11 @@ def _app_for(arguments: list[str]) -> typer.Typer:
     return app
 
 
-def _fail(status: int, message: str) -> NoReturn:
+def _fail(code: int, message: str) -> NoReturn:
     from screener.cli.terminal import say
 
     say(f"error: {message}")
-    sys.exit(status)
+    sys.exit(code)
 
 
 def _prepare_process() -> None:

@@ -51,8 +51,8 @@ def command(
     from screener.basics.time import to_us
     from screener.cli.summary import summarise
     from screener.cli.terminal import progress_bar, say
+    from screener.nightly.alert import KINDS, UPDATE_KINDS
     from screener.nightly.config import write_example
-    from screener.nightly.news import KINDS
     from screener.nightly.run import run_night
 
     if init:
@@ -70,7 +70,10 @@ def command(
     if outcome.result and outcome.run:
         summarise(outcome.result, len(outcome.result.events), time.perf_counter() - began_s)
         kinds = [item["kind"] for item in outcome.news]
-        counts = ", ".join(f"{kinds.count(kind):,} {kind}" for kind in KINDS)
+        listed = [*KINDS, *(kind for kind in UPDATE_KINDS if kind in kinds)]
+        counts = ", ".join(f"{kinds.count(kind):,} {kind}" for kind in listed)
+        if reds := sum(item["tier"] == "red" for item in outcome.news):
+            counts += f"; {reds:,} red, which screener status lists"
         say(f"run {outcome.run}: {counts}")
     if outcome.report:
         say(f"report: {outcome.report}")

@@ -65,6 +65,13 @@ def output(kinds: str) -> Any:
     return Option("-o", "--output", metavar="FILE", help=f"Write {kinds}. May be repeated.")
 
 
+Site = Annotated[
+    Path | None,
+    Argument(
+        metavar="FILE",
+        help="The nightly config, or its database. Default: nightly.toml, else history.sqlite.",
+    ),
+]
 TableOutput = Annotated[list[Path] | None, output(".csv, .json or .parquet")]
 
 

@@ -1,108 +1,84 @@
-"""Where digests go: our JSON to a webhook, and text through Apprise.
+"""Where digests go, and which part of each."""
 
-An address may hold a secret, so none is ever stored or logged.
-"""
-
-import hashlib
 import logging
-import os
 import re
-from dataclasses import dataclass, field
-from html import escape
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
 
-from screener.basics.errors import ScreenerError, require
-from screener.nightly.config import Alerts
+from screener.nightly import notify, webhook
+from screener.nightly.addresses import key_of, opened
+from screener.nightly.config import Alerts, Rule
 from screener.nightly.digest import Digest
+from screener.nightly.tiers import Tier
 
-_WEBHOOK = "webhook"
-_TIMEOUT_S = 30
-_VARIABLE = re.compile(r"\$\{(\w+)\}")  # ${NAME}
-_MARKDOWN_MARK = re.compile(r"([\\`*_\[\]])")
-_LOGGERS_OF_ADDRESSES = ("apprise", "httpx2", "httpcore2")
-_SILENT = logging.CRITICAL + 1
+_PASSWORD_OVER_HTTP = re.compile(r"(http|json|xml|form)://[^/?#:]*:[^/?#]+@", re.IGNORECASE)
+
+log = logging.getLogger("screener")
+
+
+@dataclass(frozen=True)
+class Recipient:
+    label: str  # what messages call it
+    key: str  # what the history calls it
+    send: Callable[[Digest], None] = field(repr=False)  # raises ScreenerError unless it was taken
 
 
 @dataclass(frozen=True)
 class Channel:
     label: str  # what messages call it
     address: str = field(repr=False)
+    is_webhook: bool
+    tier: Tier  # the mildest that it hears of
+    hears_problems: bool = False
 
     @property
     def key(self) -> str:
-        """What the history calls it: a slow hash, from which a password is hard to guess.
+        return key_of(self.address)
 
-        Stored outboxes hold these keys, so the parameters never change.
-        """
-        address = self.address.encode()
-        return hashlib.scrypt(address, salt=b"screener", n=4096, r=8, p=1, dklen=8).hex()
+    def part_of(self, digest: Digest) -> Digest:
+        return digest.down_to(self.tier, with_problems=self.hears_problems)
 
-    def send(self, digest: Digest) -> None:
-        """Raises ScreenerError unless the digest was taken."""
-        address = _opened(self.address)
-        if self.label == _WEBHOOK:
-            _post(address, digest)
-        else:
-            _notify(address, digest)
+    def _warn_of_clear_password(self, remedy: str) -> None:
+        log.warning(f"the {self.label} sends its password without TLS; {remedy}")
+
+    def recipients(self) -> list[Recipient]:
+        """Raises ScreenerError if the address is of no use."""
+        address = opened(self.address)
+        if _PASSWORD_OVER_HTTP.match(address):
+            self._warn_of_clear_password("add an s to its scheme")
+        if self.is_webhook:
+            return [Recipient(self.label, self.key, partial(webhook.post, address))]
+        services = notify.services_of(address)
+        if services[0].mails_password_in_clear:
+            self._warn_of_clear_password("write mailtos://")
+        recipients = []
+        for number, service in enumerate(services, start=1):
+            label = f"recipient {number} of {self.label}" if len(services) > 1 else self.label
+            # By mailbox, so that taking a dead one out of the address repeats nothing to the rest.
+            key = key_of(f"{service.recipient} {self.tier}") if service.recipient else self.key
+            recipients.append(Recipient(label, key, service.send))
+        return recipients
 
 
-def channels_of(rule: Alerts) -> list[Channel]:
+def _channels_of_table(rule: Rule, tier: Tier) -> list[Channel]:
+    prefix = "" if tier == "green" else f"{tier} "
     channels = []
     if rule.webhook:
-        channels.append(Channel(_WEBHOOK, rule.webhook))
+        channels.append(Channel(f"{prefix}webhook", rule.webhook, is_webhook=True, tier=tier))
     for number, address in enumerate(rule.notify, start=1):
-        channels.append(Channel(f"notify address {number}", address))
+        label = f"{prefix}notify address {number}"
+        channels.append(Channel(label, address, is_webhook=False, tier=tier))
     return channels
 
 
-def _from_environment(variable: re.Match[str]) -> str:
-    name = variable[1]
-    if name not in os.environ:
-        raise ScreenerError(f"the environment variable {name} is not set")
-    return os.environ[name]
-
-
-def _opened(address: str) -> str:
-    """An address with its secrets filled in, and the libraries that would log it silenced."""
-    for name in _LOGGERS_OF_ADDRESSES:
-        logging.getLogger(name).setLevel(_SILENT)
-    return _VARIABLE.sub(_from_environment, address)
-
-
-def _request(method: str, address: str, **content: Any) -> None:
-    import httpx2
-
-    try:
-        answer = httpx2.request(method, address, timeout=_TIMEOUT_S, **content)
-    except (httpx2.HTTPError, httpx2.InvalidURL, ValueError) as error:
-        raise ScreenerError(type(error).__name__) from None  # its text may hold the address
-    if not answer.is_success:
-        raise ScreenerError(f"it answered {answer.status_code}")
-
-
-def _post(address: str, digest: Digest) -> None:
-    _request("POST", address, json=digest.payload(), headers={"Idempotency-Key": digest.id})
-
-
-def beat(address: str) -> None:
-    """Fetch the heartbeat's address. Raises ScreenerError unless it answers 2xx."""
-    _request("GET", _opened(address))
-
-
-def _escaped_for_markdown(text: str) -> str:
-    """With no HTML tags, and a backslash before each mark, so that names stay plain text."""
-    return _MARKDOWN_MARK.sub(r"\\\1", escape(text, quote=False))
-
-
-def _notify(address: str, digest: Digest) -> None:
-    apprise = require("apprise", "notify")
-    sender = apprise.Apprise()
-    if not sender.add(address):
-        raise ScreenerError("Apprise does not understand the address")
-    body = digest.text()
-    # Apprise escapes text for HTML, but leaves it alone for Markdown.
-    if sender[0].notify_format == apprise.NotifyFormat.MARKDOWN:
-        body = _escaped_for_markdown(body)
-    taken = sender.notify(body=body, title=digest.subject(), body_format=apprise.NotifyFormat.TEXT)
-    if not taken:
-        raise ScreenerError("it could not be reached, or refused the message")
+def channels_of(alerts: Alerts) -> list[Channel]:
+    """The gravest tier's first. Problems go to the channels that hear of the most."""
+    tables: dict[Tier, Rule | None] = {"red": alerts.red, "yellow": alerts.yellow, "green": alerts}
+    channel_of: dict[str, Channel] = {}  # an address in two tables gets the fuller digest
+    for tier, rule in tables.items():
+        if rule is not None:
+            channel_of |= {one.address: one for one in _channels_of_table(rule, tier)}
+    tiers = {channel.tier for channel in channel_of.values()}
+    mildest = next((tier for tier in reversed(tables) if tier in tiers), None)
+    return [replace(one, hears_problems=one.tier == mildest) for one in channel_of.values()]

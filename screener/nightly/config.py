@@ -11,6 +11,8 @@ from screener.basics.errors import InputError, check_range
 from screener.formats.text.documents import PathLike, document
 from screener.screening.request import LEAST_MIN_CHANCE
 
+USUAL_CONFIG = Path("nightly.toml")
+
 # Drag spoils a low orbit's set within days. Higher ones keep longer, and are renewed less often.
 _STALE_PRIMARY_DAYS: dict[str, float] = {"LEO": 5, "MEO": 14, "GEO": 14, "HEO": 14}
 
@@ -250,6 +252,15 @@ def read_config(path: PathLike) -> Config:
     except (InputError, tomllib.TOMLDecodeError) as error:
         raise source.error(None, error) from None
     return config
+
+
+def config_of(source: Path | None) -> Config:
+    """What a user means by a config, a database, or neither. A database has the default tiers."""
+    if source is None:
+        source = USUAL_CONFIG if USUAL_CONFIG.exists() else Path(Config.database)
+    if source.suffix.lower() == ".toml":
+        return read_config(source)
+    return Config(source.parent, Alerts(), sources=[], database=source.name)
 
 
 def write_example(path: Path) -> None:

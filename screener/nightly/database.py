@@ -62,7 +62,11 @@ MIGRATIONS = [
     -- Each told encounter as the last run saw it (JSON), and the hours left when it was last told.
     CREATE TABLE followed (
         encounter INTEGER PRIMARY KEY, latest TEXT NOT NULL, told_hours REAL,
-        acknowledged_tier TEXT);
+        acknowledged_tier TEXT, acknowledged_miss_km REAL, acknowledged_pc REAL);
+
+    -- Who has taken a digest, where a channel has several recipients.
+    CREATE TABLE received (
+        digest INTEGER, recipient TEXT, PRIMARY KEY (digest, recipient)) WITHOUT ROWID;
     """,
 ]
 

@@ -10,10 +10,12 @@ import logging
 import os
 import tempfile
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any
 
-from screener.nightly.config import Alerts, Config
+from screener.nightly.channels import channels_of
+from screener.nightly.config import Alerts, Config, Rule
 from screener.sources.cache import cache_folder
 
 log = logging.getLogger("screener")
@@ -26,10 +28,17 @@ class LastChannels:
     database: str
     webhook: str | None
     notify: list[str]
+    tiers: dict[str, dict[str, Any]] = field(default_factory=dict)  # each one's own channels
 
     @property
     def alerts(self) -> Alerts:
-        return Alerts(webhook=self.webhook, notify=self.notify)
+        rules = {tier: Rule(**channels) for tier, channels in self.tiers.items()}
+        return Alerts(
+            webhook=self.webhook,
+            notify=self.notify,
+            red=rules.get("red"),
+            yellow=rules.get("yellow"),
+        )
 
 
 def _places(config_path: Path) -> list[Path]:
@@ -60,9 +69,15 @@ def recall(config_path: Path) -> LastChannels | None:
 def remember(config_path: Path, config: Config, *, worked: bool) -> None:
     """Keep a config's channels. Ones that are down do not displace those kept before."""
     database = str(config.path(config.database).absolute())
-    channels = LastChannels(database, config.alerts.webhook, config.alerts.notify)
+    alerts = config.alerts
+    tiers = {
+        tier: {"webhook": rule.webhook, "notify": rule.notify}
+        for tier, rule in (("red", alerts.red), ("yellow", alerts.yellow))
+        if rule is not None
+    }
+    channels = LastChannels(database, alerts.webhook, alerts.notify, tiers)
     before = recall(config_path)
-    if before is None and not (channels.webhook or channels.notify):
+    if before is None and not channels_of(alerts):
         return
     if before is not None and (before == channels or not worked):
         return

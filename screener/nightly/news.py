@@ -7,53 +7,33 @@ enough. An encounter is *open* from its first news until it is cleared or its ti
 import json
 from dataclasses import asdict, dataclass, field, replace
 from sqlite3 import Connection
-from typing import Literal, TypeAlias
 
 import numpy as np
 
 from screener.basics.table import Array, Table
-from screener.basics.time import MINUTE_US, as_us, iso, to_us
+from screener.basics.time import HOUR_US, MINUTE_US, as_us, iso, to_us
 from screener.basics.words import counted
-from screener.nightly.config import Alerts
-from screener.nightly.tiers import meets, reaches
+from screener.nightly import following
+from screener.nightly.alert import (
+    FOLDED,
+    KINDS,
+    UPDATE_KINDS,
+    Kind,
+    News,
+    is_much_closer,
+    is_much_likelier,
+    quality_of,
+)
+from screener.nightly.config import Alerts, Rule
+from screener.nightly.tiers import TIERS, Tier, gravest, is_graver, meets, reaches, tiers_of
 from screener.screening.kinds import COMPANION
 from screener.screening.result import Result
 
-Kind: TypeAlias = Literal["escalated", "new", "returned", "unknown", "cleared"]
-KINDS: tuple[Kind, ...] = ("escalated", "new", "returned", "unknown", "cleared")  # gravest first
-
-# An encounter has escalated if it is this many times closer, or likelier, than in its last news.
-CLOSER_BY = 2
-LIKELIER_BY = 10
-_MISS_NOISE_KM = 1e-3  # so that a miss of centimetres does not escalate night after night
+__all__ = ["News", "Tonight", "alerting", "find_news"]
 
 _HIGH_PC = 1e-4  # at which operators commonly manoeuvre; a companion this likely is never folded
-_FOLDED = "folded among companions"  # ends the stored reason of news that was not sent by itself
 
 _EDGE_US = MINUTE_US  # a TCA this near an end of the window may have drifted out of it
-
-
-@dataclass(frozen=True)
-class News:
-    """One thing to tell of one encounter. The fields are the keys in the history and the webhook.
-
-    The measures are None if tonight's run did not see the encounter, and `chance` if it gave none.
-    """
-
-    norad_1: int
-    name_1: str
-    norad_2: int
-    name_2: str
-    tca: str  # ISO 8601, to the microsecond
-    miss_km: float | None
-    rel_speed_km_s: float | None
-    pc: float | None
-    pc_max: float | None
-    kind: Kind
-    encounter: int
-    previous_miss_km: float | None = None
-    reason: str = ""
-    chance: float | None = None
 
 
 @dataclass(frozen=True)
@@ -96,9 +76,16 @@ def _last_miss_km(last: News | None) -> float | None:
     return last.previous_miss_km if last.miss_km is None else last.miss_km
 
 
-def _seen(kind: Kind, tonight: Tonight, row: int, last: News | None) -> News:
-    """News with the measures of one of tonight's events."""
+def _last_pc(last: News | None) -> float | None:
+    if last is None:
+        return None
+    return last.previous_pc if last.pc is None else last.pc
+
+
+def _seen(tonight: Tonight, row: int, tier: Tier, last: News | None) -> News:
+    """One of tonight's events as a new encounter, beside the last news of it."""
     event = tonight.result.events[row]
+    is_open = last is not None and last.kind != "cleared"
     return News(
         norad_1=int(event["norad_1"]),
         name_1=str(event["name_1"]),
@@ -109,10 +96,14 @@ def _seen(kind: Kind, tonight: Tonight, row: int, last: News | None) -> News:
         rel_speed_km_s=float(event["rel_speed_km_s"]),
         pc=float(event["pc"]),
         pc_max=float(event["pc_max"]),
-        kind=kind,
+        kind="new",
         encounter=int(tonight.encounters[row]),
         previous_miss_km=_last_miss_km(last),
         chance=float(event["chance"]) if "chance" in event else None,
+        tier=tier,
+        worst_tier=gravest(tier, last.worst_tier if last and is_open else None),
+        previous_pc=_last_pc(last),
+        quality=quality_of(event),
     )
 
 
@@ -128,51 +119,75 @@ def _unseen(kind: Kind, last: News, reason: str) -> News:
         kind=kind,
         previous_miss_km=_last_miss_km(last),
         reason=reason,
+        tier="green" if kind == "cleared" else last.tier or "green",
+        worst_tier=gravest(last.worst_tier),
+        previous_pc=_last_pc(last),
+        quality=None,
     )
 
 
-def _much_likelier(now: float, before: float | None, limit: float | None) -> bool:
+def _is_likelier_by(rule: Rule, now: News, last: News) -> bool:
     """Whether a probability that the rule limits has reached that limit, and grown manifold."""
-    if limit is None or before is None:
-        return False
-    return now >= limit and now > LIKELIER_BY * before
+    probabilities = [
+        (now.pc, last.pc, rule.pc),
+        (now.pc_max, last.pc_max, rule.pc_max),
+        (now.chance, last.chance, rule.chance),
+    ]
+    return any(
+        is_much_likelier(value, before) and value >= limit
+        for value, before, limit in probabilities
+        if value is not None and limit is not None
+    )
 
 
-def _has_escalated(events: Table, row: int, last: News, rule: Alerts) -> bool:
-    """Whether an event is much closer or much likelier than in its encounter's last news."""
-    if last.miss_km is not None and CLOSER_BY * events.miss_km[row] < last.miss_km - _MISS_NOISE_KM:
-        return True
-    if _much_likelier(events.pc[row], last.pc, rule.pc):
-        return True
-    if "chance" in events and _much_likelier(events.chance[row], last.chance, rule.chance):
-        return True
-    return _much_likelier(events.pc_max[row], last.pc_max, rule.pc_max)
-
-
-def _is_foldable(events: Table, row: int, rule: Alerts) -> bool:
-    high_pc = _HIGH_PC if rule.pc is None else min(rule.pc, _HIGH_PC)
+def _is_foldable(events: Table, row: int, alerts: Alerts) -> bool:
+    limits = [_HIGH_PC, alerts.pc, alerts.red.pc if alerts.red else None]
+    high_pc = min(limit for limit in limits if limit is not None)
     return bool(events.kind[row] == COMPANION and events.pc[row] < high_pc)
 
 
-def _is_folded(news: News) -> bool:
-    return news.reason.endswith(_FOLDED)
-
-
 def _folded(news: News) -> News:
-    return replace(news, reason=f"{news.reason}; {_FOLDED}".removeprefix("; "))
+    return replace(news, reason=f"{news.reason}; {FOLDED}".removeprefix("; "))
 
 
-def _news_of_severe(tonight: Tonight, row: int, last: News | None, rule: Alerts) -> News | None:
+def _news_of_severe(
+    now: News, last: News | None, alerts: Alerts, *, is_foldable: bool
+) -> News | None:
     """What to tell of a severe event, given its encounter's last news. None if nothing changed."""
     if last is None or last.kind == "cleared":
-        return _seen("new", tonight, row, last)
-    if _is_folded(last) and not _is_foldable(tonight.result.events, row, rule):
-        return _seen("new", tonight, row, last)
+        return now
+    if last.is_folded and not is_foldable:
+        return now
     if last.kind == "unknown":
-        return _seen("returned", tonight, row, last)
-    if _has_escalated(tonight.result.events, row, last, rule):
-        return _seen("escalated", tonight, row, last)
+        return replace(now, kind="returned")
+    if _has_risen(now, last) and not is_foldable:
+        return replace(now, kind="escalated", reason=f"it is now {now.tier}")
+    is_likelier = any(_is_likelier_by(rule, now, last) for rule in alerts.rules.values())
+    if is_likelier or is_much_closer(now.miss_km, last.miss_km):
+        return replace(now, kind="escalated")
     return None
+
+
+def _has_risen(now: News, last: News) -> bool:
+    """News that the release stored has no tier to rise from."""
+    return bool(now.tier and last.tier and is_graver(now.tier, last.tier))
+
+
+def _is_sound(tonight: Tonight, now: News) -> bool:
+    return tonight.trusted and not _doubt(tonight, now)
+
+
+def _is_milder(now: News, told: _Told | None) -> bool:
+    return told is not None and is_graver(gravest(told.news.tier), gravest(now.tier))
+
+
+def _easing(tonight: Tonight, now: News, last: News | None) -> News | None:
+    """The news that a red encounter is red no more, though still open. Only sound data give it."""
+    if last is None or last.tier != "red" or now.tier == "red":
+        return None
+    if not _is_sound(tonight, now):
+        return None
+    return replace(now, kind="eased", reason="it is no longer red")
 
 
 def _doubt(tonight: Tonight, last: News) -> str | None:
@@ -224,44 +239,56 @@ def _news_of_absent(tonight: Tonight, told: _Told) -> News | None:
     return _unseen("cleared", told.news, f"it is no longer within {result.threshold_km:g} km")
 
 
-def _news_of_mild(tonight: Tonight, row: int, last: News) -> News | None:
+def _news_of_mild(tonight: Tonight, now: News, last: News) -> News | None:
     """What to tell of an open encounter whose event is no longer severe, if anything."""
     doubt = _doubt(tonight, last)
     if doubt:
         return None if last.kind == "unknown" else _unseen("unknown", last, doubt)
     if not tonight.trusted:
         return None
-    news = _seen("cleared", tonight, row, last)
-    return replace(news, reason="it no longer meets the alert rule")
+    return replace(now, kind="cleared", tier="green", reason="it no longer meets the alert rule")
 
 
-def _compare(tonight: Tonight, told_of: dict[int, _Told], rule: Alerts) -> list[News]:
+def _sightings(tonight: Tonight, told_of: dict[int, _Told], rule: Alerts) -> dict[int, News]:
+    """Tonight's events that are alerting or open, by row."""
+    events = tonight.result.events
+    tiers = tiers_of(events, tonight.result.start, rule)
+    last_of = {encounter: told.news for encounter, told in told_of.items()}
+    still_open = [encounter for encounter, last in last_of.items() if last.kind != "cleared"]
+    open_rows = np.flatnonzero(np.isin(tonight.encounters, still_open))
+    return {
+        row: _seen(tonight, row, tiers[row].item(), last_of.get(tonight.encounters[row]))
+        for row in np.union1d(alerting(tonight.result, rule), open_rows).tolist()
+    }
+
+
+def _compare(
+    tonight: Tonight, sightings: dict[int, News], told_of: dict[int, _Told], rule: Alerts
+) -> list[News]:
     """The news of every encounter that is alerting tonight or is open, in no useful order."""
-    severe = _severe(tonight.result.events, rule)
-    row_of = {encounter: row for row, encounter in enumerate(tonight.encounters.tolist())}
-    severe_rows = set(alerting(tonight.result, rule).tolist())
+    severe = _severe(tonight.result.events, rule)  # once open, it is followed however far ahead
+    row_of = {now.encounter: row for row, now in sightings.items()}
     found: list[News] = []
 
     for encounter, told in told_of.items():
-        if told.news.kind == "cleared":
-            continue
         row = row_of.get(encounter)
-        if row is not None and severe[row]:
-            severe_rows.add(row)  # once open, it is followed however far ahead it is
+        if told.news.kind == "cleared" or (row is not None and severe[row]):
             continue
         if row is None:
             news = _news_of_absent(tonight, told)
         else:
-            news = _news_of_mild(tonight, row, told.news)
+            news = _news_of_mild(tonight, sightings[row], told.news)
         if news:
-            found.append(_folded(news) if _is_folded(told.news) else news)
+            found.append(_folded(news) if told.news.is_folded else news)
 
-    last_news_of = {encounter: told.news for encounter, told in told_of.items()}
-    for row in sorted(severe_rows):
-        last = last_news_of.get(tonight.encounters[row])
-        news = _news_of_severe(tonight, row, last, rule)
-        if news:
-            found.append(_folded(news) if _is_foldable(tonight.result.events, row, rule) else news)
+    for row, now in sightings.items():
+        if not severe[row]:
+            continue
+        last = told_of[now.encounter].news if now.encounter in told_of else None
+        is_foldable = _is_foldable(tonight.result.events, row, rule)
+        news = _news_of_severe(now, last, rule, is_foldable=is_foldable)
+        if news := news or _easing(tonight, now, last):
+            found.append(_folded(news) if is_foldable else news)
     return found
 
 
@@ -273,7 +300,7 @@ def _in_one_line(folded: list[News]) -> News:
     """The first of some companions' news, which speaks for all."""
     pairs = sorted({(news.norad_1, news.norad_2) for news in folded})
     listed = ", ".join(f"{first} and {second}" for first, second in pairs)
-    cause = folded[0].reason.removesuffix(_FOLDED)
+    cause = folded[0].reason.removesuffix(FOLDED)
     count = counted(len(folded), "event")
     return replace(folded[0], reason=f"{cause}stands for {count} of companions: {listed}")
 
@@ -283,16 +310,16 @@ def _fold(found: list[News], told_of: dict[int, _Told]) -> list[News]:
 
     They meet in every orbit, so one more pass of a pair that people know of is no news.
     """
-    known_pairs = {_pair(told.news) for told in told_of.values() if _is_folded(told.news)}
-    folded = [news for news in found if _is_folded(news) and news.kind != "cleared"]
+    known_pairs = {_pair(told.news) for told in told_of.values() if told.news.is_folded}
+    folded = [news for news in found if news.is_folded and news.kind != "cleared"]
     unknown = [news for news in folded if news.kind == "unknown"]
     seen = [news for news in folded if news.kind != "unknown"]
-    sent = [news for news in found if not _is_folded(news)]
+    sent = [news for news in found if not news.is_folded]
     if any(news.kind != "new" or _pair(news) not in known_pairs for news in seen):
         sent.append(_in_one_line(seen))
     if unknown:
         sent.append(_in_one_line(unknown))
-    return sorted(sent, key=_urgency)
+    return sent
 
 
 def _read_told(database: Connection, start_us: int) -> dict[int, _Told]:
@@ -308,20 +335,47 @@ def _read_told(database: Connection, start_us: int) -> dict[int, _Told]:
 
 
 def _record(database: Connection, news: News) -> None:
-    tca_us = int(as_us(news.tca.removesuffix("Z")))
-    row = (news.encounter, tca_us, json.dumps(asdict(news)))
+    row = (news.encounter, news.tca_us, json.dumps(asdict(news)))
     database.execute("INSERT OR REPLACE INTO told VALUES (?, ?, ?)", row)
 
 
-def _urgency(news: News) -> tuple[int, float]:
-    """Sorts the gravest kind first. Within a kind come the unseen, then the closest."""
-    return KINDS.index(news.kind), news.miss_km or 0
+def _urgency(news: News) -> tuple[int, int, float]:
+    """Sorts by tier, then by kind. Within a kind come the unseen, then the closest."""
+    kind_rank = (*KINDS, *UPDATE_KINDS).index(news.kind)
+    return TIERS.index(news.tier or "green"), kind_rank, news.miss_km or 0
+
+
+def _timed(news: News, start_us: int) -> News:
+    return replace(news, hours_left=(news.tca_us - start_us) / HOUR_US)
+
+
+def _record_rise_to_red(database: Connection, told: _Told, reminder: News) -> None:
+    """An encounter that nobody saw tonight may turn red by nearing. Its end is then news too."""
+    if told.news.tier != "red":
+        _record(database, replace(told.news, tier=reminder.tier, worst_tier=reminder.worst_tier))
 
 
 def find_news(database: Connection, tonight: Tonight, rule: Alerts) -> list[News]:
     """Compare tonight with what was told, and record the news as told. The most urgent is first."""
-    told_of = _read_told(database, to_us(tonight.result.start))
-    found = sorted(_compare(tonight, told_of, rule), key=_urgency)
+    start_us = to_us(tonight.result.start)
+    told_of = _read_told(database, start_us)
+    sightings = _sightings(tonight, told_of, rule)
+    changes = _compare(tonight, sightings, told_of, rule)
+    found = sorted((_timed(news, start_us) for news in changes), key=_urgency)
     for news in found:
         _record(database, news)
-    return _fold(found, told_of)
+    # An acknowledgement ends with any of these, and does not come back.
+    changed = [news.encounter for news in found if news.kind in ("escalated", "eased", "cleared")]
+    following.forget(database, changed)
+
+    # Data in doubt may not lower a tier, and so end its reminders.
+    seen = {
+        now.encounter: now
+        for now in sightings.values()
+        if _is_sound(tonight, now) or not _is_milder(now, told_of.get(now.encounter))
+    }
+    just_told = {news.encounter for news in found}
+    reminders = following.follow(database, seen, just_told, start_us, rule)
+    for reminder in reminders:
+        _record_rise_to_red(database, told_of[reminder.encounter], reminder)
+    return sorted([*_fold(found, told_of), *reminders], key=_urgency)

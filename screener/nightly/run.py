@@ -11,11 +11,13 @@ from filelock import FileLock, Timeout
 from screener.basics.errors import InputError, ScreenerError
 from screener.basics.time import now_us
 from screener.nightly import last_channels, outbox, problems, standing
-from screener.nightly.channels import Channel, beat, channels_of
+from screener.nightly.channels import Channel, channels_of
 from screener.nightly.config import read_config
 from screener.nightly.database import open_history
 from screener.nightly.digest import Digest
+from screener.nightly.links import Links
 from screener.nightly.night import Options, Outcome, work_through
+from screener.nightly.webhook import beat
 
 LOCK_WAIT_S = 3600
 
@@ -56,14 +58,22 @@ def _post_failure(
 
 def _tell_problems_directly(channels: Sequence[Channel], outcome: Outcome) -> None:
     """For when there is no history to queue them in: one try on each channel."""
+    digest = Digest.of_run(outcome.run, outcome.start_us, [], outcome.problems)
     for channel in channels:
-        digest = Digest.of_run(outcome.run, outcome.start_us, [], outcome.problems)
-        with suppress(ScreenerError):
-            channel.send(digest)
+        recipients = []
+        with suppress(Exception):  # no fault in one channel may silence the others
+            recipients = channel.recipients() if channel.hears_problems else []
+        for recipient in recipients:
+            with suppress(Exception):
+                recipient.send(digest)
 
 
 def _work_and_deliver(
-    path: Path, channels: Sequence[Channel], work: Callable[[Connection], None], outcome: Outcome
+    path: Path,
+    channels: Sequence[Channel],
+    work: Callable[[Connection], None],
+    outcome: Outcome,
+    finish: Callable[[Digest], Digest] = lambda digest: digest,
 ) -> None:
     """Do some work on the history at a path, and send all that waits."""
     try:
@@ -73,7 +83,8 @@ def _work_and_deliver(
                 work(database)
             except Exception as error:  # whatever went wrong, someone must hear of it
                 _post_failure(database, channels, error, outcome)
-            outcome.delivered = outbox.deliver(database, channels)
+            delivery = outbox.Delivery(database, outcome.start_us, finish)
+            outcome.delivered = outbox.deliver(delivery, channels)
     except (ScreenerError, OSError) as error:
         outcome.problems.append(problems.of_failure(error))
         outcome.delivered = False
@@ -124,7 +135,9 @@ def run_night(
     def work(database: Connection) -> None:
         work_through(database, config, options, outcome)
 
-    _work_and_deliver(config.path(config.database), channels_of(config.alerts), work, outcome)
+    channels = channels_of(config.alerts)
+    links = Links(config_path, config)
+    _work_and_deliver(config.path(config.database), channels, work, outcome, links.added_to)
     last_channels.remember(config_path, config, worked=outcome.delivered)
     if config.alerts.heartbeat and not outcome.exit_status:
         _beat(config.alerts.heartbeat, outcome)

@@ -43,6 +43,12 @@ def unaccepted(database: Connection, problems: Sequence[Problem]) -> list[Proble
     return [problem for problem in problems if problem.key not in accepted]
 
 
+def current(database: Connection) -> list[Problem]:
+    """The problems that stand, and that nobody has accepted."""
+    query = "SELECT kind, message, subject FROM standing WHERE NOT accepted"
+    return [Problem(*row) for row in database.execute(query)]
+
+
 def close_all_but(database: Connection, problems: Sequence[Problem]) -> None:
     """Forget the problems that a whole night did not find. If one comes back, it is news."""
     standing = set(database.execute("SELECT kind, subject FROM standing"))
@@ -95,9 +101,8 @@ def _accept_losses(database: Connection, kinds: set[Kind]) -> None:
 
 def accept(database: Connection) -> Acceptance:
     """Take the changes that the last run complained of as the new normal."""
-    query = "SELECT kind, message, subject FROM standing WHERE NOT accepted"
     with database:
-        standing = [Problem(*row) for row in database.execute(query)]
+        standing = current(database)
         states = [problem.key for problem in standing if problem.kind in _STATES]
         statement = "UPDATE standing SET accepted = 1 WHERE kind = ? AND subject = ?"
         database.executemany(statement, states)

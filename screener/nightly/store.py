@@ -47,10 +47,12 @@ _FORGETTING = (
     """DELETE FROM encounters WHERE id < (SELECT min(first_encounter) FROM runs)
        AND id NOT IN (SELECT encounter FROM told)""",
     "DELETE FROM told WHERE tca_us < :cutoff",
+    "DELETE FROM followed WHERE encounter NOT IN (SELECT encounter FROM told)",
     f"DELETE FROM told_problems WHERE day < :cutoff / {DAY_US}",
     """DELETE FROM digests WHERE start_us < :cutoff
        AND id NOT IN (SELECT digest FROM outbox WHERE NOT sent AND channel != '')""",
     "DELETE FROM outbox WHERE digest NOT IN (SELECT id FROM digests)",
+    "DELETE FROM received WHERE digest NOT IN (SELECT id FROM digests)",
 )
 
 

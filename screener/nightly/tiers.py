@@ -16,6 +16,10 @@ def is_graver(tier: Tier, other: Tier) -> bool:
     return TIERS.index(tier) < TIERS.index(other)
 
 
+def gravest(*tiers: Tier | None) -> Tier:
+    return min((tier or "green" for tier in tiers), key=TIERS.index)
+
+
 def hours_left(events: Table, start: np.datetime64) -> Array:
     return np.asarray((as_us(events.tca) - as_us(start)) / HOUR_US)
 

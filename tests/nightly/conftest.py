@@ -1,15 +1,12 @@
 """A site that runs nights, with real HTTP and SMTP servers on loopback."""
 
-import email
-import email.policy
 import json
-import socket
 from types import SimpleNamespace
 
 import pytest
-from aiosmtpd.controller import Controller
 from nights import catalog_of
 from populations import at
+from receivers import mail_server
 from support import cli, http_server
 
 from screener.formats.elements.catalogs import write_catalog
@@ -49,16 +46,11 @@ def site(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def mail():
-    messages = []
+def mailbox():
+    with mail_server() as server:
+        yield server
 
-    async def take(server, session, envelope):
-        messages.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
-        return "250 OK"
 
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    server = Controller(SimpleNamespace(handle_DATA=take), hostname="127.0.0.1", port=port)
-    server.start()
-    yield f'notify = ["mailto://127.0.0.1:{port}?from=a@example.org&to=b@example.org"]', messages
-    server.stop()
+@pytest.fixture
+def mail(mailbox):
+    return f'notify = ["{mailbox.address()}"]', mailbox.messages

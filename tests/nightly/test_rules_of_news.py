@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 from screener.basics.table import Table
-from screener.nightly.config import Alerts
+from screener.nightly import following
+from screener.nightly.config import Alerts, Rule
 from screener.nightly.database import MIGRATIONS
 from screener.nightly.news import News, Tonight, find_news
 
@@ -85,6 +86,8 @@ def test_news_is_stored_with_the_documented_keys(night, database):
     (news,) = night(event(tca=TCA + TICK))
     expected = event(tca="2024-11-01T10:00:00.000001Z")
     expected |= {"kind": "new", "previous_miss_km": None, "reason": "", "chance": None}
+    expected |= {"tier": "yellow", "worst_tier": "yellow", "previous_pc": None, "quality": ""}
+    expected |= {"hours_left": (36_000e6 + 1) / 3_600e6, "url": None, "command": None}
     assert asdict(news) == expected
     ((encounter, tca_us, text),) = database.execute("SELECT * FROM told")
     assert (encounter, tca_us, json.loads(text)) == (7, 1_730_455_200_000_001, expected)
@@ -291,3 +294,90 @@ def test_companions_that_vanish_are_unknown_in_one_line(night):
     (news,) = night(present=[11])
     assert news.kind == "unknown"
     assert news.reason.startswith("22 is missing from the catalog; stands for 2 events")
+
+
+FAR = START + 100 * HOUR
+
+
+@pytest.fixture
+def before(night):
+    """Gives the news of a run some hours before the TCA of one encounter, red unless changed."""
+
+    def run(hours, *, seen=True, rule=WITHIN_1_KM, trusted=True, present=(11, 22), **changes):
+        events = [event(tca=FAR, pc=2e-4) | changes] if seen else []
+        window = {"start": FAR - hours * HOUR, "end": FAR + HOUR}
+        news = night(*events, rule=rule, trusted=trusted, present=present, **window)
+        return [(item.kind, item.tier) for item in news]
+
+    return run
+
+
+def acknowledge(database, hours_before):
+    now_us = int((FAR - hours_before * HOUR).astype(np.int64))
+    following.acknowledge(database, 7, now_us, WITHIN_1_KM)
+
+
+@pytest.mark.parametrize(
+    ("pc", "hours", "tier"),
+    [
+        (1e-4, 72, "red"),
+        (1e-4, 73, "yellow"),
+        (9e-5, 1, "yellow"),
+        (1e-7, 99, "yellow"),
+        (9e-8, 1, "green"),
+    ],
+)
+def test_the_default_tiers_are_the_fields(before, pc, hours, tier):
+    assert before(hours, pc=pc) == [("new", tier)]
+
+
+def test_a_tier_of_the_users_own_raises_alerts_and_escalates_by_its_limit(before):
+    rule = Alerts(miss_km=0.1, red=Rule(pc=1e-5))
+    assert before(90, rule=rule, pc=2e-5) == [("new", "red")]
+    assert before(89, rule=rule, pc=3e-4) == [("escalated", "red")]
+
+
+def test_a_red_encounter_is_repeated_once_after_each_mark(before):
+    assert before(80) == [("new", "yellow")]
+    assert before(70) == [("escalated", "red")]
+    reminded = [hours for hours in range(69, 0, -1) if before(hours) == [("reminder", "red")]]
+    assert reminded == [48, 24, 12, 6, 3, 1]
+
+
+def test_a_yellow_encounter_is_never_repeated(before):
+    before(70, pc=1e-5)
+    assert before(20, pc=1e-5) == []
+
+
+@pytest.mark.parametrize(
+    ("worse", "kind"), [({"miss_km": 0.3}, "escalated"), ({"pc": 3e-3}, "reminder")]
+)
+def test_an_acknowledgement_lasts_until_it_gets_worse(before, database, worse, kind):
+    before(70)
+    acknowledge(database, 69)
+    assert before(46, pc=4e-4, miss_km=0.6) == []
+    assert before(22, **worse) == [(kind, "red")]
+    assert before(10) == [("reminder", "red")]
+
+
+def test_acknowledging_a_yellow_encounter_does_not_silence_it_as_red(before, database):
+    before(90)
+    acknowledge(database, 89)
+    assert before(66) == [("escalated", "red")]
+    assert before(42) == [("reminder", "red")]
+
+
+def test_only_sound_data_ease_a_red_encounter(before):
+    before(70)
+    assert before(46, pc=1e-6, trusted=False) == [("reminder", "red")]
+    assert before(22, pc=1e-6) == [("eased", "yellow")]
+    assert before(10, pc=1e-6) == []
+    assert before(5) == [("escalated", "red")]
+
+
+def test_an_encounter_that_is_lost_from_sight_turns_red_and_is_repeated(before):
+    before(100)
+    assert before(80, seen=False, present=[11]) == [("unknown", "yellow")]
+    assert before(56, seen=False, present=[11]) == [("reminder", "red")]
+    assert before(50, seen=False, present=[11]) == []
+    assert before(32, seen=False, present=[11]) == [("reminder", "red")]

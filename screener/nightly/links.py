@@ -1,0 +1,43 @@
+"""Where an alert leads: its place in the report, and the next command."""
+
+import shlex
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from screener.nightly.alert import News
+from screener.nightly.config import USUAL_CONFIG, Config
+from screener.nightly.digest import Digest
+
+
+@dataclass(frozen=True)
+class Links:
+    config_path: Path
+    config: Config
+
+    def _page_of(self, digest: Digest) -> str:
+        """The run's own report; or the latest, if the run died before it wrote one."""
+        folder = self.config.path(self.config.report_dir).absolute()
+        name = f"{digest.start.partition('T')[0]}-run-{digest.run}.html"
+        if not (folder / name).exists():
+            name = "latest.html"
+        return f"{(self.config.alerts.report_url or folder.as_uri()).rstrip('/')}/{name}"
+
+    def command_for(self, news: News) -> str:
+        """A config of the usual name is found by working in its folder."""
+        is_usual = self.config_path == USUAL_CONFIG
+        config = "" if is_usual else f" {shlex.quote(str(self.config_path.absolute()))}"
+        number = news.encounter
+        if news.tier == "red":
+            return f"screener avoid{config} --encounter {number}; screener ack {number}{config}"
+        return f"screener history{config} --encounter {number}"
+
+    def added_to(self, digest: Digest) -> Digest:
+        """What the release queued has no tiers, and is sent as it was."""
+        page = self._page_of(digest)
+        alerts = [
+            replace(news, url=f"{page}#encounter-{news.encounter}", command=self.command_for(news))
+            if news.tier
+            else news
+            for news in digest.alerts
+        ]
+        return replace(digest, alerts=alerts)
