@@ -54,8 +54,9 @@ class News:
     hours_left: float | None = None  # from the run's start
     previous_pc: float | None = None
     quality: str | None = None
-    url: str | None = None  # this and `command` are filled in on delivery
+    url: str | None = None  # this and the commands are filled in on delivery
     command: str | None = None
+    ack_command: str | None = None
 
     @property
     def tca_us(self) -> int:

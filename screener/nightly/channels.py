@@ -4,7 +4,7 @@ import logging
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 
 from screener.nightly import notify, webhook
 from screener.nightly.addresses import key_of, opened
@@ -32,7 +32,7 @@ class Channel:
     tier: Tier  # the mildest that it hears of
     hears_problems: bool = False
 
-    @property
+    @cached_property
     def key(self) -> str:
         return key_of(self.address)
 

@@ -22,22 +22,21 @@ class Links:
             name = "latest.html"
         return f"{(self.config.alerts.report_url or folder.as_uri()).rstrip('/')}/{name}"
 
-    def command_for(self, news: News) -> str:
-        """A config of the usual name is found by working in its folder."""
+    def _linked(self, news: News, page: str) -> News:
+        """A config of the usual name is found by working in its folder, so commands omit it."""
         is_usual = self.config_path == USUAL_CONFIG
         config = "" if is_usual else f" {shlex.quote(str(self.config_path.absolute()))}"
         number = news.encounter
-        if news.tier == "red":
-            return f"screener avoid{config} --encounter {number}; screener ack {number}{config}"
-        return f"screener history{config} --encounter {number}"
+        is_red = news.tier == "red"
+        return replace(
+            news,
+            url=f"{page}#encounter-{number}",
+            command=f"screener {'avoid' if is_red else 'history'}{config} --encounter {number}",
+            ack_command=f"screener ack {number}{config}" if is_red else None,
+        )
 
     def added_to(self, digest: Digest) -> Digest:
         """What the release queued has no tiers, and is sent as it was."""
         page = self._page_of(digest)
-        alerts = [
-            replace(news, url=f"{page}#encounter-{news.encounter}", command=self.command_for(news))
-            if news.tier
-            else news
-            for news in digest.alerts
-        ]
+        alerts = [self._linked(news, page) if news.tier else news for news in digest.alerts]
         return replace(digest, alerts=alerts)

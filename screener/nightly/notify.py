@@ -14,6 +14,7 @@ from screener.basics.errors import ScreenerError, require
 from screener.nightly.digest import Digest
 from screener.nightly.webhook import TIMEOUT_S, BusyError, missing_certificates, status_in_words
 
+_TEXT = "text"  # the format of what we give
 _MAIL = "E-Mail"
 _TELEGRAM = "Telegram"
 _TITLE_MARKUP_BYTES = 20  # what a service's plug-in may put around the title
@@ -77,11 +78,9 @@ class Service:
 
     def _size(self, text: str) -> int:
         """In bytes once escaped, which is no less than any service's own count."""
-        from apprise import NotifyFormat
-        from apprise.conversion import convert_between
-
-        wanted = self.plugin.resolve_format(NotifyFormat.TEXT)
-        escaped = convert_between(NotifyFormat.TEXT, wanted, self._unpinging(text))
+        convert = require("apprise.conversion", "notify").convert_between
+        wanted = self.plugin.resolve_format(_TEXT)
+        escaped = convert(_TEXT, wanted, self._unpinging(text))
         return len(escaped.replace("&nbsp;", " ").encode())
 
     def _body(self, digest: Digest) -> str:
@@ -107,12 +106,12 @@ class Service:
         return ScreenerError(fault or "it could not be reached, or refused the message")
 
     def send(self, digest: Digest) -> None:
-        from apprise import Apprise, NotifyFormat
+        from apprise import Apprise
 
         body = self._body(digest)
         with _listening() as listener:
             sender = Apprise([self.plugin])
-            taken = sender.notify(body=body, title=digest.subject(), body_format=NotifyFormat.TEXT)
+            taken = sender.notify(body=body, title=digest.subject(), body_format=_TEXT)
         if not taken:
             raise self._failure(listener.status)
 

@@ -165,8 +165,7 @@ def _drain(delivery: Delivery, channel: Channel) -> bool:
     ]
     with database:
         statement = "UPDATE outbox SET sent = 1 WHERE digest = ? AND channel = ?"
-        key = channel.key
-        database.executemany(statement, [(number, key) for number in done])
+        database.executemany(statement, [(number, channel.key) for number in done])
     return len(done) == len(letters)
 
 

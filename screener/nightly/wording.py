@@ -46,6 +46,11 @@ def in_one_line(news: News) -> str:
 
 def in_full(news: News) -> str:
     """The line, and below it the quality of the data, the link and the next command."""
-    details = {"Data": news.quality, "Report": news.url, "Next": news.command}
+    details = {
+        "Data": news.quality,
+        "Report": news.url,
+        "Next": news.command,
+        "Stop reminders": news.ack_command,
+    }
     lines = [f"  {label}: {printable(text)}" for label, text in details.items() if text]
     return "\n".join([in_one_line(news), *lines])

@@ -87,7 +87,8 @@ def test_news_is_stored_with_the_documented_keys(night, database):
     expected = event(tca="2024-11-01T10:00:00.000001Z")
     expected |= {"kind": "new", "previous_miss_km": None, "reason": "", "chance": None}
     expected |= {"tier": "yellow", "worst_tier": "yellow", "previous_pc": None, "quality": ""}
-    expected |= {"hours_left": (36_000e6 + 1) / 3_600e6, "url": None, "command": None}
+    expected |= {"hours_left": (36_000e6 + 1) / 3_600e6, "url": None}
+    expected |= {"command": None, "ack_command": None}
     assert asdict(news) == expected
     ((encounter, tca_us, text),) = database.execute("SELECT * FROM told")
     assert (encounter, tca_us, json.loads(text)) == (7, 1_730_455_200_000_001, expected)

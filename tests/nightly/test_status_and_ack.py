@@ -29,7 +29,7 @@ def test_a_red_alert_says_what_to_do_and_is_repeated_until_acknowledged(site, ma
     site.run(1, alerts=alerts)
     (message,) = messages
     assert message["Subject"].endswith(", 2 RED: 2 escalated")
-    line, data, report, command = message.get_body(["plain"]).get_content().splitlines()[:4]
+    line, data, report, command, stop = message.get_body(["plain"]).get_content().splitlines()[:5]
     found = re.fullmatch(
         r"RED ESCALATED: <script>.* \(1\) and SAT 101 \(101\) in 60 h, at \S+; "
         r"0\.300 km, pc \S+; was 0\.800 km, pc \S+; it is now red; encounter (\d+)",
@@ -47,8 +47,8 @@ def test_a_red_alert_says_what_to_do_and_is_repeated_until_acknowledged(site, ma
     assert {row["norad_1"] for row in status.rows} == {"1", "2", "3", "4", "5"}
     assert round(float(status.rows[0]["hours_left"])) == 60
 
-    _, *acknowledge = shlex.split(command.rpartition("; ")[2])
-    assert cli(*acknowledge).status == 0
+    assert command == f"  Next: screener avoid {site.config} --encounter {number}"
+    assert cli(*shlex.split(stop.removeprefix("  Stop reminders: screener"))).status == 0
     (other,) = screener.status(site.config).unacknowledged_red
     assert other != int(number)
 
