@@ -1,6 +1,7 @@
 """Text through Apprise, cut to each service's limits."""
 
 import logging
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +13,7 @@ from urllib.request import getproxies
 
 from screener.basics.errors import ScreenerError, require
 from screener.nightly.digest import Digest
-from screener.nightly.webhook import TIMEOUT_S, BusyError, missing_certificates, status_in_words
+from screener.nightly.webhook import TIMEOUT_S, BusyError, status_in_words
 
 _TEXT = "text"  # the format of what we give
 _MAIL = "E-Mail"
@@ -51,11 +52,19 @@ def _listening() -> Iterator[_StatusListener]:
         logger.propagate = propagate
 
 
+def _missing_certificates(*variables: str) -> str | None:
+    """The fault, if one of some environment variables names a file that is not there."""
+    for name in variables:
+        if os.environ.get(name) and not os.path.exists(os.environ[name]):
+            return f"{name} names {os.environ[name]}, which does not exist"
+    return None
+
+
 def _fault_of_the_web_settings() -> str | None:
     uses_socks = any(proxy.startswith("socks") for proxy in getproxies().values())
     if uses_socks and find_spec("socks") is None:
         return "a SOCKS proxy is set; run pip install pysocks, or unset it"
-    return missing_certificates("REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE")
+    return _missing_certificates("REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE")
 
 
 @dataclass(frozen=True)
@@ -100,7 +109,7 @@ class Service:
         if status is not None:
             return ScreenerError(status_in_words(status))
         if self.is_mail:
-            fault = missing_certificates("SSL_CERT_FILE")
+            fault = _missing_certificates("SSL_CERT_FILE")
         else:
             fault = _fault_of_the_web_settings()
         return ScreenerError(fault or "it could not be reached, or refused the message")

@@ -1,19 +1,18 @@
 """Plain HTTP: our JSON to a webhook, and the heartbeat."""
 
 import json
-import os
 import re
 import ssl
 import time
 from contextlib import suppress
 from dataclasses import dataclass
-from email.utils import parsedate_to_datetime
 from http import HTTPStatus
 from typing import Any
 
 from screener.basics.errors import ScreenerError
 from screener.nightly.addresses import opened
 from screener.nightly.digest import Digest
+from screener.sources.web import asked_wait_s, open_client
 
 TIMEOUT_S = 30
 _LONGEST_WAIT_S = 30  # for a Retry-After; a longer one is left to the next run
@@ -37,17 +36,8 @@ class BusyError(ScreenerError):
 @dataclass(frozen=True)
 class _Reply:
     status: int
-    retry_after: str
+    wait_s: float  # that Retry-After asks for, else 0
     body: bytes  # its beginning
-
-    @property
-    def wait_s(self) -> float | None:
-        """What Retry-After asks for, in seconds or by a date."""
-        if self.retry_after.isdecimal():
-            return float(self.retry_after)
-        with suppress(ValueError):
-            return max(parsedate_to_datetime(self.retry_after).timestamp() - time.time(), 0)
-        return None
 
     @property
     def says_not_ok(self) -> bool:
@@ -62,29 +52,6 @@ def status_in_words(status: int) -> str:
     if HTTPStatus.MULTIPLE_CHOICES <= status < HTTPStatus.BAD_REQUEST:
         return f"it answered {status}, a redirect, so give the address that it leads to"
     return f"it answered {status}"
-
-
-def missing_certificates(*variables: str) -> str | None:
-    """The fault, if one of some environment variables names a file that is not there."""
-    for name in variables:
-        if os.environ.get(name) and not os.path.exists(os.environ[name]):
-            return f"{name} names {os.environ[name]}, which does not exist"
-    return None
-
-
-def _client() -> Any:
-    import httpx2
-
-    if fault := missing_certificates("SSL_CERT_FILE"):
-        raise ScreenerError(fault)
-    try:
-        return httpx2.Client(timeout=TIMEOUT_S)
-    except ImportError:
-        raise ScreenerError("a SOCKS proxy is set; run pip install socksio, or unset it") from None
-    except OSError:
-        raise ScreenerError("SSL_CERT_FILE or SSL_CERT_DIR holds no certificates") from None
-    except (ValueError, httpx2.InvalidURL):
-        raise ScreenerError("HTTP_PROXY, HTTPS_PROXY or ALL_PROXY is no proxy's address") from None
 
 
 def _cause(error: Exception) -> str:
@@ -106,11 +73,12 @@ def _ask_once(method: str, address: str, **content: Any) -> _Reply:
     import httpx2
 
     body = b""
+    client = open_client(timeout=TIMEOUT_S)
     try:
-        with _client() as client, client.stream(method, address, **content) as answer:
+        with client, client.stream(method, address, **content) as answer:
             with suppress(httpx2.HTTPError):  # the status holds, though the rest is cut off
                 body = next(answer.iter_bytes(_MOST_REPLY_BYTES), b"")
-            return _Reply(answer.status_code, answer.headers.get("Retry-After", ""), body)
+            return _Reply(answer.status_code, asked_wait_s(answer), body)
     except (httpx2.HTTPError, httpx2.InvalidURL, ValueError) as error:
         raise ScreenerError(_cause(error)) from None
 
@@ -120,10 +88,10 @@ def _ask(method: str, address: str, **content: Any) -> _Reply:
     for tries_left in reversed(range(_MOST_TRIES)):
         reply = _ask_once(method, address, **content)
         wait_s = reply.wait_s
-        is_unavailable = reply.status == HTTPStatus.SERVICE_UNAVAILABLE and wait_s is not None
+        is_unavailable = reply.status == HTTPStatus.SERVICE_UNAVAILABLE and wait_s > 0
         if reply.status != HTTPStatus.TOO_MANY_REQUESTS and not is_unavailable:
             return reply
-        if wait_s is None or wait_s > _LONGEST_WAIT_S or not tries_left:
+        if not 0 < wait_s <= _LONGEST_WAIT_S or not tries_left:
             break
         time.sleep(wait_s)
     raise BusyError(f"it answered {reply.status}, and asks for time")

@@ -224,7 +224,7 @@ def test_a_chat_address_under_webhook_is_not_even_tried(night, caplog, monkeypat
 
 @pytest.mark.parametrize(
     ("retry_after", "waits_s"),
-    [("7", [7]), ("Thu, 01 Jan 1970 00:00:00 GMT", [0]), ("3600", []), ("soon", [])],
+    [("7", [7]), ("Thu, 01 Jan 2099 00:00:00 GMT", []), ("3600", []), ("soon", [])],
 )
 def test_retry_after_is_obeyed(night, monkeypatch, retry_after, waits_s):
     def answer(request):
@@ -232,7 +232,7 @@ def test_retry_after_is_obeyed(night, monkeypatch, retry_after, waits_s):
         return 429 if len(requests) == 1 else 200, b""
 
     waited_s = []
-    monkeypatch.setattr(webhook, "time", SimpleNamespace(time=time.time, sleep=waited_s.append))
+    monkeypatch.setattr(webhook, "time", SimpleNamespace(sleep=waited_s.append))
     night(Alerts(), [alert(1)])
     with http_server(answer) as (url, requests):
         assert night(Alerts(webhook=url), [alert(2)]) == bool(waits_s)
@@ -283,9 +283,9 @@ def test_a_password_in_clear_is_warned_of_and_never_logged(night, mailbox, monke
     ("name", "value", "cause"),
     [
         ("ALL_PROXY", "socks5://127.0.0.1:1", "SOCKS"),
-        ("ALL_PROXY", "gopher://127.0.0.1:1", "ALL_PROXY is no proxy's address"),
-        ("SSL_CERT_FILE", "absent.pem", "SSL_CERT_FILE names absent.pem"),
-        ("SSL_CERT_FILE", __file__, "holds no certificates"),
+        ("ALL_PROXY", "gopher://127.0.0.1:1", "the proxy's address is not usable"),
+        ("SSL_CERT_FILE", "absent.pem", "check SSL_CERT_FILE"),
+        ("SSL_CERT_FILE", __file__, "certificates cannot be read"),
     ],
     ids=range(4),
 )
