@@ -1,5 +1,7 @@
 """Three nights of one small catalog, and the news that each should bring."""
 
+import sqlite3
+from contextlib import closing
 from functools import cache
 
 import numpy as np
@@ -7,6 +9,7 @@ from populations import at, circling, meeting, merged, through
 from support import NASTY_NAMES
 
 from screener.basics.table import texts
+from screener.nightly.database import MIGRATIONS
 
 # Object k meets object k + 100 on day 3.5, by this many km on each night.
 # None: it is not in the catalog.
@@ -45,3 +48,16 @@ def catalog_of(night):
     return catalog.take(
         [MISSES[norad % 100][night] is not None or norad < 100 for norad in catalog.norad]
     )
+
+
+def table_names(database):
+    query = "SELECT name FROM sqlite_master WHERE type = 'table'"
+    return {name for (name,) in database.execute(query)}
+
+
+def take_back_to_version_1(database):
+    with closing(sqlite3.connect(":memory:")) as released:
+        released.executescript(MIGRATIONS[0])
+        later_tables = table_names(database) - table_names(released)
+    drops = "".join(f"DROP TABLE {name};" for name in later_tables)
+    database.executescript(f"{drops} PRAGMA user_version = 1")

@@ -9,6 +9,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from nights import take_back_to_version_1
 from populations import at, circling, meeting, merged, through
 from support import cli, http_server
 
@@ -288,9 +289,16 @@ def test_a_lost_primary_is_told_with_ever_rarer_reminders_until_accepted(fleet):
 def test_a_history_without_a_roster_still_knows_its_primaries(fleet):
     fleet.night(2)
     with closing(sqlite3.connect(fleet.folder / "history.sqlite")) as database:
-        database.executescript("DROP TABLE rosters; DROP TABLE standing; PRAGMA user_version = 1")
+        take_back_to_version_1(database)
     vanish(fleet, 2)
     assert fleet.night(3) == (1, [("missing_primary", "2")])
+
+
+def test_a_first_night_with_no_primaries_is_a_problem_and_is_told(site, tmp_path):
+    (tmp_path / "fleet.txt").write_text("# my fleet\n")
+    assert site.run(0, top='verify = false\nprimaries = ["fleet.txt"]').status == 1
+    (digest,) = site.digests
+    assert [problem["kind"] for problem in digest["problems"]] == ["no_primaries"]
 
 
 def test_an_empty_list_of_primaries_cannot_be_accepted(fleet):

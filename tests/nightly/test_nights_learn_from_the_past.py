@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from nights import catalog_of
+from nights import catalog_of, take_back_to_version_1
 from populations import at, merged, through
 from support import cli
 
@@ -71,10 +71,8 @@ def test_a_version_1_history_gives_the_sets_of_its_stored_catalogs(site):
     for night in range(3):
         site.run(night, catalog=issued(night))
     with closing(sqlite3.connect(site.history)) as database:
-        database.executescript(
-            "DELETE FROM inputs WHERE name LIKE 'seen/%';"
-            "DROP TABLE rosters; DROP TABLE standing; PRAGMA user_version = 1"
-        )
+        database.execute("DELETE FROM inputs WHERE name LIKE 'seen/%'")
+        take_back_to_version_1(database)
     assert site.run(3, top=FORECAST, catalog=issued(3)).status == 0
     assert [superseded(site, run) for run in (3, 4)] == [0, 48]
 
