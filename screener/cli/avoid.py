@@ -18,7 +18,7 @@ _ROWS_ON_TERMINAL = 15
 def _write(plan: "Avoidance", outputs: "Outputs", frame: str) -> None:
     from screener.cli.terminal import table_text
     from screener.formats.ephemerides.files import write_ephemeris
-    from screener.formats.text.files import write_text
+    from screener.formats.text.files import EPHEMERIS_KINDS, write_text
     from screener.report.plots import trade_space
     from screener.report.svg import svg_file
 
@@ -28,7 +28,7 @@ def _write(plan: "Avoidance", outputs: "Outputs", frame: str) -> None:
         outputs.write(plan.candidates)
     for path in outputs.of_kind("svg"):
         write_text(path, [svg_file(trade_space(plan.candidates))])
-    for path in outputs.of_kind("oem"):
+    for path in outputs.of_kind(*EPHEMERIS_KINDS):
         write_ephemeris(path, plan.ephemeris, frame)
 
 
@@ -112,7 +112,7 @@ def command(
     output: Annotated[
         list[Path] | None,
         options.output(
-            "the table (.csv, .json, .parquet), the plot (.svg) or the chosen path (.oem)"
+            "the table (.csv, .json, .parquet), the plot (.svg) or the chosen path (.oem, .ocm)"
         ),
     ] = None,
     backend: options.Backend = "auto",
@@ -129,10 +129,11 @@ def command(
     """
     from screener.basics.frames import frame_named
     from screener.cli.output import Outputs
+    from screener.formats.text.files import EPHEMERIS_KINDS
 
     sources = sources or []
     ephemerides = ephemeris or []
-    outputs = Outputs(output, ["svg", "oem"], [*sources, *ephemerides, cdm, radii])
+    outputs = Outputs(output, ["svg", *EPHEMERIS_KINDS], [*sources, *ephemerides, cdm, radii])
     frame = frame_named(frame)
     catalog: object = None
     if sources:

@@ -42,9 +42,10 @@ def _predict(orbit: "screener.Orbit", times: "Array", frame: str) -> _Prediction
 
 
 def _write(outputs: "Outputs", found: "Fit", prediction: _Prediction) -> None:
-    from screener.formats.ephemerides.oem import oem_text
+    from screener.formats.ephemerides.trajectory import Trajectory
+    from screener.formats.ephemerides.writing import write_trajectory
     from screener.formats.tables.writers import write_table
-    from screener.formats.text.files import write_text
+    from screener.formats.text.files import EPHEMERIS_KINDS, write_text
     from screener.report.plots import residual_plots
     from screener.report.svg import svg_file
     from screener.screening.propagate import single_states
@@ -52,10 +53,11 @@ def _write(outputs: "Outputs", found: "Fit", prediction: _Prediction) -> None:
     orbit = found.orbit
     states = single_states(orbit.norad, prediction.times_us, prediction.states, prediction.frame)
     outputs.write(states.to_table())
-    for path in outputs.of_kind("oem"):
+    for path in outputs.of_kind(*EPHEMERIS_KINDS):
         segments = [(prediction.times_us, prediction.states)]
         covariances = (prediction.times_us, prediction.covariances_rtn)
-        write_text(path, oem_text(orbit.norad, orbit.name, prediction.frame, segments, covariances))
+        trajectory = Trajectory(orbit.norad, orbit.name, prediction.frame, segments, covariances)
+        write_trajectory(path, trajectory)
     for path in outputs.of_kind("svg"):
         write_text(path, [svg_file(residual_plots(found.residuals))])
     for path in outputs.of_kind("residuals.csv"):
@@ -95,7 +97,9 @@ def command(
     frame: options.Frame = "teme",
     output: Annotated[
         list[Path] | None,
-        options.output("states (.csv, .json, .parquet, .oem) or residuals (.svg, .residuals.csv)"),
+        options.output(
+            "states (.csv, .json, .parquet, .oem, .ocm) or residuals (.svg, .residuals.csv)"
+        ),
     ] = None,
     method: Annotated[
         str, Option(metavar="batch|filter", help="Least squares, or the sequential filter.")
@@ -128,10 +132,11 @@ def command(
     from screener.basics.errors import check_range
     from screener.basics.time import HOUR_US, to_us
     from screener.cli.output import Outputs
+    from screener.formats.text.files import EPHEMERIS_KINDS
     from screener.orbits.orbit import MOST_DAYS
     from screener.screening.batches import time_grid
 
-    outputs = Outputs(output, ["oem", "svg", "residuals.csv"], [file, stations, initial])
+    outputs = Outputs(output, [*EPHEMERIS_KINDS, "svg", "residuals.csv"], [file, stations, initial])
     frame = frames.frame_named(frame)
     check_range("predict_hours", predict_hours, 0, 24 * MOST_DAYS)
     start: str | screener.Orbit | None = initial

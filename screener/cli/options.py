@@ -14,6 +14,12 @@ _SOURCES = (
 _WHO = "Numbers, name patterns like 'ICEYE-*', active, or a file of them."
 
 Sources = Annotated[list[str], Argument(metavar="SOURCE...", help=_SOURCES, show_default=False)]
+OptionalSources = Annotated[
+    list[str] | None,
+    Argument(
+        metavar="SOURCE...", help=f"{_SOURCES} None, for ephemerides alone.", show_default=False
+    ),
+]
 Ids = Annotated[list[str] | None, Option("--id", metavar="WHO", help=f"Only these objects. {_WHO}")]
 Primary = Annotated[
     list[str] | None, Option(metavar="WHO", help=f"Only events of these objects. {_WHO}")
@@ -29,7 +35,10 @@ Hours = Annotated[float | None, Option(help="Length of the window. Default: 24."
 Days = Annotated[float | None, Option(help="Length of the window, in place of --hours.")]
 StepS = Annotated[float, Option(help="Time between states.")]
 Frame = Annotated[
-    str, Option(metavar="teme|gcrf|eme2000|itrf", help="Frame of the states given and written.")
+    str,
+    Option(
+        metavar="teme|gcrf|eme2000|itrf|tod|mod|efg", help="Frame of the states given and written."
+    ),
 ]
 State = Annotated[
     str | None, Option(metavar="X,Y,Z,VX,VY,VZ", help="A state at --epoch, in km and km/s.")
@@ -46,7 +55,7 @@ Ephemerides = Annotated[
     list[str] | None,
     Option(
         metavar="FILE[=NORAD]",
-        help="An OEM, ITC or SP3 file, or a folder, to stand in for elements.",
+        help="An OEM, OCM, ITC or SP3 file, or a folder, to stand in for elements.",
     ),
 ]
 Forecast = Annotated[

@@ -1,6 +1,6 @@
 """`screener propagate`."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 from typing import Annotated
@@ -13,12 +13,13 @@ from screener.cli import options
 _STATE_COLUMNS = ("x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s")
 
 
-def _oem_lines(states: "screener.States", name: str) -> Iterator[str]:
-    """One object's states as an OEM, without the times at which it failed."""
+def _write_ephemeris(path: Path, states: "screener.States", name: str) -> None:
+    """One object's states, without the times at which it failed."""
     import numpy as np
 
     from screener.basics.time import as_us
-    from screener.formats.ephemerides.oem import oem_text
+    from screener.formats.ephemerides.trajectory import Trajectory
+    from screener.formats.ephemerides.writing import write_trajectory
 
     norad = int(states.norad[0])
     table = states.to_table()
@@ -26,7 +27,7 @@ def _oem_lines(states: "screener.States", name: str) -> Iterator[str]:
     if not len(table):
         raise screener.ScreenerError(f"object {norad} has no state in the window; choose another")
     vectors = np.column_stack([table[column] for column in _STATE_COLUMNS])
-    return oem_text(norad, name, states.frame, [(as_us(table.time), vectors)])
+    write_trajectory(path, Trajectory(norad, name, states.frame, [(as_us(table.time), vectors)]))
 
 
 def command(
@@ -42,7 +43,7 @@ def command(
     step_s: options.StepS = 60,
     frame: options.Frame = "teme",
     output: Annotated[
-        list[Path] | None, options.output(".csv, .json, .parquet, or .oem for one object")
+        list[Path] | None, options.output(".csv, .json, .parquet, or .oem and .ocm for one object")
     ] = None,
     state: options.State = None,
     elements: Annotated[
@@ -74,7 +75,7 @@ def command(
     from screener.cli.histories import chosen_history, forecast_line
     from screener.cli.output import Outputs
     from screener.cli.terminal import say, table_text
-    from screener.formats.text.files import write_text
+    from screener.formats.text.files import EPHEMERIS_KINDS
     from screener.objects.catalog import Catalog
     from screener.objects.selection import known_at
     from screener.screening.batches import batch_history, batch_orbit
@@ -84,7 +85,7 @@ def command(
     orbit_epoch = epoch or start or ""
     if options.count_given(sources, state, elements) != 1 or not (sources or orbit_epoch):
         raise screener.InputError("give either a source, or --state or --elements with --epoch")
-    outputs = Outputs(output, ["oem"], inputs=sources or ())
+    outputs = Outputs(output, EPHEMERIS_KINDS, inputs=sources or ())
     method = Method(frame, backend, threads, on_host=True)
 
     if sources:
@@ -117,9 +118,10 @@ def command(
         )
         window = choose_window(Catalog({}), start or epoch, hours, days)
         batches = batch_orbit(orbit, window, step_s, method)
-    if outputs.of_kind("oem") and batches.object_count > 1:
+    if outputs.of_kind(*EPHEMERIS_KINDS) and batches.object_count > 1:
         raise screener.InputError(
-            f"an OEM holds one object, and there are {batches.object_count:,}; choose one with --id"
+            f"an OEM or OCM holds one object, and there are {batches.object_count:,}; "
+            "choose one with --id"
         )
 
     failures = 0
@@ -128,8 +130,8 @@ def command(
             table = states.to_table()
             write(table)
             failures += len(table.take(table.status != "ok"))
-            for path in outputs.of_kind("oem"):
-                write_text(path, _oem_lines(states, batches.first_name))
+            for path in outputs.of_kind(*EPHEMERIS_KINDS):
+                _write_ephemeris(path, states, batches.first_name)
             if outputs.to_terminal:
                 print(table_text(table))
                 break  # the first part more than fills the screen

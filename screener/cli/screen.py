@@ -31,7 +31,7 @@ def _parse_sort(sort: str | None) -> str | None:
 
 
 def command(
-    sources: options.Sources,
+    sources: options.OptionalSources = None,
     start: options.Start = None,
     hours: options.Hours = None,
     days: options.Days = None,
@@ -113,8 +113,7 @@ def command(
     from screener.objects.selection import known_at
     from screener.screening.driver import Listeners
     from screener.screening.request import Request
-    from screener.screening.screen import screen_catalog
-    from screener.screening.window import choose_window
+    from screener.screening.screen import no_catalog, plan_window, screen_catalog
 
     sort_column = _parse_sort(sort)
     has_chance = forecast or min_chance is not None
@@ -122,11 +121,14 @@ def command(
         raise screener.InputError("there is no chance to sort by; add --forecast or --min-chance")
     if cdm_dir and cdm_dir.exists() and not cdm_dir.is_dir():
         raise screener.InputError(f"{cdm_dir} is a file; give --cdm-dir a folder")
-    outputs = Outputs(output, events.MORE_KINDS, inputs=[*sources, radii])
-    catalog = screener.load(
-        *sources, strict=strict, offline=offline, ignore_checksums=ignore_checksums
-    )
-    catalog = known_at(catalog, as_of)
+    outputs = Outputs(output, events.MORE_KINDS, inputs=[*(sources or ()), radii])
+    if sources:
+        catalog = screener.load(
+            *sources, strict=strict, offline=offline, ignore_checksums=ignore_checksums
+        )
+        catalog = known_at(catalog, as_of)
+    else:
+        catalog = no_catalog(ephemeris or ())
     request = Request(
         threshold_km=threshold_km,
         volume=volume,
@@ -144,7 +146,7 @@ def command(
         fill_gaps=fill_gaps,
         forecast=forecast,
     )
-    window = choose_window(catalog, start, hours, days, as_of)
+    window, ephemerides = plan_window(catalog, ephemeris or (), start, hours, days, as_of)
 
     # Events come in order of TCA. If nothing needs them all at once, none is kept in memory.
     file_order = sort_column or "tca"
@@ -153,7 +155,7 @@ def command(
     with outputs.batches() as write, progress_bar() as progress:
         sink = events.EventSink(write, lead_by=terminal_order if outputs.to_terminal else None)
         listeners = Listeners(progress, stream=None if needs_all else sink.take)
-        screening = screen_catalog(catalog, ephemeris or (), window, request, listeners)
+        screening = screen_catalog(catalog, ephemerides, window, request, listeners)
         result = screening.result
         kept_events = events.sorted_by(result.events, file_order)  # empty if they were streamed
         sink.take(kept_events)

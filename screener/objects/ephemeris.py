@@ -37,6 +37,9 @@ class Ephemeris:
     the same units and frame. `screener.load_ephemeris` makes one from a file.
     """
 
+    radius_m: float | None = None  # of the object, if its file states a size
+    is_candidate: bool = False  # a plan that is being tried, not the one that is flown
+
     def __init__(
         self,
         norad: int | None,

@@ -28,7 +28,7 @@ class Sizes:
     """By row."""
 
     radius_m: Array
-    source: Array  # user, cara, gcat, radar, class or default
+    source: Array  # user, ephemeris, cara, gcat, radar, class or default
     is_given: Array  # by the user
 
 
@@ -55,19 +55,27 @@ def sizes_of(
     combined_m: float | None = None,
     by_norad_m: Mapping[int, float] | None = None,
     family: Array | None = None,
+    stated_m: Mapping[int, float] | None = None,
 ) -> Sizes:
-    """The first there is: the user's own, half the combined radius, the table's, the family's."""
+    """The first there is: the user's own, half the combined radius, that which an ephemeris states,
+    the table's, the family's. Both mappings go by catalog number."""
     if combined_m is None:
         sizes = _known_sizes(catalog, families(catalog) if family is None else family)
+        _replace(sizes, catalog, stated_m or {}, "ephemeris")
     else:
         count = len(catalog)
         sizes = Sizes(np.full(count, combined_m / 2), texts([USER] * count), np.ones(count, bool))
-    if by_norad_m:
-        is_given = np.isin(catalog.norad, list(by_norad_m))
-        sizes.radius_m[is_given] = [by_norad_m[norad] for norad in catalog.norad[is_given].tolist()]
-        sizes.source[is_given] = USER
-        sizes.is_given[is_given] = True
+    _replace(sizes, catalog, by_norad_m or {}, USER)
     return sizes
+
+
+def _replace(sizes: Sizes, catalog: Catalog, by_norad_m: Mapping[int, float], source: str) -> None:
+    if by_norad_m:
+        is_listed = np.isin(catalog.norad, list(by_norad_m))
+        numbers = catalog.norad[is_listed].tolist()
+        sizes.radius_m[is_listed] = [by_norad_m[norad] for norad in numbers]
+        sizes.source[is_listed] = source
+        sizes.is_given[is_listed] = source == USER
 
 
 def _known_sizes(catalog: Catalog, family: Array) -> Sizes:

@@ -66,7 +66,12 @@ class RiskModel:
         family: Array | None = None,
     ) -> None:
         self.errors = errors or measure_errors(catalog)
-        self._sizes = sizes_of(catalog, radius_m, radii_m, family)
+        stated_m = {
+            int(catalog.norad[row]): ephemeris.radius_m
+            for row, ephemeris in ephemerides.items()
+            if ephemeris.radius_m
+        }
+        self._sizes = sizes_of(catalog, radius_m, radii_m, family, stated_m)
         self._socrates_radius_m = _socrates_radii_m(catalog, self._sizes)
         self._with_covariance = {
             row: ephemeris for row, ephemeris in ephemerides.items() if _has_covariance(ephemeris)

@@ -70,8 +70,21 @@ def _begin_us(ephemeris: Ephemeris) -> int:
     return ephemeris.span_us[0]
 
 
+def _without_candidates(norad: int, files: list[Ephemeris]) -> list[Ephemeris]:
+    """A plan that is being tried never replaces the one that is flown."""
+    flown = [file for file in files if not file.is_candidate]
+    if flown and len(flown) < len(files):
+        left_out = ", ".join(file.source for file in files if file.is_candidate)
+        log.warning(
+            f"{left_out}: left out, as candidates beside the path that {norad} flies; "
+            "screen each in a run of its own"
+        )
+    return flown or files
+
+
 def _joined(norad: int, files: list[Ephemeris]) -> Ephemeris:
     """Where files overlap, the one that begins later is used; of equals, the one given later."""
+    files = _without_candidates(norad, files)
     if len(files) == 1:
         return files[0]
     files = sorted(files, key=_begin_us)
@@ -86,7 +99,9 @@ def _joined(norad: int, files: list[Ephemeris]) -> Ephemeris:
         ", ".join(file.source for file in files),
         gaps=[gap for file in files for gap in file.gaps],
         name=files[0].name,
+        designator=files[0].designator,
     )
+    joined.radius_m = next((file.radius_m for file in reversed(files) if file.radius_m), None)
     joined.span_us = (_begin_us(files[0]), max(file.span_us[1] for file in files))
     return joined
 
@@ -104,6 +119,7 @@ def _stand_ins(ephemeris_of: dict[int, Ephemeris]) -> Catalog:
     labels = {
         "norad": list(ephemeris_of),
         "name": texts([ephemeris.name for ephemeris in ephemeris_of.values()]),
+        "designator": texts([ephemeris.designator for ephemeris in ephemeris_of.values()]),
         "epoch": as_times([segment.times_us[0] for segment in first_segments]),
     }
     first_states = np.array([segment.states[0] for segment in first_segments])

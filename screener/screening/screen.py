@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from screener.basics.errors import InputError
 from screener.basics.table import Table
 from screener.basics.time import DAY_US, MINUTE_US, TimeLike, iso
 from screener.formats.tables.who import Who
@@ -19,7 +20,7 @@ from screener.screening.gather import as_ephemerides, gather
 from screener.screening.oddities import warn_of_oddities
 from screener.screening.request import Request
 from screener.screening.result import Result
-from screener.screening.window import Window, choose_window
+from screener.screening.window import Window, choose_window, default_start_of_paths
 from screener.sources.load import as_catalog
 
 Ephemerides: TypeAlias = Ephemeris | PathLike | Sequence[Ephemeris | PathLike]
@@ -76,8 +77,31 @@ def screen_catalog(
     return screening
 
 
+def plan_window(
+    catalog: Catalog,
+    ephemerides: Ephemerides,
+    start: TimeLike | None,
+    hours: float | None,
+    days: float | None,
+    as_of: TimeLike | None,
+) -> tuple[Window, Ephemerides]:
+    """The window, and the ephemerides, which are read here if only they can tell when to start."""
+    if ephemerides and not len(catalog) and start is None:
+        paths = as_ephemerides(ephemerides)
+        start = default_start_of_paths([path.span_us for path in paths], as_of)
+        ephemerides = paths
+    return choose_window(catalog, start, hours, days, as_of), ephemerides
+
+
+def no_catalog(ephemerides: Ephemerides) -> Catalog:
+    """What stands for the catalog in a run on ephemerides alone."""
+    if not ephemerides:
+        raise InputError("nothing to screen; give a catalog, or ephemerides with --ephemeris")
+    return Catalog({})
+
+
 def screen(
-    catalog: Any,
+    catalog: Any = None,
     start: TimeLike | None = None,
     *,
     hours: float | None = None,
@@ -109,6 +133,7 @@ def screen(
     `radii` gives single objects' own, in metres. `scheduler` is a Dask address or client. `verify`
     is True for a sample, or "cpu" or "reference" to repeat the run. `progress` gets the share done.
     `stream` gets the events batch by batch in order of time, and `result.events` then stays empty.
+    Without a catalog, the `ephemerides` are screened against each other.
     `fill_gaps` screens the gaps of an ephemeris with its object's element set.
     `ignore` leaves out the pairs in which a primary meets one of those objects, and counts them in
     `result.filtered`. Without `primary`, every object is a primary.
@@ -134,6 +159,6 @@ def screen(
         fill_gaps=fill_gaps,
         forecast=forecast,
     )
-    catalog = known_at(as_catalog(catalog), as_of)
-    window = choose_window(catalog, start, hours, days, as_of)
+    catalog = no_catalog(ephemerides) if catalog is None else known_at(as_catalog(catalog), as_of)
+    window, ephemerides = plan_window(catalog, ephemerides, start, hours, days, as_of)
     return screen_catalog(catalog, ephemerides, window, request, Listeners(progress, stream)).result

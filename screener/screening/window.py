@@ -77,6 +77,17 @@ def _announced_default_start_us(catalog: Catalog, as_of: TimeLike | None) -> int
     return start_us
 
 
+def default_start_of_paths(spans_us: list[tuple[int, int]], as_of: TimeLike | None) -> TimeLike:
+    """Now, if most of some ephemerides cover it. Else the time at which half have begun."""
+    present_us = _present_us(as_of)
+    begins_us, ends_us = np.array(spans_us).T
+    if ((begins_us <= present_us) & (present_us < ends_us)).mean() > 0.5:
+        return iso(present_us, "us")
+    begin_us = np.sort(begins_us)[(len(begins_us) - 1) // 2]
+    log.warning(f"starting where the ephemerides do, {iso(begin_us)}; choose another with --start")
+    return iso(begin_us, "us")
+
+
 def choose_window(
     catalog: Catalog,
     start: TimeLike | None,

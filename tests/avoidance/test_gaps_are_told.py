@@ -6,7 +6,8 @@ from support import COLLISION, cli
 
 import screener
 from screener.basics.time import as_us
-from screener.formats.ephemerides.oem import oem_text
+from screener.formats.ephemerides.oem_writing import oem_text
+from screener.formats.ephemerides.trajectory import Trajectory
 
 TCA = np.datetime64("2009-02-10T16:56:00")
 MINUTE = np.timedelta64(1, "m")
@@ -24,7 +25,7 @@ def plan(tmp_path):
                 (as_us(times), np.hstack([states.position_km[0], states.velocity_km_s[0]]))
             )
         path = tmp_path / "path.oem"
-        path.write_text("".join(oem_text(norad, "", "teme", parts)))
+        path.write_text("".join(oem_text(Trajectory(norad, "", "teme", parts))))
         options = ["--max-lead-hours", 1, "--days", 0.125, "--candidates", 4, "--ephemeris", path]
         return cli("avoid", COLLISION, "--id", 24946, "--tca", TCA, *options)
 

@@ -17,7 +17,8 @@ import screener
 from screener.basics.table import texts
 from screener.basics.time import as_us
 from screener.formats.elements.catalogs import write_catalog
-from screener.formats.ephemerides.oem import oem_text
+from screener.formats.ephemerides.oem_writing import oem_text
+from screener.formats.ephemerides.trajectory import Trajectory
 
 DAY_S = 86400
 FLEET = [1, 2, 3, 4]  # on day 1, each passes 300 m from the object numbered 100 higher
@@ -89,7 +90,7 @@ class Fleet:
                 states = screener.propagate(flown, times)
                 vectors = np.hstack([states.position_km[0], states.velocity_km_s[0]])
                 parts.append((as_us(times), vectors))
-            text = "".join(oem_text(norad, "", "teme", parts))
+            text = "".join(oem_text(Trajectory(norad, "", "teme", parts)))
             text = text.replace("= TEME", f"= {self.frame}")
             (self.folder / "paths" / f"{norad}.oem").write_text(text)
 

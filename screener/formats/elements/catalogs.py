@@ -54,8 +54,9 @@ def _read_json(document: Document) -> Catalog | Satcat:
 
 
 def _why_no_catalog(document: Document) -> str:
-    if ccsds.is_message(document, "OEM"):
-        return "a CCSDS OEM, not a catalog; pass it with --ephemeris"
+    for kind in ("OEM", "OCM"):
+        if ccsds.is_message(document, kind):
+            return f"a CCSDS {kind}, not a catalog; pass it with --ephemeris"
     if ccsds.is_message(document, "CDM"):
         return "a CCSDS CDM, not a catalog; give it to screener assess"
     start = document.head.partition("\n")[0][:_CHARACTERS_QUOTED]

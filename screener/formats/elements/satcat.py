@@ -18,7 +18,7 @@ _COLUMN_OF_KEY = {
 _STATUS_CODES = ("+", "-", "P", "B", "S", "X", "D", "?")
 _NOT_LISTED = -1
 # The headings of catalog number and radius: ours, then those of other tools.
-_RADIUS_LAYOUTS = (("NORAD", "RADIUS_M"), ("OBJECTID", "HBR"))
+_RADIUS_LAYOUTS = (("NORAD", "RADIUS_M"), ("OBJECTID", "HBR"), ("CATALOG_NUM", "HBR"))
 
 
 class Satcat(Table):

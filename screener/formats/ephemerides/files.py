@@ -3,22 +3,20 @@
 import logging
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from itertools import chain
 from pathlib import PurePath
 
-import numpy as np
-
-from screener.basics import frames
 from screener.basics.errors import InputError
-from screener.formats.ephemerides.assembly import Part, assemble
 from screener.formats.ephemerides.itc import FILE_NAME, is_itc, read_itc
-from screener.formats.ephemerides.oem import oem_text, read_oem
-from screener.formats.ephemerides.sp3 import is_sp3, read_sp3
-from screener.formats.text import ccsds
+from screener.formats.ephemerides.ocm import is_ocm, read_ocm
+from screener.formats.ephemerides.oem import is_oem, read_oem
+from screener.formats.ephemerides.sp3 import is_sp3, read_sp3_ephemeris
+from screener.formats.ephemerides.trajectory import Trajectory
+from screener.formats.ephemerides.writing import write_trajectory
 from screener.formats.text.documents import Document, PathLike, documents, files_of
-from screener.formats.text.files import write_text
 from screener.objects.catalog import parse_norad
 from screener.objects.ephemeris import Ephemeris
 
@@ -28,17 +26,31 @@ _Outcome = tuple[Ephemeris | InputError, list[str]]  # with its warnings
 log = logging.getLogger("screener")
 
 
+@dataclass(frozen=True)
+class Format:
+    """A reader builds `Samples` and ends in `assembly.assemble`, which checks and joins them."""
+
+    name: str
+    fits: Callable[[Document], bool]
+    read: Callable[..., Ephemeris]
+    holds_many: bool = False  # then `read` also takes the satellite that was named, or None
+
+
+# The first that fits is taken, so those with the vaguest marks come last.
+FORMATS = (
+    Format("CCSDS OEM", is_oem, read_oem),
+    Format("CCSDS OCM", is_ocm, read_ocm),
+    Format("SP3", is_sp3, read_sp3_ephemeris, holds_many=True),
+    Format("modified ITC", is_itc, read_itc),
+)
+
+
 def _read(document: Document, satellite: str | None) -> Ephemeris:
-    if ccsds.is_message(document, "OEM"):
-        return read_oem(document)
-    if is_sp3(document):
-        name, samples = read_sp3(document, satellite, "name one as FILE=G01:NORAD")
-        ephemeris = assemble(document, [Part(samples)])
-        ephemeris.name = name
-        return ephemeris
-    if is_itc(document):
-        return read_itc(document)
-    raise document.error(None, "not an ephemeris; give a CCSDS OEM, a modified ITC file or SP3")
+    for known in FORMATS:
+        if known.fits(document):
+            return known.read(document, satellite) if known.holds_many else known.read(document)
+    names = ", ".join(known.name for known in FORMATS)
+    raise document.error(None, f"not an ephemeris; give one of these formats: {names}")
 
 
 def split_number(source: PathLike) -> tuple[str, str]:
@@ -113,7 +125,7 @@ def _usable(outcomes: Iterable[_Outcome]) -> list[Ephemeris]:
 
 
 def load_ephemeris(source: PathLike) -> Ephemeris:
-    """Read one CCSDS OEM, modified ITC or SP3 file. `FILE=NORAD` gives the catalog number."""
+    """Read one ephemeris, whose content tells its format. `FILE=NORAD` gives the catalog number."""
     found = load_ephemerides(source)
     if len(found) != 1:
         raise InputError(
@@ -123,14 +135,4 @@ def load_ephemeris(source: PathLike) -> Ephemeris:
 
 
 def write_ephemeris(path: PathLike, ephemeris: Ephemeris, frame: str) -> None:
-    frame = frames.frame_named(frame)
-    segments = ephemeris.segments
-    parts = []
-    for segment in segments:
-        own = (segment.times_us >= segment.begin_us) & (segment.times_us <= segment.end_us)
-        times_us = segment.times_us[own]
-        parts.append((times_us, frames.convert(segment.states[own], times_us, "teme", frame)))
-    covariance_us = np.concatenate([segment.covariance_us for segment in segments])
-    covariance_rtn = np.concatenate([segment.covariance_rtn for segment in segments])
-    covariance = (covariance_us, covariance_rtn)
-    write_text(path, oem_text(ephemeris.norad, ephemeris.name, frame, parts, covariance))
+    write_trajectory(path, Trajectory.of(ephemeris, frame))

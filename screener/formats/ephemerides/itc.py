@@ -1,26 +1,29 @@
 """Modified ITC, as Starlink publishes it: states, each with an RTN covariance or none."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
 from pathlib import PurePath
 
 import numpy as np
 
-from screener.basics import frames
+from screener.basics import frames, orbit_axes
 from screener.basics.errors import InputError
 from screener.basics.table import Array
-from screener.basics.time import HOUR_US, MINUTE_US, SECOND_US, as_us, parse_time
+from screener.basics.time import HOUR_US, MINUTE_US, SECOND_US, as_us
 from screener.formats.ephemerides.assembly import Part, assemble
+from screener.formats.ephemerides.keywords import note_lost_covariance
+from screener.formats.ephemerides.rows import Epochs, Record, Rows, calendar_epochs, read_rows
 from screener.formats.ephemerides.tidy import tidy_records
-from screener.formats.text.delimited import number_rows
 from screener.formats.text.documents import Document
 from screener.objects.ephemeris import Ephemeris
 from screener.objects.samples import Covariances, Samples
+from screener.objects.segment import TRIANGLE
 
 _EPOCH = re.compile(r"^[ \t]*(\d{4})(\d{3})(\d\d)(\d\d)(\d\d(?:\.\d*)?)[ \t]", re.MULTILINE)
+_EPOCH_OR_DAMAGED = re.compile(r"[12][^\s.]{9}")  # no covariance has so many digits to its point
 # 18 SDS's names for ephemerides of any format.
-FILE_NAME = re.compile(r"(?P<frame>[A-Z][A-Z0-9]{2,6})_(?P<norad>[0-9]{1,9})_(?P<name>[^_]*)_")
-_NUMBERS_IN_A_RECORD = 6 + 21
+FILE_NAME = re.compile(r"(?P<frame>[A-Z][A-Z0-9]{2,7})_(?P<norad>[0-9]{1,9})_(?P<name>[^_]*)_")
+_NUMBERS_IN_A_RECORD = 6 + TRIANGLE
 _LEAST_EPOCH = 1957e9  # read as a number
 _POINT = 13  # its place in an epoch
 _EPOCH_LETTERS = _POINT + 7
@@ -30,9 +33,11 @@ def is_itc(document: Document) -> bool:
     return bool(_EPOCH.search(document.head))
 
 
-def _epoch_us(epoch: re.Match[str]) -> int:
-    year, day, hour, minute, second = epoch.groups()
-    return parse_time(f"{year}-{day}T{hour}:{minute}:{float(second):09.6f}")
+def _epochs(texts: Sequence[str]) -> Epochs:
+    """From YYYYDDDhhmmss.sss."""
+    return calendar_epochs(
+        [_EPOCH.sub(r"\1-\2T\3:\4:\5", f"{text} ").rstrip(".") for text in texts]
+    )
 
 
 def _frame(document: Document) -> str:
@@ -44,14 +49,7 @@ def _frame(document: Document) -> str:
         raise document.error(None, f"its name begins with its frame, and {error}") from None
 
 
-@dataclass(frozen=True)
-class _Table:
-    times_us: Array
-    in_leap_second: Array
-    numbers: Array  # the state, and then the covariance if there is one
-
-
-def _tidy_table(document: Document, first: int) -> _Table | None:
+def _tidy_table(document: Document, first: int) -> Rows | None:
     """The quick way. Each epoch must be YYYYDDDhhmmss, a point, and at most six digits."""
     records = tidy_records(document.text, first, _NUMBERS_IN_A_RECORD)
     if records is None:
@@ -77,53 +75,68 @@ def _tidy_table(document: Document, first: int) -> _Table | None:
         return None
     since_midnight_us = hour * HOUR_US + minute * MINUTE_US + second * SECOND_US
     times_us = as_us(date) + since_midnight_us + field(_POINT + 1, _EPOCH_LETTERS)
-    return _Table(times_us, second == 60, numbers)
+    return Rows(times_us, second == 60, numbers, np.arange(len(times_us)))
 
 
-def _any_table(document: Document) -> _Table:
-    """A record is a line with its epoch and state, and three more with its covariance."""
-    epochs_us = []
-    in_leap_second = []
-    records: list[tuple[int, list[str]]] = []  # the line, and the numbers
+def _records(document: Document) -> tuple[list[Record], list[Record]]:
+    """The states, each on a line with its epoch, and the covariances on the lines between."""
+    states: list[Record] = []
+    covariances: list[Record] = []
     for line, text in enumerate(document.lines, 1):
         words = text.split()
-        epoch = _EPOCH.match(text)
-        if epoch:
-            try:
-                epochs_us.append(_epoch_us(epoch))
-            except InputError as error:
-                raise document.error(line, error) from None
-            in_leap_second.append(epoch[5].startswith("60"))
-            records.append((line, words[1:]))
-        elif records and words and not words[0].startswith("#"):
-            _, numbers = records[-1]
-            numbers.extend(words)
-    _, first_numbers = records[0]
-    width = _NUMBERS_IN_A_RECORD if len(first_numbers) > 6 else 6
-    values = number_rows(document, records, width)
-    return _Table(np.array(epochs_us), np.array(in_leap_second), values)
+        if not words or words[0].startswith("#") or not (states or _EPOCH.match(text)):
+            continue
+        if _EPOCH_OR_DAMAGED.match(words[0]):
+            epoch = words[0]
+            is_on_one_line = len(words) == 1 + _NUMBERS_IN_A_RECORD
+            states.append(Record(line, epoch, words[1:7] if is_on_one_line else words[1:]))
+            covariances.append(Record(line + 1, epoch, words[7:] if is_on_one_line else []))
+        else:
+            covariances[-1].numbers.extend(words)
+    return states, [record for record in covariances if record.numbers]
 
 
-def _covariance_frame(header: str) -> str:
-    """The header's last line."""
+def _any_tables(document: Document) -> tuple[Rows, Rows | None]:
+    """The states, and the covariances if there are any."""
+    state_records, covariance_records = _records(document)
+    states = read_rows(document, state_records, 6, _epochs)
+    if not covariance_records:
+        return states, None
+    try:
+        return states, read_rows(document, covariance_records, TRIANGLE, _epochs)
+    except InputError as fault:
+        note_lost_covariance(document, fault)
+        return states, None
+
+
+def _covariance_frame(document: Document, header: str) -> str | None:
+    """The header's last line. None, with a note, if that names no frame."""
     lines = [line.strip() for line in header.split("\n")]
-    return next((line for line in reversed(lines) if line and not line.startswith("#")), "")
+    name = next((line for line in reversed(lines) if line and not line.startswith("#")), "")
+    try:
+        return name if orbit_axes.is_orbital(name) else frames.frame_named(name[:40])
+    except InputError as error:
+        cause = f"the header must end in the covariance's frame, such as UVW, but {error}"
+        note_lost_covariance(document, document.error(None, cause))
+        return None
 
 
 def read_itc(document: Document) -> Ephemeris:
     first_epoch = _EPOCH.search(document.text)
     if first_epoch is None:
         raise document.error(None, "holds no states; give a modified ITC file")
-    table = _tidy_table(document, first_epoch.start()) or _any_table(document)
+    states = _tidy_table(document, first_epoch.start())
+    given = states
+    if states is None:
+        states, given = _any_tables(document)
     covariances = []
-    if table.numbers.shape[1] > 6:
-        frame = _covariance_frame(document.text[: first_epoch.start()])
-        covariances = [Covariances(table.times_us, table.numbers[:, 6:], frame)]
+    if given and (frame := _covariance_frame(document, document.text[: first_epoch.start()])):
+        covariances = [Covariances(given.times_us, given.numbers[:, -TRIANGLE:], frame)]
     samples = Samples(
-        times_us=table.times_us,
-        values=table.numbers[:, :6],
+        times_us=states.times_us,
+        values=states.numbers[:, :6],
         frame=_frame(document),
-        in_leap_second=table.in_leap_second,
+        in_leap_second=states.in_leap_second,
         covariances=covariances,
     )
     return assemble(document, [Part(samples)])

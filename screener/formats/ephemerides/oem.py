@@ -1,30 +1,27 @@
-"""CCSDS orbit ephemeris messages (502.0-B-3): read as KVN and XML, written as KVN."""
+"""CCSDS orbit ephemeris messages (502.0-B-3), in KVN and XML."""
 
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from screener.basics.errors import InputError
-from screener.basics.table import Array
-from screener.basics.time import as_times, iso, now_us, parse_time, time_system_named
+from screener.basics.time import iso, parse_time, time_system_named
 from screener.formats.ephemerides import keywords
 from screener.formats.ephemerides.assembly import Part, assemble, readable_parts
 from screener.formats.ephemerides.keywords import Frame
 from screener.formats.ephemerides.rows import Record, read_rows
 from screener.formats.text import ccsds
-from screener.formats.text.ccsds import STATE_KEYS, STATE_UNITS, Item
+from screener.formats.text.ccsds import COVARIANCE_KEYS, STATE_KEYS, STATE_UNITS, Item
 from screener.formats.text.documents import Document
 from screener.objects.ephemeris import Ephemeris
 from screener.objects.samples import Covariances, Samples
 
-_COVARIANCE_KEYS = [f"C{STATE_KEYS[i]}_{STATE_KEYS[j]}" for i in range(6) for j in range(i + 1)]
 _COVARIANCE_UNITS = [
-    ("km**2", "km**2/s", "km**2/s**2")[key.count("_DOT")] for key in _COVARIANCE_KEYS
+    ("km**2", "km**2/s", "km**2/s**2")[key.count("_DOT")] for key in COVARIANCE_KEYS
 ]
 _UNIT_OF_KEY = dict(zip(STATE_KEYS, STATE_UNITS, strict=True))
-_UNIT_OF_KEY.update(zip(_COVARIANCE_KEYS, _COVARIANCE_UNITS, strict=True))
+_UNIT_OF_KEY.update(zip(COVARIANCE_KEYS, _COVARIANCE_UNITS, strict=True))
 # All that the standard allows. Another might change what the numbers mean.
 _KNOWN_KEYS = {
     *("COMMENT", "META_STOP", "OBJECT_NAME", "OBJECT_ID", "CENTER_NAME", "TIME_SYSTEM"),
@@ -35,7 +32,6 @@ _KNOWN_KEYS = {
 }
 _NUMBERS_WITH_ACCELERATION = 9
 _CUT_STEPS = 1.5  # data that end this many steps before their stated end may have been cut
-_STATE_LINE = "{} {:.9f} {:.9f} {:.9f} {:.12f} {:.12f} {:.12f}\n"
 
 
 @dataclass
@@ -126,7 +122,7 @@ def _covariances(document: Document, block: _Block, state_frame: Frame) -> list[
         try:
             if name:
                 frame = _covariance_frame(document, block, block.covariance_frames[places[0]])
-            rows = read_rows(document, records, len(_COVARIANCE_KEYS))
+            rows = read_rows(document, records, len(COVARIANCE_KEYS))
         except InputError as fault:
             keywords.note_lost_covariance(document, fault)
             continue
@@ -175,48 +171,6 @@ def read_oem(document: Document) -> Ephemeris:
     parts = readable_parts(document, blocks, lambda block: _part(document, block))
     ephemeris = assemble(document, parts)
     ephemeris.name = name
-    ephemeris.designator = keywords.international_designator(identifier) or identifier
+    ephemeris.designator = keywords.international_designator(identifier)
     ephemeris.norad = keywords.catalog_number(identifier)
     return ephemeris
-
-
-def _covariance_text(times_us: Array, matrices_rtn: Array) -> Iterator[str]:
-    yield "\nCOVARIANCE_START\n"
-    for time_us, matrix in zip(times_us, matrices_rtn, strict=True):
-        epoch = iso(time_us, "us").removesuffix("Z")
-        yield ccsds.kvn([("EPOCH", epoch), ("COV_REF_FRAME", "RTN")])
-        for row in range(6):
-            yield " ".join(f"{value:.15e}" for value in matrix[row, : row + 1]) + "\n"
-    yield "COVARIANCE_STOP\n"
-
-
-def oem_text(
-    norad: int | None,
-    name: str,
-    frame: str,
-    parts: list[tuple[Array, Array]],
-    covariance: tuple[Array, Array] | None = None,
-) -> Iterator[str]:
-    """`parts` are segments: times, and states in `frame`. `covariance` is times and matrices."""
-    header = [("CREATION_DATE", iso(now_us()).removesuffix("Z")), ("ORIGINATOR", "SCREENER")]
-    yield ccsds.message("OEM", "3.0", header, xml=False)
-    identifier = str(norad or "UNKNOWN")
-    for times_us, states in parts:
-        times = np.datetime_as_string(as_times(times_us)).tolist()
-        meta = [
-            ("OBJECT_NAME", name or identifier),
-            ("OBJECT_ID", identifier),
-            ("CENTER_NAME", "EARTH"),
-            ("REF_FRAME", frame.upper()),
-            ("TIME_SYSTEM", "UTC"),
-            ("START_TIME", times[0]),
-            ("STOP_TIME", times[-1]),
-        ]
-        yield f"\nMETA_START\n{ccsds.kvn(meta)}META_STOP\n\n"
-        timed_states = zip(times, states.tolist(), strict=True)
-        yield "".join(_STATE_LINE.format(time, *state) for time, state in timed_states)
-        if covariance:
-            covariance_us, matrices_rtn = covariance
-            inside = (covariance_us >= times_us[0]) & (covariance_us <= times_us[-1])
-            if inside.any():
-                yield from _covariance_text(covariance_us[inside], matrices_rtn[inside])

@@ -3,12 +3,15 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
+from typing import Self
 
 import numpy as np
 
 from screener.basics.table import Array
 from screener.basics.time import parse_times
 from screener.basics.words import counted
+from screener.formats.ephemerides.tidy import tidy_records
+from screener.formats.text.ccsds import Item
 from screener.formats.text.delimited import Fields
 from screener.formats.text.documents import Document
 
@@ -39,6 +42,11 @@ class Rows:
     in_leap_second: Array
     numbers: Array
     kept: Array  # their places among all the records
+
+    def take(self, rows: Array) -> Self:
+        return type(self)(
+            self.times_us[rows], self.in_leap_second[rows], self.numbers[rows], self.kept[rows]
+        )
 
 
 EpochReader = Callable[[Sequence[str]], Epochs]
@@ -79,3 +87,32 @@ def read_rows(
         document.note(lines[first], f"{faults[first]}. Left out: {left_out}")
     kept = np.setdiff1d(np.arange(len(records)), list(faults))
     return Rows(epochs.times_us[kept], epochs.in_leap_second[kept], numbers[kept], kept)
+
+
+def _tidy_rows(lines: Sequence[Item], width: int, read_epochs: EpochReader) -> Rows | None:
+    """The quick way, for lines with no flaw."""
+    records = tidy_records("\n".join([line.value for line in lines]) + "\n", 0, width)
+    if records is None:
+        return None
+    letters, numbers = records
+    texts = [line.value.partition(" ")[0] for line in lines]
+    if letters.view(f"S{letters.shape[1]}").ravel().astype(str).tolist() != texts:
+        return None  # some record is not one line
+    epochs = read_epochs(texts)
+    if epochs.causes:
+        return None
+    return Rows(epochs.times_us, epochs.in_leap_second, numbers, np.arange(len(lines)))
+
+
+def read_lines(
+    document: Document, lines: Sequence[Item], width: int, read_epochs: EpochReader
+) -> Rows:
+    """As `read_rows`, where each record is a line of words."""
+    tidy = _tidy_rows(lines, width, read_epochs)
+    if tidy:
+        return tidy
+    records = []
+    for line in lines:
+        epoch, *numbers = line.value.split()
+        records.append(Record(line.line, epoch, numbers))
+    return read_rows(document, records, width, read_epochs)

@@ -1,102 +1,218 @@
-"""SP3 precise orbits: Earth-fixed positions, and sometimes velocities, of many satellites."""
+"""SP3 precise orbits, versions a to d: positions, and sometimes velocities, of many satellites."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 
 import numpy as np
 
+from screener.basics import frames
 from screener.basics.errors import InputError
 from screener.basics.table import Array
-from screener.basics.time import parse_time, to_utc
-from screener.formats.text.delimited import number_rows
+from screener.basics.time import (
+    SECOND_US,
+    leap_seconds_between,
+    time_system_named,
+    to_us,
+)
+from screener.basics.words import counted
+from screener.formats.ephemerides.assembly import Part, assemble
+from screener.formats.ephemerides.rows import Epochs, Record, Rows, read_rows
 from screener.formats.text.documents import Document
+from screener.objects.ephemeris import Ephemeris
 from screener.objects.samples import Samples
 
+_FIRST_LINE = re.compile(r"^[ \t]*#(?:[a-d][PV]\d{4}|[a-d ] \d{4} .*\s*##).*", re.MULTILINE)
+_RECORD = re.compile(r"[PV][A-Z \d][ \d]\d[ \-\d]")
+_FRAME = slice(46, 51)
 _SATELLITE = slice(1, 4)
 _VECTOR = slice(4, 46)
-_DM_PER_KM = 1e4
+_NUMBER = re.compile(r"-?\d*\.\d{6}(?=\d+\.)|-?[^\s-]+")  # wide ones have no blank between them
+_ABSENT = 999_999  # from this value on; zeros mean the same
+# Terrestrial frames go by the names of those who work them out, and a year.
+_EARTH_FIXED = re.compile(r"(IT|IG|IER|SLR|WGS|PZ|CGC|BDC|GTR|JGS|DPO|ECE?F|UNDEF|$)")
+_INERTIAL = re.compile(r"ECI|INER|CRS|CIS|[BM]1?950")
+_KM_S_PER_UNIT = {"dm/s": 1e-4, "m/s": 1e-3, "km/s": 1.0, "cm/s": 1e-5, "mm/s": 1e-6}
+_STANDARD_UNIT = "dm/s"
 
 _Lines = list[tuple[int, str]]  # each with its number
 
 
 @dataclass
 class _Records:
-    """One satellite's lines."""
+    """One satellite's, by the line of their epoch."""
 
-    epochs_us: list[int] = field(default_factory=list)  # all of the file's
-    positions: _Lines = field(default_factory=list)
-    velocities: _Lines = field(default_factory=list)
-    epoch_of_position: list[int] = field(default_factory=list)
+    positions: dict[int, Record] = field(default_factory=dict)
+    velocities: dict[int, Record] = field(default_factory=dict)
 
 
 def is_sp3(document: Document) -> bool:
-    return bool(re.search(r"^\s*#[a-d][PV]\d{4}", document.head, re.MULTILINE))
+    return bool(_FIRST_LINE.search(document.head))
 
 
-def _choose_satellite(document: Document, lines: _Lines, wanted: str | None, remedy: str) -> str:
-    names = sorted({text[_SATELLITE] for _, text in lines if re.match(r"P[A-Z ][ \d]\d[ -]", text)})
-    if wanted is None and len(names) == 1:
-        return names[0]
-    if wanted is None or wanted.upper() not in names:
-        raise document.error(None, f"holds the satellites {', '.join(names) or 'none'}; {remedy}")
-    return wanted.upper()
+def _satellite_named(text: str) -> str:
+    """With a letter and two digits. Version a has no letters, and only GPS."""
+    named = re.fullmatch(r"([A-Z]?) *(\d\d?\d?)", text.strip().upper())
+    return f"{named[1] or 'G'}{int(named[2]):02d}" if named else text
 
 
-def _time_system(lines: _Lines) -> str:
+def _choose_satellite(document: Document, names: set[str], wanted: str | None, remedy: str) -> str:
+    if wanted is None:
+        fitting = names
+    elif _satellite_named(wanted) in names:
+        fitting = {_satellite_named(wanted)}
+    else:
+        fitting = {name for name in names if name[1:] == wanted.zfill(2)}
+    if len(fitting) != 1:
+        listed = ", ".join(sorted(names)) or "none"
+        raise document.error(None, f"holds the satellites {listed}; {remedy}")
+    return min(fitting)
+
+
+def _time_system(document: Document, lines: _Lines) -> str:
     """From the first %c line. Old versions hold a placeholder there, and mean GPS time."""
-    for _, text in lines:
+    for line, text in lines:
         words = text.split()
         if text.startswith("%c") and len(words) > 3:
-            return "GPS" if words[3] == "ccc" else words[3]
+            try:
+                system = time_system_named("GPS" if words[3].lower() == "ccc" else words[3])
+            except InputError as error:
+                raise document.error(line, error) from None
+            if system == "GLO":
+                cause = "GLO is read as UTC, as RINEX defines it; for UTC + 3 h, write GLONASS"
+                document.note(line, cause)
+            return system
     return "GPS"
 
 
-def _epoch_us(document: Document, line: int, text: str) -> int:
+def _frame(document: Document) -> str:
+    first_line = _FIRST_LINE.search(document.head)
+    text = first_line[0].strip() if first_line else ""
+    is_aligned = text[_FRAME.start - 1 : _FRAME.start].isspace()
+    words = [text[_FRAME].strip()] if is_aligned else text.split()[8:9]
+    label = "".join(words).upper()
+    if _EARTH_FIXED.match(label):
+        return "itrf"
+    if _INERTIAL.match(label):
+        cause = f"the coordinate system {label!r} is not read; give GCRF, J2000, TEME, TOD or ITRF"
+        raise document.error(None, cause)
     try:
-        year, month, day, hour, minute, second = text.removeprefix("*").split()
-        return parse_time(f"{year}-{month}-{day} {hour}:{int(minute):02d}:{float(second):09.6f}")
-    except ValueError:
-        raise document.error(line, "not an SP3 epoch; mend the line") from None
+        return frames.frame_named(label)
+    except InputError:
+        document.note(None, f"the coordinate system {label!r} is unknown, and is taken as ITRF")
+        return "itrf"
 
 
-def _records(document: Document, lines: _Lines, satellite: str) -> _Records:
+def _time_us(text: str) -> int:
+    """Some programs write the minute 60 or the hour 24, and do not carry it."""
+    *date, hour, minute, second = text.split()
+    year, month, day = map(int, date)
+    if not (0 <= int(hour) <= 24 and 0 <= int(minute) <= 60 and 0 <= float(second) < 61):
+        raise ValueError(text)
+    clock = timedelta(hours=int(hour), minutes=int(minute), seconds=float(second))
+    return to_us(datetime(year, month, day) + clock)
+
+
+def _epochs(texts: Sequence[str]) -> Epochs:
+    epochs = Epochs(np.zeros(len(texts), np.int64), np.zeros(len(texts), bool), {})
+    for row, text in enumerate(texts):
+        try:
+            time_us = _time_us(text)
+        except (ValueError, OverflowError):
+            epochs.causes[row] = f"above it, {text[:40]!r}, is not a time; mend the line"
+            continue
+        epochs.times_us[row] = time_us
+        if float(text.split()[-1]) >= 60:
+            epochs.in_leap_second[row] = bool(leap_seconds_between(time_us - SECOND_US, time_us))
+    return epochs
+
+
+def _records(document: Document, lines: _Lines, spellings: set[str]) -> _Records:
     records = _Records()
+    epoch_line = 0
+    epoch = ""
+    without_epoch = []
     for line, text in lines:
         if text.startswith("*"):
-            records.epochs_us.append(_epoch_us(document, line, text))
-        elif records.epochs_us and text.startswith(f"P{satellite}"):
-            records.positions.append((line, text))
-            records.epoch_of_position.append(len(records.epochs_us) - 1)
-        elif records.epochs_us and text.startswith(f"V{satellite}"):
-            records.velocities.append((line, text))
+            epoch_line = line
+            epoch = text.removeprefix("*").strip()
+        elif text[_SATELLITE] in spellings and text[0] in "PV":
+            found = records.positions if text[0] == "P" else records.velocities
+            if not epoch_line or epoch_line in found:
+                without_epoch.append(line)
+                continue
+            is_whole = len(text) >= _VECTOR.stop
+            numbers = _NUMBER.findall(text[_VECTOR]) if is_whole else []
+            found[epoch_line] = Record(line, epoch, numbers)
+    if without_epoch:
+        left_out = counted(len(without_epoch), "record")
+        document.note(
+            without_epoch[0], f"no epoch of its own stands above it. Left out: {left_out}"
+        )
     return records
 
 
-def _vectors(document: Document, lines: _Lines) -> Array:
-    """(n, 3). A minus sign may be all that parts two numbers."""
-    rows = []
-    for line, text in lines:
-        is_whole = len(text) >= _VECTOR.stop
-        rows.append((line, re.findall(r"-?[^\s-]+", text[_VECTOR]) if is_whole else []))
-    return number_rows(document, rows, 3)
+def _is_present(vectors: Array) -> Array:
+    return np.asarray(vectors.any(axis=1) & (np.abs(vectors) < _ABSENT).all(axis=1))
+
+
+def _speed_unit(times_us: Array, position_km: Array, velocity: Array) -> str:
+    """The one in which the velocities best cover the way between the positions."""
+    step_s = np.abs(np.diff(times_us)) / SECOND_US
+    way_km = frames.length(np.diff(position_km, axis=0))
+    covered = frames.length(velocity[1:] + velocity[:-1]) / 2 * step_s
+    tells = (way_km > 0) & (covered > 0)
+    if not tells.any():
+        return _STANDARD_UNIT
+    km_s_per_unit = np.median(way_km[tells] / covered[tells])
+    return min(_KM_S_PER_UNIT, key=lambda unit: abs(np.log(_KM_S_PER_UNIT[unit] / km_s_per_unit)))
+
+
+def _velocities_km_s(document: Document, records: _Records, positions: Rows) -> Array:
+    """(n, 3), with zeros for those that are absent; or (n, 0) if most are."""
+    epoch_lines = np.array(list(records.positions))[positions.kept].tolist()
+    rows = np.flatnonzero([line in records.velocities for line in epoch_lines])
+    velocity = np.zeros_like(positions.numbers)
+    try:
+        given = read_rows(document, [records.velocities[epoch_lines[i]] for i in rows], 3, _epochs)
+        velocity[rows[given.kept]] = given.numbers
+    except InputError as fault:
+        document.notes.append(f"{fault}. The velocities are left out")
+    is_present = _is_present(velocity)
+    if 2 * is_present.sum() <= len(velocity):
+        return velocity[:, :0]
+    velocity[~is_present] = 0
+    unit = _speed_unit(
+        positions.times_us[is_present], positions.numbers[is_present], velocity[is_present]
+    )
+    if unit != _STANDARD_UNIT:
+        cause = f"by its positions the velocities are in {unit}, not SP3's dm/s, and are read so"
+        document.note(None, cause)
+    return np.asarray(velocity * _KM_S_PER_UNIT[unit])
 
 
 def read_sp3(document: Document, satellite: str | None, remedy: str) -> tuple[str, Samples]:
     """A satellite's name, and its positions or states."""
     lines = [(line, text) for line, text in enumerate(map(str.strip, document.lines), 1) if text]
-    satellite = _choose_satellite(document, lines, satellite, remedy)
-    records = _records(document, lines, satellite)
-    samples = _vectors(document, records.positions)
-    if len(records.velocities) == len(samples):
-        samples = np.hstack([samples, _vectors(document, records.velocities) / _DM_PER_KM])
-    _, last_text = lines[-1]
-    if not last_text.startswith("EOF"):
-        document.notes.append(f"{document.name}: no EOF line; the file may be cut short")
-    system = _time_system(lines)
-    times_us = np.array(records.epochs_us, np.int64)[records.epoch_of_position]
-    try:
-        to_utc(times_us[:1], system)  # raises if the system is not known
-    except InputError as error:
-        raise document.error(None, error) from None
-    known = samples[:, :3].any(axis=1)  # zeros stand for a missing position
-    return satellite, Samples(times_us[known], samples[known], "itrf", system)
+    written = {text[_SATELLITE] for _, text in lines if _RECORD.match(text)}
+    satellite = _choose_satellite(document, set(map(_satellite_named, written)), satellite, remedy)
+    spellings = {text for text in written if _satellite_named(text) == satellite}
+    records = _records(document, lines, spellings)
+    if not records.positions:
+        raise document.error(None, f"holds no position of {satellite}; it may be cut short")
+    if not any(text.startswith("EOF") for _, text in reversed(lines)):
+        document.note(None, "no EOF line; the file may be cut short")
+
+    rows = read_rows(document, list(records.positions.values()), 3, _epochs)
+    rows = rows.take(_is_present(rows.numbers))
+    values = np.hstack([rows.numbers, _velocities_km_s(document, records, rows)])
+    system = _time_system(document, lines)
+    return satellite, Samples(rows.times_us, values, _frame(document), system, rows.in_leap_second)
+
+
+def read_sp3_ephemeris(document: Document, satellite: str | None) -> Ephemeris:
+    name, samples = read_sp3(document, satellite, "name one as FILE=G01:NORAD")
+    ephemeris = assemble(document, [Part(samples)])
+    ephemeris.name = name
+    return ephemeris

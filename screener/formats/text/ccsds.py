@@ -11,28 +11,26 @@ from screener.formats.text.documents import MOST_NESTING, TOO_DEEP, Document, pr
 
 STATE_KEYS = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
 STATE_UNITS = ("km", "km", "km", "km/s", "km/s", "km/s")
+COVARIANCE_KEYS = [f"C{STATE_KEYS[i]}_{STATE_KEYS[j]}" for i in range(6) for j in range(i + 1)]
 _T = TypeVar("_T")
 
 _COMMENT = "COMMENT"
 _MOST_KVN_CHARACTERS = 200  # of a value, so that its line stays within the standard's 254
 _XML_CHUNK_CHARACTERS = 1 << 20
-_XML_START = re.compile(r"<(\?xml|!--|!DOCTYPE|[\w:]*(ndm|omm|oem|cdm|tdm|html)\b)", re.IGNORECASE)
+_XML_START = re.compile(
+    r"<(\?xml|!--|!DOCTYPE|[\w:]*(ndm|omm|oem|ocm|opm|cdm|tdm|html)\b)", re.IGNORECASE
+)
 _NUMBER_WITH_UNIT = re.compile(r"([-+.\deED]+|NaN)\s*\[([^\]]*)\]")
 _XML_ESCAPES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
-_MARKERS = {
-    "META_START",
-    "META_STOP",
-    "DATA_START",
-    "DATA_STOP",
-    "COVARIANCE_START",
-    "COVARIANCE_STOP",
-}
+_BLOCKS = ("META", "DATA", "COVARIANCE", "TRAJ", "PHYS", "COV", "MAN", "PERT", "OD", "USER")
+_MARKERS = {f"{block}_{end}" for block in _BLOCKS for end in ("START", "STOP")}
+_DATA_LINE_TAGS = ("trajLine", "covLine", "manLine")  # XML's wrapping of what KVN has on a line
 
 
 class Item(NamedTuple):
     """`KEY = value [unit]`.
 
-    A KVN data line has no key. The opening of an XML container has the key `<name`.
+    A data line has no key. The opening of an XML container has the key `<name`.
     """
 
     line: int
@@ -46,7 +44,7 @@ def is_xml(document: Document) -> bool:
 
 
 def is_message(document: Document, kind: str) -> bool:
-    """Whether the document is a message of this kind: "OMM", "OEM", "CDM" or "TDM"."""
+    """Whether the document is a message of this kind: "OMM", "OEM", "OCM", "CDM" or "TDM"."""
     pattern = rf"<(\w+:)?{kind}[\s>]" if is_xml(document) else rf"^\s*CCSDS_{kind}_VERS\s*="
     return bool(re.search(pattern, document.head, re.IGNORECASE | re.MULTILINE))
 
@@ -115,7 +113,7 @@ class _XmlReader:
         self._content.clear()
         if len(self._open_units) > MOST_NESTING:
             raise self._document.error(self._parser.CurrentLineNumber, TOO_DEEP)
-        if not name.isupper():
+        if not name.isupper() and name not in _DATA_LINE_TAGS:
             self._found.append(Item(self._parser.CurrentLineNumber, "<" + name, ""))
 
     def _close_tag(self, tag: str) -> None:
@@ -124,6 +122,8 @@ class _XmlReader:
         if name.isupper():
             value = "".join(self._content).strip()
             self._found.append(Item(self._parser.CurrentLineNumber, name, value, unit))
+        elif name in _DATA_LINE_TAGS and (words := "".join(self._content).split()):
+            self._found.append(Item(self._parser.CurrentLineNumber, "", " ".join(words)))
 
     def _refuse_doctype(self, *_: object) -> None:
         cause = "XML with a DOCTYPE or entities is refused; remove them"
@@ -167,6 +167,8 @@ def _kvn_lines(nodes: Sequence[Node]) -> Iterator[str]:
     for key, value, *unit in nodes:
         if not isinstance(value, str):
             yield from _kvn_lines(value)  # KVN does not show containers
+        elif key in _DATA_LINE_TAGS:
+            yield value
         elif key == _COMMENT:
             yield f"{_COMMENT} {_kvn_text(value)}"
         else:
@@ -187,6 +189,7 @@ def _xml_lines(nodes: Sequence[Node], indent: str) -> Iterator[str]:
 
 
 XML_DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
+XML_NAMESPACE = 'xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance"'  # every root must have it
 
 
 def kvn(nodes: Sequence[Node]) -> str:
@@ -197,5 +200,5 @@ def message(kind: str, version: str, nodes: Sequence[Node], *, xml: bool) -> str
     """One message, without the XML declaration."""
     if not xml:
         return kvn([(f"CCSDS_{kind}_VERS", version), *nodes])
-    opening = f'<{kind.lower()} id="CCSDS_{kind}_VERS" version="{version}">'
+    opening = f'<{kind.lower()} {XML_NAMESPACE} id="CCSDS_{kind}_VERS" version="{version}">'
     return "\n".join([opening, *_xml_lines(nodes, "  "), f"</{kind.lower()}>\n"])

@@ -1,9 +1,11 @@
 """From a path to clean text: the one place that unpacks, decodes and limits input."""
 
+import bz2
 import codecs
 import gzip
 import io
 import logging
+import lzma
 import os
 import re
 import sys
@@ -18,7 +20,7 @@ from typing import IO, TypeAlias
 from screener.basics.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
-_Stream: TypeAlias = IO[bytes] | gzip.GzipFile
+_Stream: TypeAlias = IO[bytes] | io.BufferedIOBase
 
 MOST_BYTES = 4 << 30
 MOST_GROWTH = 200  # real catalogs unpack to at most 25 times their size
@@ -30,8 +32,22 @@ TOO_DEEP = f"nested more than {MOST_NESTING} deep; check the file"
 _CHUNK_BYTES = 16 << 20
 _LEAST_ALLOWANCE_BYTES = 4 * _CHUNK_BYTES
 _GZIP_START = b"\x1f\x8b"
-_ZIP_START = b"PK\x03\x04"
-_ARCHIVE_ERRORS = (OSError, EOFError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFile)
+_XZ_START = b"\xfd7zXZ\x00"
+_BZIP2_START = b"BZh"
+_COMPRESS_START = b"\x1f\x9d"
+# Names of objects may begin with BZh, so bzip2 is told by the mark of its first block as well.
+_ARCHIVE_START = re.compile(
+    rb"\x1f\x8b|PK\x03\x04|\xfd7zXZ\x00|BZh[1-9]1AY&SY|\x1f\x9d[\x09-\x10\x89-\x90]"
+)
+_ARCHIVE_ERRORS = (
+    OSError,
+    EOFError,
+    ValueError,
+    RuntimeError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+)
 _SNIFFED_BYTES = 200
 _UTF16_ZERO_SHARE = 0.4  # in Latin text, nearly half of the bytes are zero
 _XML_ENCODING = re.compile(
@@ -181,13 +197,13 @@ class _Allowance:
 
 
 def unpack(name: str, data: bytes) -> Iterator[Document]:
-    """The text files in some bytes, which may be text, gzip or zip."""
+    """The text files in some bytes, which may be text, gzip, bzip2, xz, compress or zip."""
     allowed_bytes = max(_LEAST_ALLOWANCE_BYTES, MOST_GROWTH * len(data))
     return _unpack(name, data, _Allowance(min(allowed_bytes, MOST_BYTES)), depth=0)
 
 
 def _unpack(name: str, data: bytes, allowance: _Allowance, depth: int) -> Iterator[Document]:
-    if not data.startswith((_GZIP_START, _ZIP_START)):
+    if not _ARCHIVE_START.match(data):
         yield decode(name, data)
         return
     if depth == MOST_ARCHIVE_DEPTH:
@@ -205,10 +221,27 @@ def _unpack(name: str, data: bytes, allowance: _Allowance, depth: int) -> Iterat
         raise InputError(f"{name}: {cause}") from None
 
 
-def _members(name: str, data: bytes) -> Iterator[tuple[str, _Stream]]:
-    """The name and the content of each visible file in a gzip or zip archive."""
+def _single_stream(data: bytes) -> _Stream | None:
+    """The content of a compressed file. None for a zip archive."""
+    packed = io.BytesIO(data)
     if data.startswith(_GZIP_START):
-        yield name, gzip.GzipFile(fileobj=io.BytesIO(data))
+        return gzip.GzipFile(fileobj=packed)
+    if data.startswith(_BZIP2_START):
+        return bz2.BZ2File(packed)
+    if data.startswith(_XZ_START):
+        return lzma.LZMAFile(packed)
+    if data.startswith(_COMPRESS_START):
+        from uncompresspy import LZWFile
+
+        # The format has no mark of its end, so it is the text's reader that sees a cut.
+        return io.BufferedReader(LZWFile(packed, warn_truncation=False, save_checkpoints=False))
+    return None
+
+
+def _members(name: str, data: bytes) -> Iterator[tuple[str, _Stream]]:
+    """The name and the content of each visible file in an archive."""
+    if stream := _single_stream(data):
+        yield name, stream
         return
     archive = zipfile.ZipFile(io.BytesIO(data))
     if "[Content_Types].xml" in archive.namelist():

@@ -9,6 +9,8 @@ from typing import BinaryIO
 from screener.basics.errors import InputError
 from screener.formats.text.documents import PathLike
 
+EPHEMERIS_KINDS = ("oem", "oem.xml", "ocm", "ocm.xml")
+
 _MOST_DRAFT_STEM = 100  # characters, so that a draft's name fits wherever its target's does
 
 

@@ -129,7 +129,9 @@ def read_tracking(path: PathLike, wanted: str | None, frame: str) -> tuple[str, 
     source = document(path)
     if is_sp3(source):
         name, samples = read_sp3(source, wanted, "choose one with --object")
-        table = _position_table(to_utc(samples.times_us, samples.system), samples.values, "itrf")
+        times_us = to_utc(samples.times_us, samples.system)
+        table = _position_table(times_us, samples.values, samples.frame)
+        source.log_notes()
     elif ccsds.is_message(source, "TDM"):
         by_craft = read_tdm(source)
         name = _one_object(source, by_craft, wanted)

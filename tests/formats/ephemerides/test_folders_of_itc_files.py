@@ -47,11 +47,23 @@ def test_a_flaw_is_left_to_the_patient_reader(flaw):
     assert tidy_records(f"{text}t {flaw}\n{text}", 0, 2) is None
 
 
-def test_an_impossible_day_is_named(folder):
+@pytest.mark.parametrize(
+    ("old", "new", "warning"),
+    [
+        ("2025365233000", "2025366233000", "line 125: the epoch"),
+        ("2025365233000.125", "20253652330x0.125", "line 125: the epoch"),
+        ("2025365233000.125 ", "2025365233000.125 x", "line 125: a value"),
+        ("3.1000000000e-03 ", "", "line 126: 20 numbers"),
+        ("3.1000000000e-03 ", "-1 ", "negative variance"),
+    ],
+)
+def test_a_bad_record_loses_only_itself(folder, caplog, old, new, warning):
     path = folder / "TEME_1_A_.txt"
-    path.write_text(path.read_text().replace("2025365230000", "2025366230000"))
-    with pytest.raises(screener.InputError, match="line 5"):
-        screener.load_ephemeris(path)
+    path.write_text(path.read_text().replace(old, new, 1))
+    ephemeris = screener.load_ephemeris(path)
+    assert ephemeris.states_at(moment(-1800)) == pytest.approx(Flight(PASS.first)(-1800), abs=1e-4)
+    assert ephemeris.covariance_rtn_at(moment(SECONDS[30]))[0, 0, 0] == pytest.approx(31e-4)
+    assert warning in caplog.text
 
 
 def test_keeping_only_the_window_changes_no_event(folder, caplog):
@@ -61,8 +73,9 @@ def test_keeping_only_the_window_changes_no_event(folder, caplog):
     of_folder = screener.screen(COLLISION, moment(-100), ephemerides=folder, **options)
     assert of_folder.events.miss_km == pytest.approx([0.02], abs=1e-5)
     assert of_folder.verification.passed
-    for column in ("tca", "miss_km", "pc", "pc_source", "age_1_days"):
+    for column in ("tca", "miss_km", "pc_source", "age_1_days"):
         assert of_folder.events[column] == of_whole.events[column]
+    assert of_folder.events.pc == pytest.approx(of_whole.events.pc, rel=1e-12, abs=0)
     assert "MANIFEST.txt: not an ephemeris" in caplog.text
 
     later = screener.screen(COLLISION, moment(90_000), hours=1, ephemerides=folder).uncovered

@@ -1,0 +1,27 @@
+import bz2
+import gzip
+import lzma
+
+import ncompress
+import pytest
+
+import screener
+from screener.formats.text import documents
+
+PACKERS = [gzip.compress, bz2.compress, lzma.compress, ncompress.compress]
+TEXT = "".join(f"line {number}\n" for number in range(20_000))
+
+
+@pytest.mark.parametrize("pack", PACKERS)
+def test_each_kind_unpacks_and_tells_of_damage(pack):
+    packed = pack(TEXT.encode())
+    assert [found.text for found in documents.unpack("x", packed)] == [TEXT]
+    with pytest.raises(screener.InputError, match="x: the archive is damaged"):
+        list(documents.unpack("x", packed[:12] + b"\xff" * 99))
+
+
+@pytest.mark.parametrize("pack", PACKERS)
+def test_each_kind_stops_at_the_limit(pack, monkeypatch):
+    monkeypatch.setattr(documents, "MOST_BYTES", len(TEXT) - 1)
+    with pytest.raises(screener.InputError, match="more than the limit"):
+        list(documents.unpack("x", pack(TEXT.encode())))
