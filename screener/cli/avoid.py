@@ -72,7 +72,8 @@ def command(
         list[str] | None,
         Argument(
             metavar="[SOURCE]...",
-            help="The catalog, as for screen; optional with --cdm.",
+            help="The catalog, as for screen; optional with --cdm. With --encounter, the "
+            "nightly config or its database.",
             show_default=False,
         ),
     ] = None,
@@ -86,6 +87,9 @@ def command(
     cdm: Annotated[
         Path | None,
         Option(metavar="FILE", help="Plan from this CDM, or from the newest in a folder."),
+    ] = None,
+    encounter: Annotated[
+        int | None, Option(metavar="N", help="Plan for this encounter of the nightly history.")
     ] = None,
     other: Annotated[
         str | None, Option(metavar="NORAD", help="The other object, if several are near that time.")
@@ -136,7 +140,9 @@ def command(
     outputs = Outputs(output, ["svg", *EPHEMERIS_KINDS], [*sources, *ephemerides, cdm, radii])
     frame = frame_named(frame)
     catalog: object = None
-    if sources:
+    if sources and encounter is not None:
+        catalog = sources[0] if len(sources) == 1 else sources
+    elif sources:
         catalog = screener.load(
             *sources, strict=strict, offline=offline, ignore_checksums=ignore_checksums
         )
@@ -160,6 +166,7 @@ def command(
         as_of=as_of,
         radii=radii,
         cdm=cdm,
+        encounter=encounter,
     )
     _recommend(plan)
     _write(plan, outputs, frame)
