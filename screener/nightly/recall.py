@@ -11,7 +11,7 @@ from screener.basics.errors import InputError, check_range
 from screener.basics.time import as_us
 from screener.formats.text.documents import Document
 from screener.nightly import history, inputs
-from screener.nightly.config import read_config
+from screener.nightly.config import config_of
 from screener.nightly.database import open_history
 from screener.objects.catalog import Catalog
 from screener.objects.ephemeris import Ephemeris
@@ -73,18 +73,9 @@ def _recall(database: Connection, encounter: int) -> Recalled:
     )
 
 
-def _database_path(site: Path | None) -> Path:
-    if site is None:
-        usual_config = Path("nightly.toml")
-        site = usual_config if usual_config.exists() else Path("history.sqlite")
-    if site.suffix.lower() != ".toml":
-        return site
-    config = read_config(site)
-    return config.path(config.database)
-
-
 def recall(site: Path | None, encounter: int) -> Recalled:
     """`site` is the nightly config or its database."""
     check_range("encounter", encounter, 1, _LARGEST_NUMBER)
-    with open_history(_database_path(site)) as database:
+    config = config_of(site)
+    with open_history(config.path(config.database)) as database:
         return _recall(database, encounter)

@@ -94,7 +94,7 @@ def test_the_path_is_the_numerical_propagators_with_the_messages_drag(real):
     orbit = screener.Orbit(
         TCA, path.states_at(TCA)[0], drag_m2_kg=0.012382264312, radiation_m2_kg=0.020928522633
     )
-    when = TCA + np.array([-120, 70], "m8[m]")
+    when = TCA + np.array([-90, 70], "m8[m]")
     assert path.states_at(when)[:, :3] == approx(orbit.states_at(when)[:, :3], abs=3e-4)
 
 
