@@ -14,6 +14,7 @@ from own_paths import ephemerides
 from reach import reach
 from search import gpu, scaling, stages
 from starlink_folder import starlink
+from verified import verified
 
 from screener.backends import cpu
 
@@ -27,6 +28,7 @@ BENCHMARKS = {
         stages,
         host,
         reach,
+        verified,
         size,
         loading,
         ephemerides,

@@ -1,6 +1,8 @@
 """Checks a run against code that shares nothing with it."""
 
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -15,8 +17,8 @@ from screener.basics.table import Array
 from screener.basics.time import HOUR_US, iso
 from screener.objects.ephemeris import Ephemeris
 from screener.screening.result import Verification
+from screener.screening.seams import Found
 from screener.screening.slabs import find_all
-from screener.screening.verify_paths import verify_paths
 from screener.screening.window import Window
 
 SEED = 20090210
@@ -25,6 +27,7 @@ MANY = 10_000
 FEW = 300
 SLICES = 4
 WORK = 500_000  # tracks times cells
+_MOST_THREADS = 3  # the k-d trees work beside the sgp4 package, which holds the interpreter
 _LIFE_TOLERANCE_US = 3 * HOUR_US  # the reference can step over a dip of seconds, and sees the next
 _FLAT_KM = 1e-6  # a neighbour must be nearer by this to disprove a minimum
 _PAST_THRESHOLD_KM = 1e-5
@@ -60,21 +63,21 @@ class _Sample:
     spans: list[Window]
 
 
-def _wrong_events(run: Run, reference: Reference) -> Array:
+def _with_tracks(job: Job, tracks: Array) -> Job:
+    return replace(job, tracks=job.tracks[tracks], primary=job.primary[tracks], margins_off=0)
+
+
+def _wrong_events(run: Run) -> Array:
     """Events whose states differ from the reference's, or that are no minimum there."""
     events = np.concatenate([run.events, run.edges])
-
-    def states(offset_us: Array | int) -> Array:
-        times_us = (events["tca_us"] + offset_us).repeat(2)
-        return reference.any_states_at(events["track"].ravel(), times_us).reshape(-1, 2, 6)
-
-    def distance_km(pairs: Array) -> Array:
-        return length(pairs[:, 1, :3] - pairs[:, 0, :3])
-
-    at_tca = states(0)
-    miss_km = distance_km(at_tca)
     slack_us = compare.tca_tolerance_us(events).clip(None, CELL_US)
-    nearby_km = np.fmin(distance_km(states(-slack_us)), distance_km(states(slack_us)))
+    times_us = events["tca_us"] + np.outer([0, -1, 1], slack_us)
+    tracks, pairs = np.unique(events["track"].ravel(), return_inverse=True)
+    reference = Reference(_with_tracks(run.job, tracks))
+    states = reference.any_states_at(np.tile(pairs, 3), times_us.repeat(2)).reshape(3, -1, 2, 6)
+    at_tca = states[0]
+    miss_km, before_km, after_km = length(states[:, :, 1, :3] - states[:, :, 0, :3])
+    nearby_km = np.fmin(before_km, after_km)
 
     agrees = (np.abs(at_tca - events["state"]) <= compare.MISS_TOLERANCE_KM).all(axis=(1, 2))
     is_no_minimum = (nearby_km < miss_km - _FLAT_KM) & (events["edge"] == 0)
@@ -111,8 +114,10 @@ def _ends_of_window(run: Run, spans: list[Window]) -> list[Window]:
     return [Window(start_us, start_us + 1), Window(end_us - 1, end_us)]
 
 
-def _search_again(run: Run, judge: Backend, sample: _Sample) -> tuple[int, list[str]]:
-    """How many events the judge finds in a sample, and a line for each that only one side has."""
+def _compare(
+    run: Run, judge: Backend, sample: _Sample, findings: Mapping[Window, Found]
+) -> tuple[int, list[str]]:
+    """How many events the judge found in a sample, and a line for each that only one side has."""
     # Where only one side holds an object to be alive, their events may differ.
     begin_us = run.lives["begin_us"].copy()
     end_us = run.lives["end_us"].copy()
@@ -137,7 +142,7 @@ def _search_again(run: Run, judge: Backend, sample: _Sample) -> tuple[int, list[
     count = 0
     lines = []
     for span in sample.spans:
-        found = find_all(judge, span)
+        found = findings[span]
         theirs = found.events
         theirs["track"] = sample.tracks[theirs["track"]]
         ours = sampled[span.holds(sampled["tca_us"])]
@@ -146,7 +151,7 @@ def _search_again(run: Run, judge: Backend, sample: _Sample) -> tuple[int, list[
         lines += run.lines("extra", only_among(ours, theirs, span))
         lines += other_edges(found.edges, span)
     for moment in _ends_of_window(run, sample.spans):
-        lines += other_edges(find_all(judge, moment).edges, moment)
+        lines += other_edges(findings[moment].edges, moment)
     return count, lines
 
 
@@ -200,6 +205,23 @@ def _seeded_samples(run: Run) -> list[_Sample]:
     return [_broad_sample(run, random), _long_sample(run, random)]
 
 
+def _search_again(
+    run: Run, judges: list[Backend], samples: list[_Sample], threads: int | None
+) -> tuple[Array, list[dict[Window, Found]]]:
+    """The wrong events, and what each sample's judge finds in each span."""
+    with ExitStack() as stack:
+        pool = ThreadPoolExecutor(min(threads or _MOST_THREADS, _MOST_THREADS))
+        stack.callback(pool.shutdown, cancel_futures=True)
+        searches = []
+        for judge, sample in zip(judges, samples, strict=True):
+            stack.callback(judge.close)
+            judge.lives  # noqa: B018 (found here, once, and not by every thread)
+            spans = sample.spans + _ends_of_window(run, sample.spans)
+            searches.append({span: pool.submit(find_all, judge, span) for span in spans})
+        wrong = _wrong_events(run)
+        return wrong, [{span: task.result() for span, task in own.items()} for own in searches]
+
+
 def verify(run: Run, method: bool | str, threads: int | None) -> Verification:
     """`True` searches samples with the reference; the name of a back end repeats the whole run."""
     track_count = len(run.job.tracks)
@@ -210,18 +232,16 @@ def verify(run: Run, method: bool | str, threads: int | None) -> Verification:
         judge_name = str(method)
         samples = [_Sample(np.arange(track_count), [run.window])]
 
-    differences = run.lines("wrong", _wrong_events(run, Reference(run.job)))
+    judges: list[Backend] = [
+        open_backend(judge_name, _with_tracks(run.job, sample.tracks), threads)
+        for sample in samples
+    ]
+    wrong, findings = _search_again(run, judges, samples, threads)
+    differences = run.lines("wrong", wrong)
     searched = []
-    for sample in samples:
-        job = replace(
-            run.job,
-            tracks=run.job.tracks[sample.tracks],
-            primary=run.job.primary[sample.tracks],
-            margins_off=0,
-        )
-        judge = open_backend(judge_name, job, threads)
+    for judge, sample, found in zip(judges, samples, findings, strict=True):
         differences += _other_lives(run, judge, sample.tracks)
-        event_count, lines = _search_again(run, judge, sample)
+        event_count, lines = _compare(run, judge, sample, found)
         differences += lines
         share = sum(span.length_us for span in sample.spans) / run.window.length_us
         searched.append(
@@ -233,6 +253,8 @@ def verify(run: Run, method: bool | str, threads: int | None) -> Verification:
         f"{judge_name} searched {' and '.join(searched)}"
     )
     if run.ephemerides:
+        from screener.screening.verify_paths import verify_paths
+
         step_count, faults = verify_paths(run.ephemerides, run.window)
         covered += f"; integration and splines judged {step_count:,} steps of the ephemerides"
         differences += faults

@@ -8,7 +8,7 @@ from support import CATALOGS, COLLISION, real_catalog, shared, times
 
 import screener
 from screener.backends.jobs import element_job
-from screener.backends.reference_paths import ElementPath
+from screener.backends.reference_paths import element_paths
 from screener.basics import frames
 from screener.basics.status import Status
 from screener.basics.time import as_us, julian
@@ -66,7 +66,7 @@ def test_every_real_object_for_a_week_either_side(date):
         satrecs = list(map(Satrec.twoline2rv, lines[::2], lines[1::2]))
         errors, position, velocity = SatrecArray(satrecs).sgp4(*julian(as_us(when)))
     else:
-        paths = map(ElementPath, element_job(catalog, 0, 0).tracks)
+        paths = element_paths(element_job(catalog, 0, 0).tracks)
         errors, position, velocity = map(
             np.array, zip(*(path.states(as_us(when)) for path in paths), strict=True)
         )

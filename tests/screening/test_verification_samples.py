@@ -1,5 +1,6 @@
 """Which objects and times of a large run are searched again. A stand-in judge keeps notes."""
 
+from bisect import insort
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -58,11 +59,14 @@ class Judge:
         return endless_lives(len(self.tracks))
 
     def search(self, span):
-        self.spans.append(span)
+        insort(self.spans, span, key=lambda span: span.start_us)
         among = np.isin(self.truth["track"], self.tracks).all(axis=1)
         found = self.truth[among & span.holds(self.truth["tca_us"])]
         found["track"] = np.searchsorted(self.tracks, found["track"])
         return Found(found, found[:0])
+
+    def close(self):
+        pass
 
 
 @pytest.fixture
@@ -78,7 +82,7 @@ def check(monkeypatch):
 
         monkeypatch.setattr(verify, "open_backend", open_judge)
         monkeypatch.setattr(verify, "find_all", Judge.search)
-        monkeypatch.setattr(verify, "_wrong_events", lambda run, _: run.events[:0])
+        monkeypatch.setattr(verify, "_wrong_events", lambda run: run.events[:0])
         return verify.verify(run, method, 3), judges
 
     return check
