@@ -96,16 +96,22 @@ def test_a_pass_is_found_in_the_cell_where_a_life_begins_or_ends(before_s, after
         (
             Status.DECAYED,
             {
-                "mean_motion_rev_day": (12, 12.0001),
-                "eccentricity": (0.2078, 0.2088),
-                "bstar": (1e-7, 1e-5),
+                "mean_motion_rev_day": (4, 4.00001),
+                "eccentricity": (0.6193, 0.6201),
+                "bstar": (0, 1e-9),
                 "inclination_deg": (20, 90),
+                "node_deg": (0, 360),
             },
         ),
         (
             Status.ECCENTRICITY_OUT_OF_RANGE,
             {
-"mean_motion_rev_day": (16.06, 16.08), "eccentricity": (0.00014, 0.00017), "bstar": (-2.85, -2.75), "perigee_deg": (260, 268), "anomaly_deg": (290, 300),},
+                "mean_motion_rev_day": (16.06, 16.08),
+                "eccentricity": (0.00014, 0.00017),
+                "bstar": (-2.85, -2.75),
+                "perigee_deg": (260, 268),
+                "anomaly_deg": (290, 300),
+            },
         ),
     ],
     ids=["grazing", "dragged"],
