@@ -21,6 +21,8 @@ STEP_US = 10 * SECOND_US
 _STATES_AT_ONCE = 250_000
 _CELLS_IN_A_SLAB = (8, 240)
 _ROUNDING_KM = 1e-9
+_FEW_TRACKS = 1000  # so few seldom meet, and long chords save more states than they add pairs
+_LONG_CHORD_US = 4 * CELL_US
 
 
 class Reference:
@@ -32,6 +34,7 @@ class Reference:
         self.job = job
         cells = np.clip(_STATES_AT_ONCE // (len(job.tracks) + 1), *_CELLS_IN_A_SLAB)
         self.slab_us = CELL_US * int(cells)
+        self._chord_us = _LONG_CHORD_US if len(job.tracks) <= _FEW_TRACKS else CELL_US
         self._wide_km = job.tracks["wide_km"]
         self._stopped = False
 
@@ -91,7 +94,7 @@ class Reference:
         states = self.any_states_at(np.nonzero(waits)[0], held_us[waits])
         position_km[waits] = states[:, :3]
         velocity_km_s[waits] = states[:, 3:]
-        return Chords(position_km, velocity_km_s, is_alive)
+        return Chords(knots_us / SECOND_US, position_km, velocity_km_s, is_alive)
 
     def _is_searched(self, pairs: Array) -> Array:
         groups = self.job.tracks["group"][pairs]
@@ -106,9 +109,9 @@ class Reference:
         steps, tracks = np.divmod(distinct, count)
         return self.states_at(tracks, steps * STEP_US)[places, :3]
 
-    def _sampled_minima(self, pairs: Array, cells_us: Array) -> Array:
-        """Rows of two tracks and a time: a sample of their cell, nearer than those beside it."""
-        times_us = cells_us[:, None] + np.arange(-STEP_US, CELL_US + 2 * STEP_US, STEP_US)
+    def _sampled_minima(self, pairs: Array, from_us: Array) -> Array:
+        """Rows of two tracks and a time: a sample on their chords, nearer than those beside it."""
+        times_us = from_us[:, None] + np.arange(-STEP_US, self._chord_us + 2 * STEP_US, STEP_US)
         position_km = self._positions_km(pairs[:, :, None], times_us[:, None])
         apart_km = position_km[:, 1] - position_km[:, 0]
         distance_km = np.linalg.norm(apart_km, axis=2)
@@ -172,13 +175,13 @@ class Reference:
         return edges
 
     def screen(self, begin_us: int, end_us: int) -> Array:
-        knots_us = np.arange(begin_us, end_us + CELL_US, CELL_US)
+        knots_us = np.append(np.arange(begin_us, end_us, self._chord_us), end_us)
         minima: set[tuple[int, ...]] = set()
-        for pairs, cells in self._chords(knots_us).near_pairs(self.job.threshold_km, self._wide_km):
+        for pairs, spans in self._chords(knots_us).near_pairs(self.job.threshold_km, self._wide_km):
             self._stop_if_closed()
             searched = self._is_searched(pairs)
-            rows = self._sampled_minima(pairs[searched], knots_us[cells[searched]])
-            minima.update(map(tuple, rows.tolist()))
+            rows = self._sampled_minima(pairs[searched], knots_us[spans[searched]])
+            minima.update(map(tuple, rows[rows[:, 2] <= end_us].tolist()))
 
         events = self._edges(begin_us, end_us)
         for first, second, near_us in minima:

@@ -1,4 +1,4 @@
-"""Which pairs the reference need look at: those whose chords of a cell come near each other."""
+"""Which pairs the reference need look at: those whose chords of one span come near each other."""
 
 from collections.abc import Iterator
 from itertools import chain
@@ -6,7 +6,6 @@ from itertools import chain
 import numpy as np
 from scipy.spatial import KDTree
 
-from screener.backends.protocol import CELL_S
 from screener.basics.frames import length
 from screener.basics.table import Array
 
@@ -41,23 +40,26 @@ def _overlapping(centre_km: Array, reach_km: Array) -> Array:
 
 
 class Chords:
-    """A straight line for each track and cell, and how far the path can stray from it.
+    """A straight line for each track between two knots, and how far the path can stray from it.
 
     A path strays no farther than its chord's end lies from that of a tangent, at the worse of the
     two ends. That is four times what a steady force needs, and enough for a burn or a stop.
     """
 
-    def __init__(self, position_km: Array, velocity_km_s: Array, is_alive: Array) -> None:
-        """States are (tracks, cells + 1, 3), and `is_alive` is (tracks, cells)."""
-        self._cell, self._track = np.nonzero(is_alive.T)
-        self._from_km = position_km[self._track, self._cell]
-        self._to_km = position_km[self._track, self._cell + 1]
-        tangent_km = CELL_S * velocity_km_s
+    def __init__(
+        self, knots_s: Array, position_km: Array, velocity_km_s: Array, is_alive: Array
+    ) -> None:
+        """States are (tracks, knots, 3), and `is_alive` is (tracks, spans)."""
+        self._span, self._track = np.nonzero(is_alive.T)
+        self._from_km = position_km[self._track, self._span]
+        self._to_km = position_km[self._track, self._span + 1]
+        span_s = np.diff(knots_s)[:, None]
         chord_km = np.diff(position_km, axis=1)
         stray_km = np.maximum(
-            length(tangent_km[:, :-1] - chord_km), length(tangent_km[:, 1:] - chord_km)
+            length(span_s * velocity_km_s[:, :-1] - chord_km),
+            length(span_s * velocity_km_s[:, 1:] - chord_km),
         )
-        self._stray_km = stray_km[self._track, self._cell]
+        self._stray_km = stray_km[self._track, self._span]
 
         is_unknown = np.isnan(self._stray_km)
         self._from_km[is_unknown] = 0
@@ -65,21 +67,21 @@ class Chords:
         self._stray_km[is_unknown] = _ANYWHERE_KM
 
     def _batches(self) -> list[Array]:
-        """The chords of whole cells. A tree of a few tracks in one cell is not worth its call."""
-        firsts = np.unique(np.searchsorted(self._cell, self._cell[::_CHORDS_AT_ONCE]))
-        return np.split(np.arange(len(self._cell)), firsts)[1:]
+        """The chords of whole spans. A tree of a few tracks in one span is not worth its call."""
+        firsts = np.unique(np.searchsorted(self._span, self._span[::_CHORDS_AT_ONCE]))
+        return np.split(np.arange(len(self._span)), firsts)[1:]
 
     def near_pairs(self, threshold_km: float, wide_km: Array) -> Iterator[tuple[Array, Array]]:
-        """Batches of pairs (n, 2) of tracks, and the cells in which they may be within limits."""
+        """Batches of pairs (n, 2) of tracks, and the spans in which they may be within limits."""
         slack_km = (threshold_km + BEND_KM) / 2 + wide_km[self._track] + self._stray_km
         for chords in self._batches():
             from_km = self._from_km[chords]
             to_km = self._to_km[chords]
             own_slack_km = slack_km[chords]
             reach_km = length(to_km - from_km) / 2 + own_slack_km
-            # Cells share a tree, and a fourth axis keeps them apart.
-            cell_km = self._cell[chords] * 3 * reach_km.max()
-            pairs = _overlapping(np.column_stack([(from_km + to_km) / 2, cell_km]), reach_km)
+            # Spans share a tree, and a fourth axis keeps them apart.
+            span_km = self._span[chords] * 3 * reach_km.max()
+            pairs = _overlapping(np.column_stack([(from_km + to_km) / 2, span_km]), reach_km)
 
             first, second = pairs.T
             least_km = least_length_km(
@@ -87,4 +89,4 @@ class Chords:
                 to_km.take(second, axis=0) - to_km.take(first, axis=0),
             )
             near = chords[pairs[least_km <= own_slack_km[first] + own_slack_km[second]]]
-            yield self._track[near], self._cell[near[:, 0]]
+            yield self._track[near], self._span[near[:, 0]]

@@ -48,7 +48,9 @@ def test_chords_keep_every_near_pair_whatever_the_burns(seed):
         near_s = np.flatnonzero(distance_km[:-1] <= 20 + wide_km[first] + wide_km[second])
         wanted |= {(first, second, cell) for cell in (near_s // CELL_S).tolist()}
     is_alive = np.ones((count, cells), bool)
-    chords = Chords(position_km[:, ::CELL_S], velocity_km_s[:, ::CELL_S], is_alive)
+    chords = Chords(
+        times_s[::CELL_S, 0], position_km[:, ::CELL_S], velocity_km_s[:, ::CELL_S], is_alive
+    )
     found = near_pairs(chords, 20, wide_km)
     assert len(wanted) > 300
     assert wanted <= found
@@ -59,7 +61,7 @@ def test_a_track_with_no_state_at_a_knot_may_be_anywhere_while_it_lives():
     position_km = np.arange(3.0)[:, None, None] * np.full((3, 3), 1e4)
     position_km[0, 1] = np.nan
     is_alive = np.array([[True, False], [True, True], [True, True]])
-    chords = Chords(position_km, np.zeros((3, 3, 3)), is_alive)
+    chords = Chords(np.arange(3) * CELL_S, position_km, np.zeros((3, 3, 3)), is_alive)
     assert near_pairs(chords, 5, np.zeros(3)) == {(0, 1, 0), (0, 2, 0)}
 
 
@@ -130,3 +132,26 @@ def test_a_life_ends_at_the_first_failure_that_steps_of_five_seconds_show(status
         if life["end_us"] <= job.end_us:
             assert path.status(life["end_us"]) == life["end_status"] != Status.OK
     assert (lives["end_status"] == status).sum() >= 10
+
+
+def test_long_chords_find_what_short_ones_do(monkeypatch):
+    random = np.random.default_rng(3)
+    count = 200
+    angles = ("node_deg", "perigee_deg", "anomaly_deg")
+    catalog = sets(
+        count,
+        eccentricity=random.uniform(0, 0.01, count),
+        inclination_deg=random.uniform(0, 180, count),
+        **{name: random.uniform(0, 360, count) for name in angles},
+    )
+    job = element_job(catalog, START_US, START_US + 61 * CELL_US, 100.0)
+    job.tracks["group"] = np.arange(count)
+
+    def events():
+        found = Reference(job).screen(job.begin_us, job.end_us)
+        return sorted(zip(found["tca_us"].tolist(), found["track"].tolist(), strict=True))
+
+    by_long_chords = events()
+    monkeypatch.setattr("screener.backends.reference._FEW_TRACKS", 0)
+    assert len(by_long_chords) > 20
+    assert by_long_chords == events()
