@@ -111,10 +111,20 @@ def _event_name(oldest: Label) -> str:
     return "_".join([*(identity or "UNKNOWN" for identity in _pair(oldest)), compact_tca])
 
 
+def _doubted_if_undated(update: Update) -> Update:
+    if update.label.created_us is not None:
+        return update
+    notes = (update.assessment.note, "it has no readable CREATION_DATE, so it may be the newest")
+    note = "; ".join(filter(None, notes))
+    return replace(update, assessment=replace(update.assessment, note=note))
+
+
 def _grouped(updates: Sequence[Update]) -> list[list[Update]]:
     events = []
     for places in sorted(_passes(updates), key=min):
         own = sorted((updates[place] for place in sorted(places)), key=_recency, reverse=True)
+        if len(own) > 1:
+            own = [_doubted_if_undated(update) for update in own]
         name = _event_name(own[-1].label)
         events.append([replace(update, event=name) for update in own])
     return events
@@ -142,6 +152,13 @@ def newest(updates: Sequence[Update]) -> Sequence[Update]:
         if update.has_pc:
             return updates[:count]
     return updates
+
+
+def _not_replaced(updates: Sequence[Update]) -> list[Update]:
+    """An event's `newest` updates, and the undated ones, which nothing is known to replace."""
+    leading = newest(updates)
+    others = updates[len(leading) :]
+    return [*leading, *(update for update in others if update.label.created_us is None)]
 
 
 def _times(times_us: Iterable[int | None]) -> Array:
@@ -180,7 +197,9 @@ def _warn_of_notes(updates: Sequence[Update]) -> None:
 
 def summarise(events: Sequence[Sequence[Update]], *, latest: bool) -> Table:
     """The table of `assess`, with its warnings."""
-    updates = [update for event in events for update in (newest(event) if latest else event)]
+    if latest:
+        events = [_not_replaced(event) for event in events]
+    updates = [update for event in events for update in event]
     if not updates:
         raise InputError("no message was given; name at least one CDM")
     if all(np.isnan(update.assessment.miss_km) for update in updates):

@@ -63,6 +63,14 @@ def test_a_newest_update_without_a_probability_hides_no_older_risk(tmp_path):
     assert done.status == 2
 
 
+def test_an_update_with_no_readable_date_is_kept_and_doubted(tmp_path):
+    folder_of(tmp_path, kvn(100, CREATION_DATE="46083.5", first={"norad": "11.0"}), kvn())
+    dated, undated = screener.assess(tmp_path, radius_m=10, latest=True)
+    assert dated["event"] == undated["event"]
+    assert not dated["note"]
+    assert "no readable CREATION_DATE" in undated["note"]
+
+
 def test_a_stray_file_in_the_folder_loses_no_message(tmp_path):
     folder_of(tmp_path, "Dear operator,", "", kvn())
     (tmp_path / "3.cdm.gz").write_bytes(b"\x1f\x8b\x08 cut")

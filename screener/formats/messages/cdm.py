@@ -187,7 +187,7 @@ def _stated_in_km(block: Mapping[str, Item], key: str) -> float | None:
 
 
 def _party(block: Mapping[str, Item]) -> Party:
-    designator = _text(block, "OBJECT_DESIGNATOR")
+    designator = _text(block, "OBJECT_DESIGNATOR").removesuffix(".0")  # as spreadsheets write it
     name = _text(block, "OBJECT_NAME")
     if _NUMBER_IN_CATALOG.fullmatch(designator) and designator.strip("0"):
         norad = int(designator.lstrip("0"))

@@ -1,12 +1,14 @@
 import json
 import random
 import re
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from ccsds_ndm.mapping import NDMFileFormats
 from ccsds_ndm.ndm_io import NdmIo
 from cdms import SIGMA_M, SPELLINGS, exact_pc, flat, kvn, xml
-from support import cli
+from support import COLLISION, cli
 
 import screener
 
@@ -162,3 +164,16 @@ def test_a_written_number_has_at_most_16_digits_in_high_orbits_too(tmp_path, fla
     state = NdmIo().from_path(file).body.segment[0].data.state_vector
     position_km = [state.x.value, state.y.value, state.z.value]
     assert np.linalg.norm(position_km) == pytest.approx(42_164, abs=20)
+
+
+def test_written_xml_has_the_order_and_units_of_the_schema(tmp_path):
+    """The other reader's classes are generated from the schema, and write in its order."""
+
+    def outline(text):
+        tags = ElementTree.fromstring(text).iter()
+        return [(tag.tag.rpartition("}")[2], tag.get("units")) for tag in tags]
+
+    screener.screen(COLLISION, "2009-02-10").write_cdms(tmp_path, xml=True)
+    (file,) = tmp_path.iterdir()
+    again = NdmIo().to_string(NdmIo().from_path(file), NDMFileFormats.XML)
+    assert outline(file.read_text()) == outline(again)
