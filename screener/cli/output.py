@@ -4,12 +4,16 @@ import sys
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from screener.basics.errors import InputError, require
 from screener.basics.table import Table
 from screener.cli.terminal import table_text
 from screener.formats.tables.writers import KINDS, stream_writer, table_writer
 from screener.formats.text.files import output_kind
+
+if TYPE_CHECKING:
+    from screener.studies.recipe import Recipe
 
 
 def _refuse_to_overwrite(paths: Iterable[Path], inputs: Iterable[object]) -> None:
@@ -63,3 +67,7 @@ class Outputs:
             write(table)
         if self.to_terminal:
             print(table_text(table))
+
+    def record(self, recipe: "Recipe") -> None:
+        """Put a study's recipe beside each file. Call it once they are written."""
+        recipe.write_beside(*self._kind_of_path)

@@ -22,6 +22,7 @@ from screener.basics.errors import InputError
 PathLike: TypeAlias = str | os.PathLike[str]
 _Stream: TypeAlias = IO[bytes] | io.BufferedIOBase
 
+RECIPE_ENDING = ".recipe.json"  # of the file that tells how a study made its neighbour
 MOST_BYTES = 4 << 30
 MOST_GROWTH = 200  # real catalogs unpack to at most 25 times their size
 MOST_ARCHIVE_DEPTH = 3
@@ -181,6 +182,9 @@ def _read_limited(name: str, stream: _Stream, most_bytes: int) -> bytes:
 
 
 def _is_hidden(path: Path) -> bool:
+    """What a folder or an archive holds beside its data."""
+    if path.name.endswith(RECIPE_ENDING):
+        return True
     return any(part.startswith(".") or part == "__MACOSX" for part in path.parts)
 
 
