@@ -63,6 +63,7 @@ def command(
     import numpy as np
 
     from screener.basics.time import to_us
+    from screener.basics.words import printable
     from screener.cli.catalog_summary import summary_lines
     from screener.cli.histories import forecast_line
     from screener.cli.output import Outputs
@@ -70,7 +71,6 @@ def command(
     from screener.formats.elements.catalogs import KINDS, write_catalog
     from screener.formats.tables.who import select
     from screener.formats.tables.writers import write_table
-    from screener.formats.text.documents import printable
     from screener.objects.catalog import Catalog
     from screener.objects.selection import known_at
     from screener.screening.history import history_of

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from screener.formats.text.documents import printable
+from screener.basics.words import printable
 
 if TYPE_CHECKING:
     from screener.basics.table import Array, Table

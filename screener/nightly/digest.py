@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Self
 
 from screener.basics.time import iso
-from screener.formats.text.documents import printable
+from screener.basics.words import printable
 from screener.nightly import wording
 from screener.nightly.alert import UPDATE_KINDS, News
 from screener.nightly.problems import Problem, in_brief

@@ -16,11 +16,12 @@ import numpy as np
 
 from screener.basics.errors import InputError
 from screener.basics.table import Table
+from screener.basics.words import printable
 from screener.formats.elements.omm import omm_table
 from screener.formats.elements.satcat import radii_in
 from screener.formats.ephemerides.files import read_ephemerides, split_number
 from screener.formats.tables.writers import stream_writer
-from screener.formats.text.documents import Document, document, documents, printable
+from screener.formats.text.documents import Document, document, documents
 from screener.nightly.config import Config
 from screener.nightly.seen_sets import SeenSets
 from screener.objects.catalog import Catalog

@@ -1,6 +1,6 @@
 """Alerts in words, for people."""
 
-from screener.formats.text.documents import printable
+from screener.basics.words import printable
 from screener.nightly.alert import News
 
 _TO_THE_SECOND = slice(len("2024-09-17T12:30:00"))

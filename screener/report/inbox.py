@@ -9,8 +9,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from screener.basics.table import Array
 from screener.basics.time import SECOND_US, iso
-from screener.basics.words import counted
-from screener.formats.text.documents import printable
+from screener.basics.words import counted, printable
 from screener.report.plots import encounter_plane
 from screener.report.svg import BLUE, GREY, ORANGE, RED, Axis, Plot, axis_for, square_inside
 from screener.risk.assess import Assessment, scaled_probabilities

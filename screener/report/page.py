@@ -13,7 +13,7 @@ from screener.backends.cpu import Cpu
 from screener.basics.frames import length
 from screener.basics.table import Array, Table
 from screener.basics.time import HOUR_US, SECOND_US, as_us, iso, now_us
-from screener.formats.text.documents import printable
+from screener.basics.words import printable
 from screener.objects.catalog import STALE_DAYS
 from screener.report import plots
 from screener.report.night import Card, Night

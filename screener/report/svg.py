@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from screener.formats.text.documents import printable
+from screener.basics.words import printable
 
 BLUE = "#3b76c4"
 ORANGE = "#e08a1e"

@@ -8,6 +8,7 @@ import numpy as np
 
 from screener.basics.errors import InputError
 from screener.basics.time import as_times, as_us
+from screener.basics.words import printable
 from screener.formats.elements.tle_layout import (
     FIRST_ALPHA5_VALUE,
     MANTISSA_DIGITS,
@@ -16,7 +17,6 @@ from screener.formats.elements.tle_layout import (
     WIDTH,
     checksum_values,
 )
-from screener.formats.text.documents import printable
 from screener.objects.catalog import ALPHA5_LETTERS, Catalog
 
 MOST_NORAD = 339_999  # Z9999

@@ -8,8 +8,9 @@ from typing import Any, BinaryIO, TypeAlias
 
 from screener.basics.errors import require
 from screener.basics.table import Table
+from screener.basics.words import printable
 from screener.formats.text.cells import Part, Spelling, cells, remembering, text_of_rows
-from screener.formats.text.documents import PathLike, printable
+from screener.formats.text.documents import PathLike
 from screener.formats.text.files import atomic, output_kind
 
 WriteBatch: TypeAlias = Callable[[Table], None]

@@ -6,8 +6,9 @@ from typing import NamedTuple, TypeAlias, TypeVar
 from xml.parsers import expat
 
 from screener.basics.errors import InputError
+from screener.basics.words import printable
 from screener.formats.text.delimited import parse_number
-from screener.formats.text.documents import MOST_NESTING, TOO_DEEP, Document, printable
+from screener.formats.text.documents import MOST_NESTING, TOO_DEEP, Document
 
 STATE_KEYS = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
 STATE_UNITS = ("km", "km", "km", "km/s", "km/s", "km/s")
