@@ -22,12 +22,25 @@ FIRST_VARIANT = 10**9  # beyond every catalog number
 _LEGS_BESIDE_US = HOUR_US // 4  # a pass near a seam is judged from both sides
 
 
+def _renumbered(groups: Array, groups_of_rows: Array) -> Array:
+    """Name each group by the first row that has it, so that equal stay equal, and no others.
+
+    A leg may have a group that no row has. Those of shared sets are negative, and stay. The rest
+    move past the last row.
+    """
+    renumbered = np.where(groups < 0, groups, groups + len(groups_of_rows))
+    known, first_rows = np.unique(groups_of_rows, return_index=True)
+    is_known = np.isin(groups, known)
+    renumbered[is_known] = first_rows[np.searchsorted(known, groups[is_known])]
+    return renumbered
+
+
 @dataclass(frozen=True)
 class Objects:
     catalog: Catalog  # one row for each, in order of number: its set at the time of the run
     history: History  # it goes by catalog number, so `take` and `with_variants` leave it whole
     ephemerides: dict[int, Ephemeris]  # by row
-    groups: Array  # rows of one group make no events with each other
+    groups: Array  # the first row of each row's group; those of one make no events with each other
     set_legs: SetLegs | None = None  # with any ephemeris, they replace their rows' sets
     replaced_legs: SetLegs | None = None  # those of the rows with an ephemeris
     varied_norad: int | None = None  # of the object that has variants
@@ -76,13 +89,19 @@ class Objects:
             for new, old in enumerate(rows.tolist())
             if old in self.ephemerides
         }
+        kept_groups = self.groups[rows]
+
+        def legs_of_rows(legs: SetLegs) -> SetLegs:
+            kept = legs.of_rows(rows)
+            return replace(kept, groups=_renumbered(kept.groups, kept_groups))
+
         return replace(
             self,
             catalog=self.catalog.take(rows),
             ephemerides=ephemerides,
-            groups=self.groups[rows],
-            set_legs=self.set_legs and self.set_legs.of_rows(rows),
-            replaced_legs=self.replaced_legs and self.replaced_legs.of_rows(rows),
+            groups=_renumbered(kept_groups, kept_groups),
+            set_legs=self.set_legs and legs_of_rows(self.set_legs),
+            replaced_legs=self.replaced_legs and legs_of_rows(self.replaced_legs),
         )
 
     def with_variants(self, row: int, paths: Sequence[Ephemeris]) -> Self:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from pytest import approx
-from support import COLLISION, seconds, times
+from support import COLLISION, seconds, shared, times
 
 import screener
 
@@ -153,3 +153,26 @@ def test_with_no_clear_burn_the_reason_says_what_remains():
 
 def test_events_beyond_the_reach_of_the_targets_are_left_out():
     assert not len(plan(target_miss_km=10).events)
+
+
+@pytest.mark.parametrize("sets_each", [1, 2])
+def test_objects_that_are_never_met_change_no_plan(sets_each):
+    pair = screener.load(COLLISION)
+    far = screener.Catalog(
+        {
+            "norad": np.arange(1, 51).repeat(sets_each),
+            "epoch": TCA - np.tile(np.arange(sets_each), 50) * np.timedelta64(1, "D"),
+            "mean_motion_rev_day": np.linspace(1, 2, 50).repeat(sets_each),
+        }
+    )
+    among_many = screener.avoid([far, pair], 24946, TCA, target_miss_km=2, **SHORT).candidates
+    alone = plan(target_miss_km=2).candidates
+    assert among_many.dv_m_s == approx(alone.dv_m_s)
+    assert among_many.miss_km == approx(alone.miss_km)
+
+
+def test_a_real_catalog_gives_a_plan():
+    catalog = shared("catalogs/spacetrack-2024-09-17.tle.gz")
+    found = screener.avoid(catalog, 59865, "2024-09-18T01:45:39", target_miss_km=2, **SHORT)
+    assert found.encounter["norad_2"] == 41605
+    assert found.candidates.miss_km[0] >= 2
