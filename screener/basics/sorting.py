@@ -25,8 +25,9 @@ def rows_that_repeat(values: Array) -> Array:
     """The rows, in rising order, whose value is in another row too."""
     if rises(values):
         return np.empty(0, int)
-    order = np.argsort(values)
-    return np.sort(order[is_repeated(values[order])])
+    rising = np.sort(values)
+    repeated = rising[1:][rising[1:] == rising[:-1]]
+    return np.flatnonzero(is_among(values, repeated))
 
 
 def order_by(first: Array, *tie_breakers: Array) -> Array:

@@ -70,13 +70,16 @@ class Table:
         """The rows given by a mask, indices or a slice."""
         if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.shape == (len(self),):
             rows = rows.nonzero()[0]  # once, and not for each column
-        return self.assign(**{name: array[rows] for name, array in self._arrays.items()})
+        return self._of({name: array[rows] for name, array in self._arrays.items()})
 
     def assign(self, **arrays: Array) -> Self:
         """A copy with columns added or replaced."""
+        return self._of(self._arrays | arrays)
+
+    def _of(self, arrays: dict[str, Array]) -> Self:
         # A subclass keeps its type and its other attributes, whatever its constructor takes.
         other = object.__new__(type(self))
-        other.__dict__.update(self.__dict__, _arrays=self._arrays | arrays)
+        other.__dict__.update(self.__dict__, _arrays=arrays)
         return other
 
     def to_dict(self) -> dict[str, Array]:

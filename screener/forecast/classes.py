@@ -13,7 +13,13 @@ import numpy as np
 from screener.basics.sorting import band_of
 from screener.basics.table import Array
 from screener.forecast.secular import drag_km_day2
-from screener.objects.catalog import ORBIT_CLASSES, Catalog, orbit_class_numbers
+from screener.objects.catalog import (
+    ORBIT_CLASSES,
+    Catalog,
+    apogee_of_km,
+    orbit_class_numbers,
+    perigee_of_km,
+)
 from screener.objects.families import Family
 
 TABLE_FILE = Path(__file__).with_name("classes.json")
@@ -38,8 +44,9 @@ _SHAPE = (len(Family), len(_HEIGHTS), len(_DRAGS))
 
 def classes_of(sets: Catalog, family: Array) -> Array:
     """A number for each set's class."""
-    height = band_of(sets.perigee_km, _PERIGEE_EDGES_KM)
-    orbit_class = orbit_class_numbers(sets)
+    axis_km = sets.axis_km
+    height = band_of(perigee_of_km(axis_km, sets.eccentricity), _PERIGEE_EDGES_KM)
+    orbit_class = orbit_class_numbers(sets, apogee_of_km(axis_km, sets.eccentricity))
     for name in _HIGH_ORBITS:
         height[orbit_class == ORBIT_CLASSES.index(name)] = _HEIGHTS.index(name)
     with np.errstate(invalid="ignore", divide="ignore"):  # an ephemeris may have no elements

@@ -94,25 +94,37 @@ class Catalog(Table):
     @property
     def axis_km(self) -> Array:
         """The semi-major axis, by Kepler's third law."""
-        motion_rad_s = self.mean_motion_rev_day * (2 * np.pi / 86400)
-        return np.asarray(np.cbrt(MU_KM3_S2 / motion_rad_s**2))
+        return axis_of_km(self.mean_motion_rev_day)
 
     @property
     def perigee_km(self) -> Array:
         """Altitude above the equator's radius, from the mean elements."""
-        return np.asarray(self.axis_km * (1 - self.eccentricity) - EARTH_RADIUS_KM)
+        return perigee_of_km(self.axis_km, self.eccentricity)
 
     @property
     def apogee_km(self) -> Array:
-        return np.asarray(self.axis_km * (1 + self.eccentricity) - EARTH_RADIUS_KM)
+        return apogee_of_km(self.axis_km, self.eccentricity)
 
     @property
     def orbit_class(self) -> Array:
         """LEO, MEO or GEO; whatever is none of them is HEO."""
-        return np.asarray(texts(ORBIT_CLASSES)[orbit_class_numbers(self)])
+        return np.asarray(texts(ORBIT_CLASSES)[orbit_class_numbers(self, self.apogee_km)])
 
 
-def orbit_class_numbers(catalog: Catalog) -> Array:
+def axis_of_km(mean_motion_rev_day: Array) -> Array:
+    motion_rad_s = mean_motion_rev_day * (2 * np.pi / 86400)
+    return np.asarray(np.cbrt(MU_KM3_S2 / motion_rad_s**2))
+
+
+def perigee_of_km(axis_km: Array, eccentricity: Array) -> Array:
+    return np.asarray(axis_km * (1 - eccentricity) - EARTH_RADIUS_KM)
+
+
+def apogee_of_km(axis_km: Array, eccentricity: Array) -> Array:
+    return np.asarray(axis_km * (1 + eccentricity) - EARTH_RADIUS_KM)
+
+
+def orbit_class_numbers(catalog: Catalog, apogee_km: Array) -> Array:
     """Each set's place in ORBIT_CLASSES."""
     period_min = 1440 / catalog.mean_motion_rev_day
     is_round = catalog.eccentricity < _ROUND_ECCENTRICITY
@@ -120,7 +132,7 @@ def orbit_class_numbers(catalog: Catalog) -> Array:
     numbers = np.full(len(catalog), ORBIT_CLASSES.index("HEO"))
     numbers[is_round & (period_min <= longest_geo_min)] = ORBIT_CLASSES.index("GEO")
     numbers[is_round & (period_min < shortest_geo_min)] = ORBIT_CLASSES.index("MEO")
-    numbers[catalog.apogee_km <= _LOW_ORBIT_KM] = ORBIT_CLASSES.index("LEO")
+    numbers[apogee_km <= _LOW_ORBIT_KM] = ORBIT_CLASSES.index("LEO")
     return numbers
 
 

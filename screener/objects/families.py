@@ -6,7 +6,7 @@ import numpy as np
 
 from screener.basics.native import native
 from screener.basics.table import Array
-from screener.objects.catalog import Catalog
+from screener.objects.catalog import Catalog, axis_of_km, perigee_of_km
 
 FIRST_STARLINK = 44235  # its catalog number
 
@@ -48,7 +48,10 @@ def _fly_like_starlink(catalog: Catalog, is_asked: Array) -> Array:
         in_shell |= (low_deg < catalog.inclination_deg) & (catalog.inclination_deg < high_deg)
     is_round = catalog.eccentricity < _STARLINK_MOST_ECCENTRICITY
     rows = np.flatnonzero(is_asked & in_shell & is_round & (catalog.norad >= FIRST_STARLINK))
-    return np.asarray(rows[catalog.take(rows).perigee_km < _STARLINK_HIGHEST_KM])
+    axis_km = axis_of_km(catalog.mean_motion_rev_day[rows])
+    return np.asarray(
+        rows[perigee_of_km(axis_km, catalog.eccentricity[rows]) < _STARLINK_HIGHEST_KM]
+    )
 
 
 def families(catalog: Catalog) -> Array:

@@ -79,9 +79,10 @@ class Describer:
             rows = self._rows(events)
         passages = {name: passes[name] for name in ("entry", "exit") if name in passes}
 
-        table = self._table(events, rows)
+        states = np.ascontiguousarray(events["state"])
+        table = self._table(events, rows, states)
         table = table.assign(
-            **passages, kind=kinds(events["state"], table.rel_speed_km_s, self.catalog, rows)
+            **passages, kind=kinds(states, table.rel_speed_km_s, self.catalog, rows)
         )
         if self.risk:
             table = table.assign(**self.risk.origins(table, rows))
@@ -180,8 +181,7 @@ class Describer:
             "exit": _times_if_finite(exit_us),
         }
 
-    def _table(self, events: Array, rows: Array) -> Table:
-        states = np.ascontiguousarray(events["state"])
+    def _table(self, events: Array, rows: Array, states: Array) -> Table:
         miss_km, speed_km_s, radial_km, in_track_km, cross_track_km = native().separations(states)
         age_days = (events["tca_us"] - self.epoch_us_of_track.take(events["track"].T)) / DAY_US
         norad_1, norad_2 = self.catalog.norad.take(rows.T)

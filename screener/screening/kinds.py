@@ -9,7 +9,7 @@ import numpy as np
 from screener.basics.frames import EARTH_RADIUS_KM, MU_KM3_S2, length
 from screener.basics.native import native
 from screener.basics.table import Array
-from screener.objects.catalog import Catalog
+from screener.objects.catalog import Catalog, axis_of_km
 
 CROSSING = "crossing"
 SLOW = "slow"
@@ -49,17 +49,19 @@ def _is_adrift(object_type: str, name: str) -> bool:
     return object_type in _TYPES_ADRIFT or bool(_NAME_ADRIFT.search(name))
 
 
-def _are_craft(pairs: Catalog) -> Array:
-    labels = zip(pairs.object_type.ravel().tolist(), pairs.name.ravel().tolist(), strict=True)
+def _are_craft(catalog: Catalog, pairs: Array) -> Array:
+    rows = pairs.ravel()
+    labels = zip(catalog.object_type[rows].tolist(), catalog.name[rows].tolist(), strict=True)
     is_adrift = np.fromiter(starmap(_is_adrift, labels), bool)
     return np.asarray(~is_adrift.reshape(-1, 2).any(axis=1))
 
 
-def _sink_alike(pairs: Catalog) -> Array:
+def _sink_alike(catalog: Catalog, pairs: Array) -> Array:
     """A craft that climbs or sinks through another's orbit shares it for some hours only."""
+    motion_rev_day = catalog.mean_motion_rev_day[pairs]
     # The column holds half the mean motion's rate, and 0 where that is not known.
-    growth_per_day = 2 * pairs.mean_motion_dot / pairs.mean_motion_rev_day
-    sink_km_day = 2 / 3 * pairs.axis_km * growth_per_day
+    growth_per_day = 2 * catalog.mean_motion_dot[pairs] / motion_rev_day
+    sink_km_day = 2 / 3 * axis_of_km(motion_rev_day) * growth_per_day
     is_unknown = (sink_km_day == 0).any(axis=1)
     gap_km_day = np.abs(sink_km_day[:, 1] - sink_km_day[:, 0])
     return np.asarray(is_unknown | (gap_km_day <= _MOST_SINK_GAP_KM_DAY))
@@ -75,6 +77,6 @@ def kinds(states: Array, relative_speed_km_s: Array, catalog: Catalog, rows: Arr
     kind.fill(CROSSING)  # np.full would make a string for each row
     kind[slow] = SLOW
     if len(together):
-        pairs = catalog.take(rows[together])
-        kind[together[_sink_alike(pairs) & _are_craft(pairs)]] = COMPANION
+        pairs = rows[together]
+        kind[together[_sink_alike(catalog, pairs) & _are_craft(catalog, pairs)]] = COMPANION
     return kind
