@@ -8,6 +8,7 @@
 #include <cstdint>
 #include <map>
 #include <memory>
+#include <optional>
 #include <stdexcept>
 #include <utility>
 
@@ -329,24 +330,53 @@ Made<double> fluxes_per_s(Rows<double, sizeof(RelativeGaussian) / sizeof(double)
   return fluxes;
 }
 
+// Nothing if it holds half a surrogate pair, or is no text.
+std::optional<std::string_view> utf8_of(nb::handle text) {
+  Py_ssize_t size = 0;
+  if (const char* letters = PyUnicode_AsUTF8AndSize(text.ptr(), &size)) {
+    return std::string_view(letters, size);
+  }
+  PyErr_Clear();
+  return std::nullopt;
+}
+
+std::string_view view_of(nb::handle text) {
+  const auto bytes = nb::cast<nb::bytes>(text);
+  return {bytes.c_str(), bytes.size()};
+}
+
 Names names_of(nb::list texts) {
   Names names;
   for (nb::handle text : texts) {
-    Py_ssize_t size = 0;
-    if (const char* letters = PyUnicode_AsUTF8AndSize(text.ptr(), &size)) {
-      names.add({letters, size_t(size)});
-    } else {  // it holds half a surrogate pair, or is no text
-      PyErr_Clear();
-      names.add(nb::cast<nb::bytes>(text.attr("encode")("ascii", "replace")).c_str());
+    if (const auto letters = utf8_of(text)) {
+      names.add(*letters);
+    } else {
+      names.add(view_of(text.attr("encode")("ascii", "replace")));
     }
   }
   names.capitalise();
   return names;
 }
 
-std::string_view view_of(nb::handle text) {
-  const auto bytes = nb::cast<nb::bytes>(text);
-  return {bytes.c_str(), bytes.size()};
+// The bytes (width, lines) of lines that are all so wide, with "?" for what is not ASCII.
+Made<uint8_t> codes_by_column(nb::list lines, size_t width) {
+  const size_t count = lines.size();
+  const auto codes = make<uint8_t>({width, count});
+  uint8_t* first_code = codes.data();
+  for (nb::handle line : lines) {
+    if (nb::len(line) != width) throw std::invalid_argument("the lines differ in width");
+    nb::object encoded;
+    std::optional<std::string_view> letters = utf8_of(line);
+    if (!letters || letters->size() != width) {
+      encoded = line.attr("encode")("ascii", "replace");
+      letters = view_of(encoded);
+    }
+    for (size_t column = 0; column < width; ++column) {
+      first_code[column * count] = (*letters)[column];
+    }
+    ++first_code;
+  }
+  return codes;
 }
 
 // The spellings of a Texts of screener.formats.text.cells. `kept` holds their memory.
@@ -358,15 +388,19 @@ std::vector<std::string_view> spelled(nb::handle texts, nb::list kept) {
   } recent[kRemembered];
   const auto values = nb::cast<nb::list>(texts.attr("values"));
   const nb::object spell = texts.attr("spell");
+  const bool keeps_plain = nb::cast<bool>(texts.attr("keeps_plain"));
+  const auto spelling_of = [&](nb::handle value) {
+    const std::optional<std::string_view> own = keeps_plain ? utf8_of(value) : std::nullopt;
+    if (own && is_plain(*own)) return *own;
+    const nb::object text = spell(value);
+    kept.append(text);
+    return view_of(text);
+  };
   std::vector<std::string_view> spellings;
   spellings.reserve(values.size());
   for (nb::handle value : values) {
     Spelling& known = recent[reinterpret_cast<uintptr_t>(value.ptr()) % kRemembered];
-    if (known.value != value.ptr()) {
-      const nb::object text = spell(value);
-      kept.append(text);
-      known = {value.ptr(), view_of(text)};
-    }
+    if (known.value != value.ptr()) known = {value.ptr(), spelling_of(value)};
     spellings.push_back(known.text);
   }
   return spellings;
@@ -429,6 +463,7 @@ NB_MODULE(_host, module) {
   module.def("relative_gaussians", relative_gaussians);
   module.def("fluxes_per_s", fluxes_per_s);
   module.def("text_of_rows", text_of_rows);
+  module.def("codes_by_column", codes_by_column);
   module.def("names", names_of);
   nb::class_<Names>(module, "Names")
       .def("begin_with",

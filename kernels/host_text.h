@@ -20,6 +20,21 @@ struct RowPart {
   std::string_view shared_text;
 };
 
+inline bool is_letter_or_digit(char code) {
+  return (code >= '0' && code <= '9') || (code >= 'A' && code <= 'Z') ||
+         (code >= 'a' && code <= 'z');
+}
+
+// Like most names: it begins with a letter or a digit, and has no mark that a format minds.
+inline bool is_plain(std::string_view text) {
+  const auto is_harmless = [](char code) {
+    return is_letter_or_digit(code) || code == ' ' || code == '-' || code == '(' || code == ')' ||
+           code == '/' || code == '.';
+  };
+  return !text.empty() && is_letter_or_digit(text[0]) &&
+         std::all_of(text.begin(), text.end(), is_harmless);
+}
+
 constexpr int kMostDigits = 19;                  // of an int64_t
 constexpr int kLongestNumber = kMostDigits + 2;  // with a sign and a point
 

@@ -87,6 +87,8 @@ def worst_probability(miss_km: Array, radius_km: Array) -> Array:
 
     # Vallado, Eq. 11-56: the share of the best Gaussian that lies between 1 - r and 1 + r.
     is_close = misses & (ratio > _SMALL_RATIO)
+    if not is_close.any():
+        return probability
     r = ratio[is_close]
     scale = np.sqrt(np.log((1 + r) / (1 - r)) / (4 * r))
     probability[is_close] = (erfc((1 - r) * scale) - erfc((1 + r) * scale)) / 2

@@ -52,7 +52,7 @@ def _ignored_pairs(rows: Array, is_primary: Array, is_ignored: Array) -> Array:
 
 @dataclass(frozen=True, kw_only=True)
 class Describer:
-    catalog: Catalog
+    catalog: Catalog  # in order of number
     row_of_track: Array
     epoch_us_of_track: Array
     fills_a_gap: Array | None  # by track, if gaps are filled
@@ -70,13 +70,11 @@ class Describer:
     passages_within: Window | None = None  # if only whether they happen there matters
 
     def describe(self, bare_events: Array, backend: Backend) -> Batch:
-        passes = self._passes(self._in_order(bare_events), backend)
-        rows = self._rows(passes.event)
-        rows_that_met = rows if passes.is_within.all() else rows[passes.is_within]
+        passes = self._passes(bare_events, backend)
+        rows_that_met = passes.rows if passes.is_within.all() else passes.rows[passes.is_within]
         passes, filtered = self._wanted(passes)
         events = passes.event
-        if filtered:
-            rows = self._rows(events)
+        rows = passes.rows
         passages = {name: passes[name] for name in ("entry", "exit") if name in passes}
 
         states = np.ascontiguousarray(events["state"])
@@ -118,23 +116,30 @@ class Describer:
         burned = recent_burns(manoeuvres, norad, tca_us, self.epoch_us_of_track[events["track"]])
         return {"manoeuvred_1": burned[:, 0], "manoeuvred_2": burned[:, 1]}
 
-    def _in_order(self, events: Array) -> Array:
-        """By time, and then by number. Object 1 is the primary, else the lower number."""
-        rows = self._rows(events).T
-        first_is_primary, second_is_primary = self.is_primary.take(rows)
-        first_norad, second_norad = self.catalog.norad.take(rows)
-        of_equal_rank = first_is_primary == second_is_primary
-        is_swapped = np.where(of_equal_rank, second_norad < first_norad, second_is_primary)
-        norad_1 = np.where(is_swapped, second_norad, first_norad)
-        norad_2 = np.where(is_swapped, first_norad, second_norad)
-        return _arranged(events, order_by(events["tca_us"], norad_1, norad_2), is_swapped)
+    def _in_order(self, events: Array) -> tuple[Array, Array]:
+        """The events and their rows, by time and then by number.
 
-    def _passes(self, events: Array, backend: Backend) -> Table:
-        """Each `event`, whether it `is_within` the threshold or volume, and what goes with that."""
+        Object 1 is the primary, else the lower number. Numbers rise with rows.
+        """
+        first, second = self._rows(events).T
+        is_swapped = second < first
+        if not self.is_primary.all():
+            second_is_primary = self.is_primary[second]
+            of_equal_rank = self.is_primary[first] == second_is_primary
+            is_swapped = np.where(of_equal_rank, is_swapped, second_is_primary)
+        rows = np.where(is_swapped, [second, first], [first, second])
+        order = order_by(np.ascontiguousarray(events["tca_us"]), *rows)
+        return _arranged(events, order, is_swapped), rows.take(order, axis=1).T
+
+    def _passes(self, bare_events: Array, backend: Backend) -> Table:
+        """Each `event` in order, its `rows`, whether it `is_within` the threshold or volume, and
+        what goes with that.
+        """
+        events, rows = self._in_order(bare_events)
         is_within = np.ones(len(events), bool)
         if self.threshold_km is not None:
             is_within = compare.miss_km(events) <= self.threshold_km
-        passes = Table({"event": events, "is_within": is_within})
+        passes = Table({"event": events, "rows": rows, "is_within": is_within})
         if self.volume:
             passes = passes.assign(**self._passages(self.volume, events, is_within, backend))
         if self.min_chance is None and not passes.is_within.all():
@@ -151,12 +156,12 @@ class Describer:
             filtered["below min_chance"] = int((unlikely & passes.is_within).sum())
             passes = passes.take(~unlikely)
         if self.fleets is not None:
-            first, second = self.fleets[self._rows(passes.event)].T
+            first, second = self.fleets[passes.rows].T
             same_fleet = (first == second) & (first != NO_FLEET)
             filtered["same fleet"] = int(same_fleet.sum())
             passes = passes.take(~same_fleet)
         if self.is_ignored is not None:
-            ignored = _ignored_pairs(self._rows(passes.event), self.is_primary, self.is_ignored)
+            ignored = _ignored_pairs(passes.rows, self.is_primary, self.is_ignored)
             filtered["ignored"] = int(ignored.sum())
             passes = passes.take(~ignored)
         return passes, filtered

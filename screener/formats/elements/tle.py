@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from screener.basics.native import native
 from screener.basics.table import Array, texts
 from screener.basics.time import as_times, as_us, full_year
 from screener.formats.elements import tle_layout as layout
@@ -122,8 +123,7 @@ class _Lines:
         self.causes: dict[int, str] = {}
         self.texts = list(map(str.strip, map(document.lines.__getitem__, indices)))
         self._bring_to_width()
-        data = "".join(self.texts).encode("ascii", "replace")
-        self.codes = np.frombuffer(data, np.uint8).reshape(-1, WIDTH).T.copy()
+        self.codes: Array = native().codes_by_column(self.texts, WIDTH)
         self._check_characters()
         if not ignore_checksums:
             self._check_sums()
@@ -168,6 +168,8 @@ class _Lines:
 
     def _bring_to_width(self) -> None:
         """Mends lines of another length. One beyond mending gets a cause, and is cut or padded."""
+        if set(map(len, self.texts)) == {WIDTH}:
+            return
         lengths = np.fromiter(map(len, self.texts), int, len(self.texts))
         for row in rows_where(lengths != WIDTH):
             line = self._mended(self.texts[row])

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from itertools import repeat
 from operator import itemgetter
 
 from screener.formats.text.delimited import Fault
@@ -43,6 +44,10 @@ def _starts(lines: list[str]) -> set[str]:
     return set(map(itemgetter(slice(2)), lines))
 
 
+def _all_begin(lines: list[str], start: str) -> bool:
+    return all(map(str.startswith, lines, repeat(start)))
+
+
 def _are_plainly_names(names: list[str]) -> bool:
     if max(map(len, names)) > _LONGEST_NAME:
         return False
@@ -59,7 +64,7 @@ def _pair_regular(lines: list[str]) -> PairedLines | None:
         return None
     firsts = slice(lines_per_set - 2, None, lines_per_set)
     seconds = slice(lines_per_set - 1, None, lines_per_set)
-    if _starts(lines[firsts]) != {"1 "} or _starts(lines[seconds]) != {"2 "}:
+    if not (_all_begin(lines[firsts], "1 ") and _all_begin(lines[seconds], "2 ")):
         return None
     if is_named:
         titles = [line.strip() for line in lines[::lines_per_set]]

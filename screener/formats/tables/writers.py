@@ -40,7 +40,7 @@ def unguard(column: list[str]) -> list[str]:
     return [text[1:] if text[:1] == "'" and _FORMULA.match(text, 1) else text for text in column]
 
 
-_CSV = Spelling(text=remembering(_csv_cell), time_quote=b"", missing=b"")
+_CSV = Spelling(text=remembering(_csv_cell), time_quote=b"", missing=b"", keeps_plain=True)
 _JSON = Spelling(text=remembering(json.dumps), time_quote=b'"', missing=b"null")
 
 

@@ -57,6 +57,7 @@ class Texts:
 
     values: list[str]
     spell: Callable[[str], bytes]
+    keeps_plain: bool
 
 
 Part: TypeAlias = Digits | Texts | list[bytes] | bytes  # bytes stand for the same text in every row
@@ -69,6 +70,7 @@ class Spelling:
     text: Callable[[str], bytes]
     time_quote: bytes
     missing: bytes
+    keeps_plain: bool = False  # `text` leaves alone what `is_plain` of kernels/host_text.h passes
 
 
 def remembering(spell: Callable[[str], str]) -> Callable[[str], bytes]:
@@ -84,7 +86,7 @@ def cells(name: str, column: Array, spelling: Spelling) -> list[Part]:
     if kind == "b":
         return [_TRUTH_WORDS.take(column.view(np.uint8)).tolist()]
     if kind not in "Mf":  # neither times nor floats
-        return [Texts(column.tolist(), spelling.text)]
+        return [Texts(column.tolist(), spelling.text, spelling.keeps_plain)]
 
     missing = ~np.isfinite(column)
     if kind == "M":

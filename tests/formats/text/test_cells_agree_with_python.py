@@ -5,6 +5,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from screener.basics.table import texts
+from screener.formats.tables.writers import _CSV
 from screener.formats.text.cells import Spelling, cells, text_of_rows
 
 SPELLING = Spelling(text=lambda text: text.upper().encode(), time_quote=b"", missing=b"none")
@@ -32,3 +33,10 @@ def test_each_of_many_repeated_texts_keeps_its_own_spelling():
     names = texts([f"name {number}" for number in range(2000)])
     column = np.random.default_rng(1).choice(names, 10_000)
     assert written(column) == [name.upper() for name in column]
+
+
+def test_no_text_that_csv_must_guard_passes_as_plain():
+    marks = [*map(chr, range(256)), "\u202e", "\ud800"]
+    names = [form.format(mark) for mark in marks for form in ("{}A", "A{}", "A{}1")]
+    parts = cells("name", texts(names), _CSV)
+    assert text_of_rows(parts, len(names)) == b"".join(map(_CSV.text, names))
