@@ -18,7 +18,7 @@ from screener.formats.text.documents import Document, PathLike, documents
 from screener.objects.catalog import Catalog, parse_norad
 from screener.objects.ephemeris import Ephemeris
 from screener.objects.selection import known_at, sets_at
-from screener.screening.gather import as_ephemerides
+from screener.screening.gather import as_ephemerides, gather
 from screener.screening.request import Request
 from screener.sources.load import as_catalog
 
@@ -58,7 +58,8 @@ def _other_of(stored: "Recalled", who: int | str) -> int:
         norad = int(who)
     else:
         sets = sets_at(stored.catalog, stored.tca_us)
-        norad = int(sets.norad[row_of(sets, who)])
+        objects = gather(sets, stored.tca_us, stored.ephemerides).catalog
+        norad = int(objects.norad[row_of(objects, who)])
     first, second = stored.pair
     if norad not in stored.pair:
         raise InputError(f"the encounter is of {first} and {second}; give one of them as --id")
@@ -108,10 +109,13 @@ def _answer(
         if is_default and has_probability(message):
             targets = Targets(pc=MESSAGE_TARGET_PC)
         situation = situation_of(message, sky, search.span(message.conjunction.tca_us))
-    elif len(sky.catalog) and who is not None and question.tca_us is not None:
+    elif (len(sky.catalog) or sky.ephemerides) and who is not None and question.tca_us is not None:
         situation = find_situation(sky, who, question.tca_us, question.other_norad)
     else:
-        raise InputError("name the event: give a catalog with --id and --tca, --cdm or --encounter")
+        raise InputError(
+            "name the event: give a catalog or ephemerides with --id and --tca, "
+            "or else --cdm or --encounter"
+        )
     if question.known_us is not None:
         situation = replace(situation, known_us=question.known_us)
     return plan(situation, targets, search)
@@ -142,8 +146,9 @@ def avoid(
 ) -> Avoidance:
     """Recommend a burn that takes an event past the targets, or recommend none.
 
-    The event is `id`'s at `tca` in a catalog, or that of a `cdm`, for which a catalog is optional,
-    or an `encounter` of the history, for which `catalog` is the nightly config or its database.
+    The event is `id`'s at `tca`, in a catalog or `ephemerides`; or that of a `cdm`, for which a
+    catalog is optional; or an `encounter` of the history, for which `catalog` is the nightly config
+    or its database.
     With no target given, it is a miss of 5 km, or for a message a `pc` of 1e-6.
 
     Each candidate's path is screened until `days` after the event, and judged by the total risk

@@ -57,7 +57,7 @@ class Config:
 
     folder: Path  # that holds the file
     alerts: Alerts
-    sources: list[str]
+    sources: list[str] = field(default_factory=list)
     primaries: list[str] = field(default_factory=list)
     days: float = 7
     threshold_km: float = 5
@@ -213,7 +213,7 @@ def _parse(text: str, folder: Path) -> Config:
     if top.get("cdms"):  # a CDM can be an emergency at a miss that no other limit catches
         tiers.setdefault("red", RED)
     alerts.update(tiers)
-    if not top.get("sources"):
+    if not any(top.get(key) for key in ("sources", "ephemerides", "cdms")):
         raise InputError('no sources; add a line like sources = ["celestrak:active"]')
     if _ALERT_LIMITS.isdisjoint(alerts):
         threshold_km = top.get("threshold_km", Config.threshold_km)
@@ -238,6 +238,11 @@ def _check_usable(config: Config) -> None:
     """Refuse what types and ranges let through, but no run can honour."""
     for name, rule in config.alerts.rules.items():
         _check_rule(name, rule, config)
+    if config.primaries and not (config.sources or config.ephemerides):
+        raise InputError(
+            "primaries are chosen from sources or ephemerides; add some, or leave primaries out, "
+            "and each CDM's first object counts as yours"
+        )
     if config.backend not in BACKENDS:
         raise InputError(f"backend must be one of {', '.join(BACKENDS)}")
 
@@ -260,7 +265,7 @@ def config_of(source: Path | None) -> Config:
         source = USUAL_CONFIG if USUAL_CONFIG.exists() else Path(Config.database)
     if source.suffix.lower() == ".toml":
         return read_config(source)
-    return Config(source.parent, Alerts(), sources=[], database=source.name)
+    return Config(source.parent, Alerts(), database=source.name)
 
 
 def write_example(path: Path) -> None:

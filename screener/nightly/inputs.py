@@ -139,6 +139,8 @@ def _encoded(table: Table, file_format: str) -> bytes:
 
 def catalog_files(catalog: Catalog) -> dict[str, bytes]:
     """Files that load as this catalog: its element sets, and a SATCAT if it has such facts."""
+    if not len(catalog):
+        return {}
     files = {_CATALOG: _encoded(omm_table(catalog), "csv")}
     described = catalog.take((catalog.object_type != "") | (catalog.status != ""))
     if len(described):
@@ -194,6 +196,8 @@ def _stored_files(database: Connection, run: int) -> dict[str, bytes]:
 
 
 def _stored_catalog(files: Mapping[str, bytes]) -> Catalog:
+    if _CATALOG not in files:
+        return Catalog({})
     return load(*(files[name] for name in (_CATALOG, _SATCAT) if name in files))
 
 

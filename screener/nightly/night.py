@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from screener.basics.errors import InputError
+from screener.basics.errors import InputError, ScreenerError
 from screener.basics.table import Table
 from screener.basics.time import DAY_US, iso, now_us
 from screener.formats.tables.who import terms
@@ -118,13 +118,23 @@ def _without_warnings() -> Iterator[None]:
         log.setLevel(level)
 
 
-def _fetch(config: Config, offline: bool) -> Catalog:
+def _fetch(database: Connection, config: Config, offline: bool, outcome: Outcome) -> Catalog:
+    """Tonight's catalog. If there is none, CDMs must still be read, so the last run's serves."""
+    if not config.sources:
+        return Catalog({})
     sources = [name if is_named_source(name) else config.path(name) for name in config.sources]
-    return load(*sources, offline=offline)
+    try:
+        return load(*sources, offline=offline)
+    except ScreenerError as error:
+        if not config.cdms:
+            raise
+        last = _earlier(database, config, outcome.start_us).catalog
+        outcome.problems.append(problems.of_no_catalog(error, has_last=len(last) > 0))
+        return last
 
 
 def _is_demo(config: Config) -> bool:
-    return all(source.partition(":")[0] == "demo" for source in config.sources)
+    return {source.partition(":")[0] for source in config.sources} == {"demo"}
 
 
 def _scope(config: Config) -> str:
@@ -381,7 +391,7 @@ def _write_report(folder: Path, page: str, outcome: Outcome) -> None:
 
 def work_through(database: Connection, config: Config, options: Options, outcome: Outcome) -> None:
     """Take every step up to delivery, and fill in the outcome on the way."""
-    catalog = _fetch(config, options.offline)
+    catalog = _fetch(database, config, options.offline, outcome)
     if _is_demo(config) and not options.start_is_chosen:
         outcome.start_us = median_epoch_us(catalog)  # the demo has one fixed date
     outcome.problems += problems.of_catalog(catalog, outcome.start_us, config)

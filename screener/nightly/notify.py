@@ -18,6 +18,8 @@ from screener.nightly.webhook import TIMEOUT_S, BusyError, status_in_words
 _TEXT = "text"  # the format of what we give
 _MAIL = "E-Mail"
 _TELEGRAM = "Telegram"
+# Where plug-ins keep their recipients.
+_LISTS_OF_RECIPIENTS = ("targets", "channels", "topics")
 _TITLE_MARKUP_BYTES = 20  # what a service's plug-in may put around the title
 _MENTION = re.compile(r"@(?=[\w&!])")
 _NO_MENTION = "@\N{ZERO WIDTH SPACE}"
@@ -65,6 +67,11 @@ def _fault_of_the_web_settings() -> str | None:
     if uses_socks and find_spec("socks") is None:
         return "a SOCKS proxy is set; run pip install pysocks, or unset it"
     return _missing_certificates("REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE")
+
+
+def _urgency(digest: Digest) -> str:
+    """Never "info", Apprise's default: Opsgenie and Jira drop that, and report it as sent."""
+    return "failure" if any(news.tier == "red" for news in digest.alerts) else "warning"
 
 
 @dataclass(frozen=True)
@@ -120,7 +127,9 @@ class Service:
         body = self._body(digest)
         with _listening() as listener:
             sender = Apprise([self.plugin])
-            taken = sender.notify(body=body, title=digest.subject(), body_format=_TEXT)
+            taken = sender.notify(
+                body=body, title=digest.subject(), notify_type=_urgency(digest), body_format=_TEXT
+            )
         if not taken:
             raise self._failure(listener.status)
 
@@ -138,9 +147,9 @@ def _plugin(address: str) -> Any:
     return plugin
 
 
-def _for_one(address: str, target: Any, recipient: str) -> Service:
+def _for_one(address: str, target: Any, recipient: str, list_name: str = "targets") -> Service:
     plugin = _plugin(address)
-    plugin.targets = [target]
+    setattr(plugin, list_name, [target])
     if plugin.service_name == _MAIL:
         plugin.cc = set()
         plugin.bcc = set()
@@ -159,4 +168,9 @@ def services_of(address: str) -> list[Service]:
         ]
     if plugin.service_name == _TELEGRAM and plugin.targets:
         return [_for_one(address, chat, f"{chat} by {plugin.bot_token}") for chat in plugin.targets]
+    message_count = len(plugin)
+    for name in _LISTS_OF_RECIPIENTS:
+        targets = getattr(plugin, name, None)
+        if isinstance(targets, list) and len(targets) == message_count > 1:
+            return [_for_one(address, one, f"{one} by {address}", name) for one in targets]
     return [Service(plugin)]

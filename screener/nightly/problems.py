@@ -107,11 +107,18 @@ def _failed_fetches(catalog: Catalog) -> list[Problem]:
 
 
 def _stale_catalog(catalog: Catalog, start_us: int, stale_days: float) -> list[Problem]:
+    if not len(catalog):
+        return []
     median_days = np.median(age_days(sets_at(catalog, start_us), start_us))
     if abs(median_days) > stale_days:
         message = f"the catalog is stale: its median age is {median_days:.1f} days"
         return [Problem("stale_catalog", message)]
     return []
+
+
+def of_no_catalog(error: ScreenerError, *, has_last: bool) -> Problem:
+    instead = "the last run's catalog was screened" if has_last else "no catalog was screened"
+    return Problem("fetch_failed", f"the sources failed, so {instead}: {error}", "sources")
 
 
 def of_catalog(catalog: Catalog, start_us: int, config: Config) -> list[Problem]:

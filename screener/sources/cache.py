@@ -22,6 +22,8 @@ DAY_S = 24 * HOUR_S
 _ERROR_WINDOW_S = 2 * HOUR_S
 _LONGEST_PAUSE_S = 12 * HOUR_S  # between two of a provider's updates
 _DIGEST_CHARACTERS = 20
+_LARGE_COPY_BYTES = 200_000  # over a thousand objects; smaller groups come and go
+_SHRINKING_DOUBTED_S = 3 * DAY_S
 _TAKEN_BY_ANOTHER = (
     "another client on this address took the update, so share one SCREENER_CACHE with it"
 )
@@ -201,8 +203,11 @@ def _download(request: Request, path: Path) -> None:
     try:
         data = request.download()
         attempt = replace(attempt, bytes=len(data))
-        check = request.check or _check_whole
-        check(request.label, data)
+        if request.check:
+            request.check(request.label, data)
+        else:
+            _check_whole(request.label, data)
+            _check_not_halved(path, data, now_s)
         with atomic(path) as file:
             file.write(data)
     except FetchError as error:
@@ -253,6 +258,19 @@ def _check_whole(label: str, data: bytes) -> None:
         raise FetchError("the answer held no element sets, or mostly bad ones")
     if _is_cut_short(document, rejected):
         raise FetchError("the download was cut short")
+
+
+def _check_not_halved(path: Path, data: bytes, now_s: float) -> None:
+    """An answer that stops at the end of a line looks whole, and only its size betrays it.
+
+    If the answers stay that small for days, they are believed.
+    """
+    if not path.exists():
+        return
+    copy = path.stat()
+    is_recent = now_s - copy.st_mtime < _SHRINKING_DOUBTED_S
+    if is_recent and copy.st_size > max(_LARGE_COPY_BYTES, 2 * len(data)):
+        raise FetchError("the answer is under half the size of the last, so it may be cut short")
 
 
 def _is_cut_short(document: Document, rejected: Table) -> bool:

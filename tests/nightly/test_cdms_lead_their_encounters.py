@@ -166,6 +166,67 @@ def test_the_pc_of_the_states_leads_if_the_sender_states_less(site, inbox, real)
     assert site.digests[0]["alerts"][0]["pc"] == pytest.approx(0.00445 * math.pi / 4, rel=0.01)
 
 
+def night_without_sources(site, start, top):
+    site.prepare(0)
+    alerts = site.config.read_text().partition("[alerts]")[2]
+    site.config.write_text(f"{top}\n[alerts]{alerts}")
+    return cli("nightly", site.config, "--start", start)
+
+
+def test_a_desk_may_watch_cdms_alone_and_plan_from_them(site, inbox, real):
+    assert night_without_sources(site, "2023-07-05", 'cdms = "inbox"').status == 0
+    (inbox / "a.kvn").write_text(real)
+    assert night_without_sources(site, "2023-07-05T15:00", 'cdms = "inbox"').status == 0
+    ((told,),) = [digest["alerts"] for digest in site.digests]
+    assert (told["tier"], told["norad_1"]) == ("red", 55051)
+    assert "ION SCV-008" in (site.config.parent / "reports" / "latest.html").read_text()
+    assert screener.status(site.config).unacknowledged_red == [1]
+    plan = screener.avoid(site.config, encounter=1, days=0.05, candidates=8)
+    assert plan.candidates.pc[0] <= 1e-6
+    assert not plan.has_catalog
+    assert cli("history", site.config, "--repeat", 2).status == 0
+
+    (inbox / "b.kvn").write_text(
+        changed(real, CREATION_DATE="2023-07-05T16:00:00", COLLISION_PROBABILITY=0, X=-5700)
+    )
+    assert night_without_sources(site, "2023-07-05T17:00", 'cdms = "inbox"').status == 0
+    assert site.news()[-1] == {("cleared", 55051)}
+
+
+def test_a_night_may_screen_ephemerides_alone(site, tmp_path):
+    start = "2009-02-10T16:00"
+    for norad in (24946, 22675):
+        span = "--start", "2009-02-10T15:00", "--hours", 4
+        cli("propagate", COLLISION, "--id", norad, *span, "-o", tmp_path / f"{norad}.oem")
+    top = 'ephemerides = ["24946.oem", "22675.oem"]\nprimaries = 24946\ndays = 0.1'
+    for _ in range(2):
+        assert night_without_sources(site, start, top).status == 0
+    ((told,),) = [digest["alerts"] for digest in site.digests]
+    assert (told["norad_1"], told["miss_km"]) == (24946, pytest.approx(0.698, abs=1e-3))
+    options = {"target_miss_km": 1, "days": 0.05, "candidates": 8}
+    plan = screener.avoid(site.config, "IRIDIUM*", encounter=1, **options)
+    assert plan.candidates.miss_km[0] >= 1
+
+
+def test_primaries_need_something_to_be_chosen_from(site, inbox):
+    done = night_without_sources(site, "2023-07-05", 'cdms = "inbox"\nprimaries = 55051')
+    assert done.status == 2
+    assert "leave primaries out" in done.err
+
+
+@pytest.mark.parametrize("is_first_night", [True, False])
+def test_a_catalog_that_fails_hides_no_cdm_and_clears_nothing(site, inbox, cdm, is_first_night):
+    if not is_first_night:
+        site.run(0, WATCHING)
+    (inbox / "a.cdm").write_text(cdm(2, 1, made_day=0.2))
+    arguments = site.prepare(1, WATCHING)
+    (site.config.parent / "catalog.json").write_text("")
+    assert cli(*arguments).status == 1
+    assert problem_kinds(site) == ["fetch_failed"]
+    (told,) = site.digests[-1]["alerts"]
+    assert told["miss_km"] == pytest.approx(0.28, abs=1e-3)
+
+
 def as_spacetrack_record(text):
     record = {}
     prefix = ""

@@ -10,7 +10,9 @@ from types import SimpleNamespace
 
 import pytest
 from apprise import URLBase
+from apprise.plugins import opsgenie, pagerduty
 from apprise.plugins.discord import NotifyDiscord
+from apprise.plugins.slack import NotifySlack
 from apprise.plugins.telegram import NotifyTelegram
 from markdown_it import MarkdownIt
 from support import http_server
@@ -101,6 +103,38 @@ def test_a_teams_card_is_within_its_bytes(night, monkeypatch):
     assert night(Alerts(notify=["workflows://127.0.0.1/abc/def"]), many(200))
     (card,) = cards
     assert "RED NEW" in card and len(card.encode()) < 28_672
+
+
+@pytest.mark.parametrize(("tier", "severity"), [("red", "critical"), ("green", "warning")])
+def test_a_pager_is_told_how_grave_it_is(night, monkeypatch, tier, severity):
+    with http_server(lambda _: (202, b'{"requestId": "1"}')) as (url, requests):
+        monkeypatch.setitem(pagerduty.PAGERDUTY_API_LOOKUP, pagerduty.PagerDutyRegion.US, url)
+        monkeypatch.setitem(opsgenie.OPSGENIE_API_LOOKUP, opsgenie.OpsgenieRegion.US, url)
+        assert night(Alerts(notify=["pagerduty://abc@def", "opsgenie://abc"]), [alert(tier=tier)])
+    incident, opened = (json.loads(request.body) for request in requests)
+    assert (incident["event_action"], incident["payload"]["severity"]) == ("trigger", severity)
+    assert "OURS" in opened["description"]
+
+
+@pytest.mark.parametrize(
+    "address",
+    [
+        "ntfy://{host}/good/dead?mode=private",
+        "mmost://{host}/token?channels=good,dead",
+        "slack://xoxb-1234-1234-abc124/#good/#dead",
+    ],
+)
+def test_a_dead_room_repeats_nothing_to_the_others(night, monkeypatch, address):
+    def answer(request):
+        return (404, b"") if b"dead" in request.body else (200, b'{"ok": true, "channel": "C1"}')
+
+    with http_server(answer) as (url, requests):
+        monkeypatch.setattr(NotifySlack, "api_url", url + "/{}")
+        alerts = Alerts(notify=[address.format(host=url.removeprefix("http://"))])
+        for day in range(3):
+            assert not night(alerts, [alert(day)], day=day)
+    taken = [request.body for request in requests if b"good" in request.body]
+    assert [re.findall(rb"encounter (\d)", body)[0] for body in taken] == [b"0", b"1", b"2"]
 
 
 def test_a_text_message_holds_the_start_of_the_worst_alert():

@@ -137,6 +137,19 @@ def test_a_bad_answer_is_no_empty_sky_and_spares_the_cache(
     assert catalog.notes[0].startswith("fetch failed") and "copy of 6.0 h ago" in catalog.notes[0]
 
 
+def test_an_answer_cut_at_the_end_of_a_line_is_doubted_for_days(provider, monkeypatch, tmp_path):
+    write_catalog(tmp_path / "large.csv", screener.load("demo:2000"))
+    lines = (tmp_path / "large.csv").read_bytes().splitlines(keepends=True)
+    provider.answer = 200, b"".join(lines)
+    whole = len(screener.load("celestrak:starlink"))
+    provider.answer = 200, b"".join(lines[:501])
+    later(monkeypatch, 24)
+    catalog = screener.load("celestrak:starlink")
+    assert (len(catalog), len(failures(catalog))) == (whole, 1)
+    later(monkeypatch, 73)
+    assert len(screener.load("celestrak:starlink")) == 500
+
+
 def test_celestraks_two_harmless_refusals(provider, monkeypatch):
     screener.load("celestrak:starlink")
     later(monkeypatch, 3)
