@@ -13,6 +13,7 @@ from screener.formats.tracking.kinds import (
     ELEVATION,
     RANGE,
     RIGHT_ASCENSION,
+    WIDE_MODULUS_KM,
     X,
 )
 from screener.orbits.observations import Observations
@@ -49,6 +50,7 @@ def _direction(around_deg: float, up_deg: float) -> Array:
 def _sightings(seen: Observations, around_kind: int, up_kind: int) -> Iterator[list[float]]:
     """Rows of time_s and GCRF x, y, z, from one station's ranges and two kinds of its angles."""
     ranges = seen.of_kind(RANGE)
+    ranges = ranges.take((ranges.modulus_km == 0) | (ranges.modulus_km >= WIDE_MODULUS_KM))
     arounds = seen.of_kind(around_kind)
     ups = seen.of_kind(up_kind)
     if not len(ranges) or not len(ups):

@@ -1,11 +1,11 @@
 """The Earth's gravity as spherical harmonics, by Cunningham's recursion in complex form."""
 
 from functools import cache
-from math import factorial, sqrt
 
 import numpy as np
 
 from screener.basics.table import Array
+from screener.formats.tracking.gravity import normalising_factor
 
 # EGM2008. Its normalised coefficients are in billionths: C of the zonals from degree 2, and (C, S)
 # of the tesserals by degree and order.
@@ -26,12 +26,6 @@ _TESSERALS = {
 }
 
 
-def _normalising_factor(n: int, m: int) -> float:
-    """What turns a normalised coefficient of degree n and order m into a plain one."""
-    k = 1 if m == 0 else 2
-    return sqrt(k * (2 * n + 1) * factorial(n - m) / factorial(n + m))
-
-
 def _acceleration_weights(normalised: Array) -> Array:
     """The weights (3, degrees + 1, orders + 1) of the harmonics in three sums.
 
@@ -42,7 +36,7 @@ def _acceleration_weights(normalised: Array) -> Array:
     weights = np.zeros((3, degrees + 1, orders + 1), complex)
     order_up, order_down, polar = weights
     for n, m in np.argwhere(normalised).tolist():
-        term = normalised[n, m] * _normalising_factor(n, m)
+        term = normalised[n, m] * normalising_factor(n, m)
         polar[n + 1, m] = -(n - m + 1) * term
         if m == 0:
             order_up[n + 1, 1] = -term

@@ -1,6 +1,6 @@
 """Observations, and what a given state predicts for them."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
@@ -11,6 +11,7 @@ from screener.basics.frames import MU_KM3_S2, apply, length, unit
 from screener.basics.table import Array, Table
 from screener.basics.time import SECOND_US, as_us
 from screener.formats.tracking.kinds import ANGLES, AZIMUTH, RANGE, RANGE_RATE, RIGHT_ASCENSION, X
+from screener.orbits.moments import craft_after, site_after
 from screener.orbits.stations import (
     delay_km,
     horizon_axes,
@@ -54,6 +55,11 @@ class Observations:
     site_gcrf: Array  # (n, 6): the station's state
     horizon_axes: Array  # (n, 3, 3): its east, north and up, in GCRF
     altitude_km: Array
+    # How the signal was measured, as in a Reading.
+    legs: Array
+    is_sent_time: Array
+    count_s: Array
+    modulus_km: Array
 
     @classmethod
     def from_tracking(cls, tracking: Table, stations: Table | None, epoch_us: int) -> Self:
@@ -90,6 +96,10 @@ class Observations:
             site_gcrf=apply(to_gcrf[..., :3], site_km),
             horizon_axes=horizon_axes(latitude_deg, longitude_deg) @ to_gcrf[:, :3, :3].mT,
             altitude_km=altitude_m / 1e3,
+            legs=tracking.legs,
+            is_sent_time=tracking.is_sent_time,
+            count_s=tracking.count_s,
+            modulus_km=tracking.modulus_km,
         )
 
     def __len__(self) -> int:
@@ -107,17 +117,17 @@ class Observations:
 class _Echo:
     """The path of a signal that went up to the craft and back. Each is (..., n, 3), in GCRF."""
 
-    up_km: Array  # from the station when it sent, to the craft at the bounce
+    up_km: Array  # from the station when it sent, to the craft at the bounce; one-way, as down
     down_km: Array  # from the station when it received, to the same point
     relative_velocity_km_s: Array  # of the craft at the bounce
 
 
-def _echo(site_gcrf: Array, states: Array) -> _Echo:
+def _echo(seen: Observations, states: Array) -> _Echo:
     """Trace light back from its reception, when the craft has these states, along a parabola."""
     position = states[..., :3]
     velocity = states[..., 3:]
-    site = site_gcrf[:, :3]
-    site_velocity = site_gcrf[:, 3:]
+    site = seen.site_gcrf[:, :3]
+    site_velocity = seen.site_gcrf[:, 3:]
     gravity = -MU_KM3_S2 * position / length(position)[..., None] ** 3
     down_km = position - site
     for _ in range(_LIGHT_TIME_ITERATIONS):
@@ -125,7 +135,7 @@ def _echo(site_gcrf: Array, states: Array) -> _Echo:
         at_bounce = position - down_s * (velocity - down_s / 2 * gravity)
         down_km = at_bounce - site
     return _Echo(
-        up_km=down_km + 2 * down_s * site_velocity,
+        up_km=np.where(seen.legs[:, None] == 2, down_km + 2 * down_s * site_velocity, down_km),
         down_km=down_km,
         relative_velocity_km_s=velocity - down_s * gravity - site_velocity,
     )
@@ -149,7 +159,7 @@ def _predicted(seen: Observations, states: Array) -> Array:
 
     Range and its rate are half of two-way.
     """
-    echo = _echo(seen.site_gcrf, states)
+    echo = _echo(seen, states)
     azimuth_deg, elevation_deg, down_km = look_angles(seen.horizon_axes, echo.down_km)
     vacuum_range_km = (down_km + length(echo.up_km)) / 2
     in_order_of_kinds = [
@@ -163,16 +173,49 @@ def _predicted(seen: Observations, states: Array) -> Array:
     return np.choose(seen.kind, in_order_of_kinds)
 
 
+def _after(seen: Observations, states: Array, seconds: Array) -> tuple[Observations, Array]:
+    site_gcrf, axes = site_after(seen.site_gcrf, seen.horizon_axes, seconds)
+    return replace(seen, site_gcrf=site_gcrf, horizon_axes=axes), craft_after(states, seconds)
+
+
+def _as_measured(seen: Observations, states: Array) -> Array:
+    """As `_predicted`, for states (probes, n, 6) at time tags of any kind, and Doppler counts."""
+
+    def range_km(seconds: Array) -> Array:
+        echo = _echo(*_after(seen, states, seconds))
+        return np.asarray((length(echo.down_km) + length(echo.up_km)) / 2)
+
+    def reception_s(from_tag_s: Array) -> Array:
+        """Of the signal that would be tagged so much later."""
+        seconds = from_tag_s
+        for _ in range(_LIGHT_TIME_ITERATIONS if seen.is_sent_time.any() else 0):
+            flight_s = seen.legs * range_km(seconds)[0] / _LIGHT_KM_S
+            seconds = from_tag_s + np.where(seen.is_sent_time, flight_s, 0)
+        return seconds
+
+    is_count = seen.count_s > 0
+    if not (is_count.any() or seen.is_sent_time.any()):
+        return _predicted(seen, states)
+    values = _predicted(*_after(seen, states, reception_s(np.zeros(len(seen)))))
+    if is_count.any():
+        grown_km = range_km(reception_s(seen.count_s / 2)) - range_km(
+            reception_s(-seen.count_s / 2)
+        )
+        values[:, is_count] = grown_km[:, is_count] / seen.count_s[is_count]
+    return values
+
+
 def _difference(seen: Observations, first: Array, second: Array) -> Array:
-    """`first - second`, with angles that go round brought within half a turn."""
+    """`first - second`, with angles and ambiguous ranges brought within half a turn."""
     apart = first - second
     goes_round = (seen.kind == AZIMUTH) | (seen.kind == RIGHT_ASCENSION)
-    return np.where(goes_round, apart - 360 * np.round(apart / 360), apart)
+    turn = np.where(goes_round, 360, seen.modulus_km)
+    return np.asarray(apart - turn * np.round(apart / np.where(turn > 0, turn, 1)))
 
 
 def linearised(seen: Observations, states: Array) -> tuple[Array, Array]:
     """Observed less predicted (n,), and the predictions' partials (n, 6) by the states (n, 6)."""
-    values = _predicted(seen, states + _PROBES[:, None])
+    values = _as_measured(seen, states + _PROBES[:, None])
     residuals = _difference(seen, seen.value, values[0])
     nudged_up = values[1:7]
     nudged_down = values[7:]
