@@ -64,7 +64,7 @@ $(VENV)/.base: $(VENV)/.pip $(BUILT)
 	@touch $@
 
 $(VENV)/.test: $(VENV)/.pip $(BUILT)
-	$(INSTALL) --group test --group lint --editable '.[parquet,spacetrack,notify,cluster$(if $(CUDA),$(COMMA)$(CUDA))]'
+	$(INSTALL) --group test --group lint --editable '.[orbits,parquet,spacetrack,notify,cluster$(if $(CUDA),$(COMMA)$(CUDA))]'
 	@touch $@ $(VENV)/.base
 
 $(VENV)/.bench: $(VENV)/.test

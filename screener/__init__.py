@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from screener.nightly.status import ack, status
     from screener.objects.catalog import Catalog
     from screener.objects.ephemeris import Ephemeris
+    from screener.orbits.burns import Burn
     from screener.orbits.fit import fit
     from screener.orbits.orbit import Orbit
     from screener.orbits.passes import passes
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from screener.studies.manoeuvres import manoeuvres
 
 __all__ = [
+    "Burn",
     "Catalog",
     "Ephemeris",
     "InputError",
@@ -49,6 +51,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Burn": "orbits.burns",
     "Catalog": "objects.catalog",
     "Ephemeris": "objects.ephemeris",
     "InputError": "basics.errors",

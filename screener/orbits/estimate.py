@@ -11,8 +11,8 @@ import numpy as np
 from screener.basics.errors import ScreenerError
 from screener.basics.frames import carry
 from screener.basics.table import Array
-from screener.orbits.cowell import Belief, ReentryError, carry_forward, integrate
-from screener.orbits.forces import SIZE, Forces
+from screener.orbits.flight import Belief, ForceModel, Noise, ReentryError, carry_forward, integrate
+from screener.orbits.forces import SIZE
 from screener.orbits.observations import Observations, linearised
 
 _EDIT_SIGMAS = 3.0
@@ -39,7 +39,7 @@ class DivergenceError(ScreenerError):
 class Problem:
     """n observations, and what is known beforehand of the k parameters."""
 
-    forces: Forces
+    forces: ForceModel
     seen: Observations
     bias_applies: Array  # (n, k - SIZE): 1 where a bias is part of an observation, else 0
     prior: Array  # (k,)
@@ -200,9 +200,11 @@ def batch(problem: Problem, start: Array) -> Estimate:
     )
 
 
-def _advance(forces: Forces, belief: Belief, time_s: float, noise_km2_s3: float) -> Belief:
+def _advance(forces: ForceModel, belief: Belief, time_s: float, noise_km2_s3: float) -> Belief:
     """The filter's prediction for another time."""
-    states, covariances = carry_forward(forces, belief, np.array([time_s]), noise_km2_s3)
+    states, covariances = carry_forward(
+        forces, belief, np.array([time_s]), Noise.white(noise_km2_s3)
+    )
     parameters = np.concatenate([states[0], belief.parameters[6:]])
     return Belief(time_s, parameters, covariances[0])
 

@@ -16,9 +16,11 @@ from screener.formats.tracking.kinds import KINDS
 from screener.formats.tracking.observations import read_stations, read_tracking
 from screener.orbits.estimate import Estimate
 from screener.orbits.first_guess import first_guess
-from screener.orbits.forces import Forces
+from screener.orbits.flight import Belief, Noise
+from screener.orbits.forces import SIZE
+from screener.orbits.models import choose_physics
 from screener.orbits.observations import Observations
-from screener.orbits.orbit import FittedOrbit, Orbit, gravity_from
+from screener.orbits.orbit import FittedOrbit, Orbit
 from screener.orbits.solve import solve_problem
 from screener.orbits.unknowns import (
     Unknown,
@@ -157,14 +159,16 @@ def fit(
 
     choices = default_choices(station_table) if solve is None else solve
     unknowns = list_unknowns(choices, seen)
-    forces = Forces(gravity_from(gravity), epoch_us, seen.time_s[0], max(seen.time_s[-1], 0))
+    physics = choose_physics("auto", gravity)
+    forces = physics.over(epoch_us, seen.time_s[0], max(seen.time_s[-1], 0))
     problem = pose_problem(forces, seen, state, unknowns)
     problem, estimate = solve_problem(problem, method, noise_km2_s3)
     check_observable(estimate, unknowns, asked_for=solve or ())
     warn_of_implausible(problem, estimate, unknowns)
 
+    anchor = Belief(estimate.time_s, estimate.parameters[:SIZE], estimate.covariance[:SIZE, :SIZE])
     return Fit(
-        orbit=FittedOrbit(name, forces, estimate, noise_km2_s3),
+        orbit=FittedOrbit(name, physics, epoch_us, [anchor], [], Noise.white(noise_km2_s3)),
         parameters=_parameter_table(unknowns, estimate),
         residuals=_residual_table(problem.seen, estimate),
         summary=_summary_table(problem.seen, estimate),

@@ -19,12 +19,14 @@ DRAG = 6  # m^2/kg
 RADIATION = 7  # m^2/kg
 ACCELERATION = 8  # three axes, km/s^2
 ACCELERATION_RATE = 11  # three axes, km/s^3
-SIZE = 14
+IN_TRACK = 14  # km/s^2
+SIZE = 15
+
+SUNLIGHT_KM_S2 = 4.56e-9  # on one square metre per kilogram, at 1 au
 
 _AU_KM = 149597870.7
 _SUN_RADIUS_KM = 695700.0
 _SUN_AND_MOON_MU_KM3_S2 = np.array([1.32712440018e11, 4902.800066])[:, None, None]
-_SUNLIGHT_KM_S2 = 4.56e-9  # on one square metre per kilogram, at 1 au
 _FLATTENING = 1 / 298.257223563
 _TOP_OF_AIR_KM = EARTH_RADIUS_KM + 3000
 _M_PER_KM = 1000
@@ -61,6 +63,22 @@ def _sunlit_share(position_km: Array, to_sun_km: Array) -> float:
     """How much of the Sun's disc shows past the limb, which is taken as straight."""
     clear = _within_one(_sun_height_radii(position_km, to_sun_km))
     return 0.5 + (math.asin(clear) + clear * math.sqrt(1 - clear * clear)) / math.pi
+
+
+def sunlight_km_s2(position_km: Array, sun_km: Array) -> Array:
+    """The push (n, 3) on one square metre per kilogram, at places (n, 3) with the Sun at others."""
+    to_sun_km = sun_km - position_km
+    shares = np.array([_sunlit_share(*pair) for pair in zip(position_km, to_sun_km, strict=True)])
+    strength = SUNLIGHT_KM_S2 * _AU_KM**2 * shares / length(to_sun_km) ** 3
+    return np.asarray(-strength[:, None] * to_sun_km)
+
+
+def _in_track(point: Array) -> Array:
+    """The direction of the velocity, less its radial part."""
+    position = point[:3]
+    velocity = point[3:6]
+    level = velocity - position * (position @ velocity) / (position @ position)
+    return np.asarray(level / (math.hypot(*level) or 1))
 
 
 def _drag_km_s2(points: Array, itrf_km: Array, to_itrf: Array) -> Array:
@@ -123,9 +141,10 @@ class Forces:
             total += _drag_km_s2(points, itrf_km, to_itrf)
 
         to_sun_km = to_bodies_km[0]
-        sunlight = _SUNLIGHT_KM_S2 * _AU_KM**2 * _sunlit_share(position_km[0], to_sun_km[0])
+        sunlight = SUNLIGHT_KM_S2 * _AU_KM**2 * _sunlit_share(position_km[0], to_sun_km[0])
         total -= sunlight * points[:, RADIATION, None] * to_sun_km / distances_cubed[0]
 
         total += points[:, ACCELERATION:ACCELERATION_RATE]
-        total += time_s * points[:, ACCELERATION_RATE:SIZE]
+        total += time_s * points[:, ACCELERATION_RATE:IN_TRACK]
+        total += points[:, IN_TRACK, None] * _in_track(points[0])
         return np.asarray(total)

@@ -9,8 +9,9 @@ from screener.basics import frames
 from screener.basics.errors import InputError
 from screener.basics.frames import MU_KM3_S2, apply, length, unit
 from screener.basics.table import Array, Table
-from screener.basics.time import SECOND_US, as_us
+from screener.basics.time import as_us
 from screener.formats.tracking.kinds import ANGLES, AZIMUTH, RANGE, RANGE_RATE, RIGHT_ASCENSION, X
+from screener.orbits.flight import elapsed_s
 from screener.orbits.moments import craft_after, site_after
 from screener.orbits.stations import (
     delay_km,
@@ -88,7 +89,7 @@ class Observations:
         site_km = site_itrf_km(latitude_deg, longitude_deg, altitude_m)
         return cls(
             time=tracking.time,
-            time_s=(times_us - epoch_us) / SECOND_US,
+            time_s=elapsed_s(times_us, epoch_us),
             kind=tracking.kind,
             station=tracking.station,
             value=np.where(is_range, tracking.value - bias_km, tracking.value),

@@ -8,9 +8,9 @@ from scipy.special import chdtrc
 
 from screener.basics.frames import length
 from screener.formats.tracking.kinds import X
-from screener.orbits.cowell import Belief, ReentryError
 from screener.orbits.estimate import DivergenceError, Estimate, Problem, batch, sequential
 from screener.orbits.first_guess import seconds_per_radian
+from screener.orbits.flight import Belief, ReentryError
 
 _FIRST_ARC_RAD = 0.5
 _ARC_GROWTH = 4

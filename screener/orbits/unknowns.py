@@ -11,7 +11,8 @@ from screener.basics.frames import length
 from screener.basics.table import Array, Table
 from screener.formats.tracking.kinds import ANGLES, KINDS, RANGE
 from screener.orbits.estimate import Estimate, Problem
-from screener.orbits.forces import ACCELERATION, ACCELERATION_RATE, DRAG, RADIATION, SIZE, Forces
+from screener.orbits.flight import ForceModel
+from screener.orbits.forces import ACCELERATION, ACCELERATION_RATE, DRAG, RADIATION, SIZE
 from screener.orbits.observations import Observations
 
 log = logging.getLogger("screener")
@@ -95,7 +96,7 @@ def list_unknowns(solve: Collection[str], seen: Observations) -> list[Unknown]:
 
 
 def pose_problem(
-    forces: Forces, seen: Observations, state: Array, unknowns: Sequence[Unknown]
+    forces: ForceModel, seen: Observations, state: Array, unknowns: Sequence[Unknown]
 ) -> Problem:
     """The problem of finding the unknowns and the state, from a guess (6,) in GCRF at time zero."""
     bias_masks = [unknown.biased_rows for unknown in unknowns if unknown.biased_rows is not None]

@@ -91,9 +91,8 @@ def test_a_catalog_shows_what_else_a_burn_meets(real):
 
 def test_the_path_is_the_numerical_propagators_with_the_messages_drag(real):
     path = screener.avoid(cdm=real, target_pc=0.01, **SHORT).ephemeris
-    orbit = screener.Orbit(
-        TCA, path.states_at(TCA)[0], drag_m2_kg=0.012382264312, radiation_m2_kg=0.020928522633
-    )
+    ratios = {"drag_m2_kg": 0.012382264312, "radiation_m2_kg": 0.020928522633}
+    orbit = screener.Orbit(TCA, path.states_at(TCA)[0], model="rough", **ratios)
     when = TCA + np.array([-90, 70], "m8[m]")
     assert path.states_at(when)[:, :3] == approx(orbit.states_at(when)[:, :3], abs=3e-4)
 

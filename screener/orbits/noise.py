@@ -1,0 +1,32 @@
+"""How far the forces are to be doubted, before any data have spoken."""
+
+import numpy as np
+
+from screener.basics.frames import EARTH_RADIUS_KM, length
+from screener.basics.table import Array
+from screener.orbits.flight import Noise
+from screener.orbits.forces import DRAG, RADIATION, SUNLIGHT_KM_S2
+
+_DAY_S = 86400
+# Each is the sigma that a random walk reaches in a day.
+_DRAG_SHARE = 0.2  # models of the air's density err by about so much
+_RADIATION_SHARE = 0.1  # a craft is no sphere
+_IN_TRACK_SHARE = 0.01  # of the push of sunlight, which reflection and heat turn along the track
+# White accelerations just above the ground: radial, in-track and cross-track.
+_PRECISE_KM2_S3 = np.array([1e-18, 1e-22, 1e-18])
+_ROUGH_KM2_S3 = np.array([1e-12, 1e-16, 1e-12])
+_FADING_POWER = 8  # the faults of a field fade at least as its harmonics of degree 2, squared
+
+
+def usual_noise(parameters: Array, *, is_precise: bool) -> Noise:
+    """The noise for an orbit with these parameters, under the precise or the rough model."""
+    fading = (EARTH_RADIUS_KM / length(parameters[:3])) ** _FADING_POWER
+    white_km2_s3 = fading * (_PRECISE_KM2_S3 if is_precise else _ROUGH_KM2_S3)
+    daily_sigmas = np.array(
+        [
+            _DRAG_SHARE * parameters[DRAG],
+            _RADIATION_SHARE * parameters[RADIATION],
+            _IN_TRACK_SHARE * parameters[RADIATION] * SUNLIGHT_KM_S2,
+        ]
+    )
+    return Noise(np.concatenate([white_km2_s3, daily_sigmas**2 / _DAY_S]))
