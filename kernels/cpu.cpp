@@ -38,10 +38,12 @@ nb::dict by_name(const Tally& tally) {
   named["sweeps_s"] = tally.sweeps_s;
   named["bins_s"] = tally.bins_s;
   named["pairs_s"] = tally.pairs_s;
+  named["narrow_s"] = tally.narrow_s;
   named["refine_s"] = tally.refine_s;
   named["knots"] = tally.knots;
   named["entries"] = tally.entries;
   named["tests"] = tally.tests;
+  named["sieved"] = tally.sieved;
   named["candidates"] = tally.candidates;
   named["cells"] = tally.cells;
   return named;
@@ -49,15 +51,27 @@ nb::dict by_name(const Tally& tally) {
 
 constexpr int kLanes = Lanes<Doubles>::count;
 
-// Writes the first `count` lanes of a pack of vectors.
-INLINE void store_lanes(const Vec3<Doubles>& pack, int count, Vec3<double>* to) {
-  double x[kLanes];
-  double y[kLanes];
-  double z[kLanes];
-  Lanes<Doubles>::store(x, pack.x);
-  Lanes<Doubles>::store(y, pack.y);
-  Lanes<Doubles>::store(z, pack.z);
-  for (int lane = 0; lane < count; ++lane) to[lane] = {x[lane], y[lane], z[lane]};
+// A pack of `count` numbers. Spare lanes repeat the last.
+template <class Real>
+INLINE Real load_lanes(const double* from, int count) {
+  double values[Lanes<Real>::count];
+  for (int lane = 0; lane < Lanes<Real>::count; ++lane) {
+    values[lane] = from[std::min(lane, count - 1)];
+  }
+  return Lanes<Real>::load(values);
+}
+
+// Writes the first `count` lanes of a pack of vectors, `stride` vectors apart.
+template <class Real>
+INLINE void store_lanes(const Vec3<Real>& pack, int count, Vec3<double>* to, int stride = 1) {
+  using L = Lanes<Real>;
+  double x[L::count];
+  double y[L::count];
+  double z[L::count];
+  L::store(x, pack.x);
+  L::store(y, pack.y);
+  L::store(z, pack.z);
+  for (int lane = 0; lane < count; ++lane) to[lane * stride] = {x[lane], y[lane], z[lane]};
 }
 
 INLINE void store_lanes(const Doubles& pack, int count, uint8_t* to) {
@@ -88,13 +102,10 @@ class Objects {
       Model model = models()[track];  // a copy, because its checkpoint moves
       for (Index time = 0; time < times; time += kLanes) {
         const int used = int(std::min<Index>(kLanes, times - time));
-        double pack_us[kLanes];  // spare lanes repeat the last time
-        for (int lane = 0; lane < kLanes; ++lane) {
-          pack_us[lane] = times_us.data()[time + std::min(lane, used - 1)];
-        }
+        const double* pack_us = times_us.data() + time;
         set_checkpoint(model, pack_us[0], pack_us[0]);
         const State<Doubles> state =
-            living_states(paths(), model, lives()[track], Lanes<Doubles>::load(pack_us));
+            living_states(paths(), model, lives()[track], load_lanes<Doubles>(pack_us, used));
         const Index at = track * times + time;
         store_lanes(state.position_km, used, vectors(position_km) + at);
         store_lanes(state.velocity_km_s, used, vectors(velocity_km_s) + at);
@@ -104,14 +115,27 @@ class Objects {
   }
 
   // Fills `states` (n, 6) with the position and velocity of tracks[i] at times_us[i].
+  // Neighbours of one track share a pack of lanes.
   void states_at(Array<const int> tracks, Array<const double> times_us,
                  Array<double> states) const {
-    for (size_t i = 0; i < tracks.size(); ++i) {
-      const int track = tracks.data()[i];
-      const State<double> state =
-          living_states(paths(), models()[track], lives()[track], times_us.data()[i]);
-      vectors(states)[2 * i] = state.position_km;
-      vectors(states)[2 * i + 1] = state.velocity_km_s;
+    const int* track = tracks.data();
+    const Index count = tracks.size();
+    Index first = 0;
+    while (first < count) {
+      // A track always takes the same code, so that no state depends on its neighbours.
+      const Model& model = models()[track[first]];
+      const bool gains_by_lanes = !is_tabulated(model.track) && !model.deep;
+      const Index most = std::min<Index>(Lanes<StencilDoubles>::count, count - first);
+      int run = 1;
+      while (gains_by_lanes && run < most && track[first + run] == track[first]) ++run;
+      const double* run_us = times_us.data() + first;
+      Vec3<double>* to = vectors(states) + 2 * first;
+      if (gains_by_lanes) {
+        fill_states<StencilDoubles>(track[first], run_us, run, to);
+      } else {
+        fill_states<double>(track[first], run_us, run, to);
+      }
+      first += run;
     }
   }
 
@@ -169,6 +193,15 @@ class Objects {
   Model* models() const { return reinterpret_cast<Model*>(models_.data()); }
   Life* lives() const { return reinterpret_cast<Life*>(lives_.data()); }
   Paths paths() const { return {models(), records<Piece>(pieces_), records<Sample>(samples_)}; }
+
+  // Writes the position and then the velocity of a track at each of up to one pack of times.
+  template <class Real>
+  OUTLINE void fill_states(int track, const double* times_us, int count, Vec3<double>* to) const {
+    const State<Real> state =
+        living_states(paths(), models()[track], lives()[track], load_lanes<Real>(times_us, count));
+    store_lanes(state.position_km, count, to, 2);
+    store_lanes(state.velocity_km_s, count, to + 1, 2);
+  }
 };
 
 // The widest level that this processor and its operating system can run.
@@ -206,6 +239,7 @@ void export_constants(nb::module_& module) {
   margins["bulge"] = int(kBulge);
   margins["sag"] = int(kSag);
   margins["turn"] = int(kTurn);
+  margins["grain"] = int(kGrain);
   margins["bow"] = int(kBow);
   margins["swerve"] = int(kSwerve);
   module.attr("MARGINS") = margins;

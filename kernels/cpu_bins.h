@@ -14,8 +14,8 @@ struct SortedEntry {
   int tag;
 };
 
-// The pair test reads two packs of lanes at a time, so this many blank entries follow the last.
-constexpr int kSortedPadding = 2 * Lanes<PairFloats>::count;
+// The pair test reads two blocks at a time, so this many blank entries follow the last.
+constexpr int kSortedPadding = 2 * kSieveLanes;
 
 class StepBins {
  public:

@@ -2,12 +2,36 @@
 #pragma once
 
 #include <algorithm>
+#include <cstddef>
+#include <cstdint>
 #include <vector>
+#if defined(__linux__)
+#include <sys/mman.h>
+#endif
 
 #include "cpu_slab.h"
 #include "lanes.h"
 
 namespace screener {
+
+// Only a hint, for memory that has not been touched yet.
+inline void ask_for_large_pages([[maybe_unused]] void* memory, [[maybe_unused]] size_t bytes) {
+#if defined(MADV_HUGEPAGE)
+  constexpr uintptr_t kPageBytes = 4096;
+  const uintptr_t page = reinterpret_cast<uintptr_t>(memory) / kPageBytes * kPageBytes;
+  madvise(reinterpret_cast<void*>(page), bytes, MADV_HUGEPAGE);
+#endif
+}
+
+// Asks the cache for a track's life, and for all of its model that an orbit near the Earth needs.
+INLINE void prefetch_track(const Plan& plan, int track) {
+  constexpr size_t kLineBytes = 64;
+  const char* model = reinterpret_cast<const char*>(plan.paths.models + track);
+  for (size_t at = 0; at < offsetof(Model, space) + kLineBytes; at += kLineBytes) {
+    prefetch(model + at);
+  }
+  prefetch(plan.lives + track);
+}
 
 class SlabKnots {
  public:
@@ -15,12 +39,13 @@ class SlabKnots {
   OUTLINE Index propagate(const Plan& plan, const Slab& slab) {
     const Index blocks = (Index(plan.slots) + kBlock - 1) / kBlock;
     knots_each_ = slab.steps + kExtraKnots;
-    knots_.resize(blocks * knots_each_ * kKnotStride);
+    make_room(blocks * knots_each_ * kKnotStride);
     living_steps_.resize(plan.slots);
     groups_.resize(plan.slots);
 
     Index computed = 0;
     for (int slot = 0; slot < plan.slots && !plan.stopped(); ++slot) {
+      if (slot + 2 < plan.slots) prefetch_track(plan, plan.track_of_slot[slot + 2]);
       const int track = plan.track_of_slot[slot];
       const Steps living{step_at(plan, slab, plan.lives[track].begin_us),
                          step_at(plan, slab, plan.lives[track].end_us)};
@@ -35,6 +60,12 @@ class SlabKnots {
 
   const float* data() const { return knots_.data(); }
   const float* at(int slot, int knot) const { return &knots_[knot_index(slot, knot, knots_each_)]; }
+
+  // Asks the cache for the two knots at the ends of a step. Each axis has a line of its own.
+  INLINE void prefetch_step(int slot, int step) const {
+    const float* first = at(slot, step + 1);
+    for (int axis = 0; axis < 2 * kKnotStride; axis += kBlock) prefetch(first + axis);
+  }
 
   bool lives_in(int slot, int step) const {
     return step >= living_steps_[slot].first && step <= living_steps_[slot].last;
@@ -55,6 +86,16 @@ class SlabKnots {
   std::vector<float> knots_;
   std::vector<Steps> living_steps_;  // by slot
   std::vector<Index> groups_;        // by slot: the models are too large to stay in the cache
+
+  // A step reads a little from every page of the knots, so large pages save many look-ups.
+  void make_room(size_t count) {
+    if (count > knots_.capacity()) {
+      knots_ = std::vector<float>();
+      knots_.reserve(count);
+      ask_for_large_pages(knots_.data(), count * sizeof(float));
+    }
+    knots_.resize(count);
+  }
 
   // The step that holds a time, or -1 for any time before the slab.
   static int step_at(const Plan& plan, const Slab& slab, double time_us) {

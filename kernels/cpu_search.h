@@ -54,11 +54,13 @@ class SlabSearch {
       tally.entries += bins_.count();
       tally.bins_s += watch.lap_s();
 
-      tally.tests += pairs_.test(bins_, sweeps_.records(), step);
-      tally.candidates += pairs_.candidates().size();
+      pairs_.test(plan, bins_, sweeps_, step, tally);
       tally.pairs_s += watch.lap_s();
 
-      refine_candidates(plan, slab, findings);
+      narrow_candidates(plan, slab);
+      tally.narrow_s += watch.lap_s();
+
+      refine_suspects(plan, findings);
       tally.refine_s += watch.lap_s();
     }
     return findings;
@@ -69,25 +71,47 @@ class SlabSearch {
   StepSweeps sweeps_;
   StepBins bins_;
   StepPairs pairs_;
+  std::vector<Suspect> suspects_;
 
-  // Narrows each candidate of the latest step to cells, and adds their events to the findings.
-  OUTLINE void refine_candidates(const Plan& plan, const Slab& slab, Findings& findings) const {
+  // Pairs come in no order that the cache could foresee, so it is told this many ahead.
+  static constexpr size_t kAhead = 4;
+
+  // Replaces the suspects with the near cells of the latest step's candidates.
+  OUTLINE void narrow_candidates(const Plan& plan, const Slab& slab) {
     const Search search = plan.search();
     const ChordRecord* records = sweeps_.records();
-    const auto keep = [&](const Event& event) { findings.events.push_back(event); };
-    for (const Candidate& candidate : pairs_.candidates()) {
-      if (plan.stopped()) return;
+    const std::vector<Candidate>& candidates = pairs_.candidates();
+    suspects_.clear();
+    for (size_t i = 0; i < candidates.size() && !plan.stopped(); ++i) {
+      if (i + kAhead < candidates.size()) {
+        const Candidate& coming = candidates[i + kAhead];
+        knots_.prefetch_step(coming.first_slot, coming.step);
+        knots_.prefetch_step(coming.second_slot, coming.step);
+      }
+      const Candidate& candidate = candidates[i];
       if (knots_.in_one_group(candidate.first_slot, candidate.second_slot)) continue;
       const float slack_km = records[candidate.first_slot].field[kSlackField] +
                              records[candidate.second_slot].field[kSlackField];
-      for_each_near_cell(
-          search, knots_.data(), slab.steps, candidate, slack_km, [&](int cell, bool may_turn) {
-            const Suspect suspect{plan.track_of_slot[candidate.first_slot],
-                                  plan.track_of_slot[candidate.second_slot],
-                                  slab.begin_us + cell * kCellUs, may_turn};
-            refine<StencilDoubles>(plan.paths, plan.lives, suspect, plan.wanted, keep);
-            if (may_turn) ++findings.tally.cells;
-          });
+      for_each_near_cell<Floats>(search, knots_.data(), slab.steps, candidate, slack_km,
+                                 [&](int cell, bool may_turn) {
+                                   suspects_.push_back({plan.track_of_slot[candidate.first_slot],
+                                                        plan.track_of_slot[candidate.second_slot],
+                                                        slab.begin_us + cell * kCellUs, may_turn});
+                                 });
+    }
+  }
+
+  // Adds the events of the suspects to the findings.
+  OUTLINE void refine_suspects(const Plan& plan, Findings& findings) const {
+    const auto keep = [&](const Event& event) { findings.events.push_back(event); };
+    RunSampler<StencilDoubles> sample;
+    for (size_t i = 0; i < suspects_.size() && !plan.stopped(); ++i) {
+      if (i + kAhead < suspects_.size()) {
+        prefetch_track(plan, suspects_[i + kAhead].first_track);
+        prefetch_track(plan, suspects_[i + kAhead].second_track);
+      }
+      refine(plan.paths, plan.lives, suspects_[i], plan.wanted, sample, keep);
+      if (suspects_[i].may_turn) ++findings.tally.cells;
     }
   }
 };

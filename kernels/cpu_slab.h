@@ -45,10 +45,12 @@ struct Tally {
   double sweeps_s = 0;
   double bins_s = 0;
   double pairs_s = 0;
+  double narrow_s = 0;
   double refine_s = 0;
   Index knots = 0;
   Index entries = 0;
   Index tests = 0;
+  Index sieved = 0;
   Index candidates = 0;
   Index cells = 0;
 };

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "cpu_knots.h"
+#include "cpu_sieve.h"
 
 namespace screener {
 
@@ -30,7 +31,10 @@ using BatchFootprints = Footprint<Number[kBatch]>;
 
 class StepSweeps {
  public:
-  void resize(int slots) { records_.resize(slots); }
+  void resize(int slots) {
+    records_.resize(slots);
+    coarse_chords_.resize(slots);
+  }
 
   // Computes a batch's records, which last for the step, and its footprints, which last until the
   // next batch.
@@ -39,15 +43,21 @@ class StepSweeps {
     const Search search = plan.search();
     const Grid grid = plan.grid;
     alignas(64) float fields[kSweepFields][kBatch];
+    alignas(64) float grains[kChordFields][kBatch];
     alignas(64) BatchFootprints<float> footprints;
     for (int i = 0; i < batch.count; i += L::count) {
       const int slot = batch.first_slot + i;
       if (i % kBlock == 0 && slot + kPrefetchSlots < plan.slots) {
         prefetch_block(knots.at(slot + kPrefetchSlots, batch.step));
       }
-      const Sweep<Floats> sweep = sweep_of<Floats>(search, slot, knots.at(slot, batch.step));
+      store_sweep(&fields[0][i], kBatch,
+                  sweep_of<Floats>(search, slot, knots.at(slot, batch.step)));
+    }
+    // A loop of its own: the processor overlaps the turns of short loops better.
+    for (int i = 0; i < batch.count; i += L::count) {
+      const Sweep<Floats> sweep = load_sweep<Floats>(&fields[0][i], kBatch);
+      store_chord(&grains[0][i], kBatch, in_grains(search, sweep));
       const Footprint<Floats> footprint = footprint_of(grid, sweep);
-      store_sweep(&fields[0][i], kBatch, sweep);
       L::store(footprints.bin + i, footprint.bin);
       L::store(footprints.width + i, footprint.width);
       L::store(footprints.lines + i, footprint.lines);
@@ -57,10 +67,12 @@ class StepSweeps {
     }
     keep_footprints(footprints, batch.count);
     keep_records(fields, batch);
+    keep_coarse_chords(grains, batch);
   }
 
   // By slot.
   const ChordRecord* records() const { return records_.data(); }
+  const CoarseChord* coarse_chords() const { return coarse_chords_.data(); }
 
   // That of the i-th slot of the latest batch.
   Footprint<int> footprint(int i) const {
@@ -73,6 +85,7 @@ class StepSweeps {
   static constexpr int kPrefetchSlots = 4 * kBlock;
 
   std::vector<ChordRecord> records_;
+  std::vector<CoarseChord> coarse_chords_;
   alignas(64) BatchFootprints<int> footprints_;
 
   // One axis of one knot of a block fills a cache line, and a sweep reads four knots.
@@ -97,6 +110,15 @@ class StepSweeps {
     for (int i = 0; i < batch.count; ++i) {
       UNROLL
       for (int k = 0; k < kRecordFields; ++k) records[i].field[k] = fields[k][i];
+    }
+  }
+
+  void keep_coarse_chords(const float (&grains)[kChordFields][kBatch], const Batch& batch) {
+    CoarseChord* __restrict chords = &coarse_chords_[batch.first_slot];
+    for (int i = 0; i < batch.count; ++i) {
+      UNROLL
+      for (int k = 0; k < kChordFields; ++k) chords[i].field[k] = int16_t(int(grains[k][i]));
+      chords[i].field[kChordFields] = 0;
     }
   }
 };

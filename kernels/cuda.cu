@@ -139,7 +139,7 @@ KERNEL fill_bins(Index first, Index last, const float* sweeps, int slots, int pr
   const Grid grid{band_of_level, rows, columns};
   const Index sweep_count = Index(steps) * slots;
   FOR_EACH(i) {
-    const Sweep<float> sweep = load_sweep(sweeps + i, sweep_count);
+    const Sweep<float> sweep = load_sweep<float>(sweeps + i, sweep_count);
     if (sweep.slack_km == kNotAlive) continue;
     const int step = int(i / slots);
     const int slot = int(i % slots);
@@ -199,10 +199,11 @@ KERNEL narrow_pairs(Index first, Index last, const Model* models, const float* k
     const float* slack_of_slot = sweeps + (Index(kSlackField) * steps + candidate.step) * slots;
     const float slack_km =
         slack_of_slot[candidate.first_slot] + slack_of_slot[candidate.second_slot];
-    for_each_near_cell(search, knots, steps, candidate, slack_km, [&](int cell, bool may_turn) {
-      const Suspect suspect{first_track, second_track, begin_us + cell * kCellUs, may_turn};
-      append(suspects, suspect_count, suspect_capacity, suspect);
-    });
+    for_each_near_cell<float>(
+        search, knots, steps, candidate, slack_km, [&](int cell, bool may_turn) {
+          const Suspect suspect{first_track, second_track, begin_us + cell * kCellUs, may_turn};
+          append(suspects, suspect_count, suspect_capacity, suspect);
+        });
   }
 }
 
@@ -215,8 +216,9 @@ KERNEL refine_cells(Index first, Index last, const Model* models, const Piece* p
   const Paths paths{models, pieces, samples};
   const Wanted wanted{{threshold_km, radial_km, least_chance}, window_begin_us, window_end_us};
   const auto keep = [&](const Event& event) { append(events, event_count, event_capacity, event); };
+  const auto sample = [](auto&&... arguments) { sample_apart<double>(arguments...); };
   FOR_EACH(i) {
     const Suspect suspect = suspects[i];
-    refine<double>(paths, lives, suspect, wanted, keep);
+    refine(paths, lives, suspect, wanted, sample, keep);
   }
 }

@@ -5,6 +5,13 @@
 #include "real.h"
 
 #if defined(__GNUC__) || defined(__clang__)
+// Keeps a short loop whole, so that the compiler turns it into vector instructions.
+#if defined(__clang__)
+#define VECTORIZE _Pragma("clang loop vectorize(enable) unroll(disable)")
+#else
+#define VECTORIZE _Pragma("GCC unroll 1")
+#endif
+
 #include <string.h>
 #if defined(__SSE2__)
 #include <immintrin.h>
@@ -143,16 +150,15 @@ constexpr int kShortPackRegisters = kRegisterBytes == 64 ? 1 : 2;
 using Doubles = Pack<double, DoubleRegister, 4>;  // long runs of times of one object
 using StencilDoubles = Pack<double, DoubleRegister, kShortPackRegisters>;  // a few times
 using Floats = Pack<float, FloatRegister, 1>;                              // neighbouring objects
-using PairFloats = Pack<float, FloatRegister, kShortPackRegisters>;  // partners in the pair test
 
 }  // namespace screener
 
 #else  // A compiler without vector types runs one lane, as a GPU thread does.
+#define VECTORIZE
 namespace screener {
 INLINE void prefetch(const void*) {}
 using Doubles = double;
 using StencilDoubles = double;
 using Floats = float;
-using PairFloats = float;
 }  // namespace screener
 #endif

@@ -6,28 +6,23 @@
 
 namespace screener {
 
-// The pair test, with no division and no root. `wanted` has a bit for each lane to test. Gives the
-// bits of those whose relative chord may come within the sum of the two reaches.
-template <class Real>
-INLINE unsigned chords_may_meet(const Chord<Real>& first, const Chord<Real>& second,
-                                unsigned wanted = 1) {
+// The pair test, with no division and no root: whether the relative chord may come within the sum
+// of the two reaches.
+INLINE bool chords_may_meet(const Chord<float>& first, const Chord<float>& second) {
   constexpr float kLessRounding = 0.999998f;
   constexpr float kTinyKm4 = 1e-20f;  // passes a pair with no relative motion at all
-  const Vec3<Real> middle_km = second.middle_km - first.middle_km;
-  const Vec3<Real> half_km = second.half_km - first.half_km;
-  const Real apart_km2 = length2(middle_km);
-  const Real half_km2 = length2(half_km);
-  const Real reach_km2 = square(first.reach_km + second.reach_km);
+  const Vec3<float> middle_km = second.middle_km - first.middle_km;
+  const Vec3<float> half_km = second.half_km - first.half_km;
+  const float apart_km2 = length2(middle_km);
+  const float half_km2 = length2(half_km);
+  const float reach_km2 = square(first.reach_km + second.reach_km);
 
   // The endless line misses the origin by sqrt(apart^2 - (middle . half)^2 / half^2).
-  const unsigned line_within_reach =
-      wanted & lanes_less((apart_km2 * kLessRounding - reach_km2) * half_km2,
-                          square(dot(middle_km, half_km)) + kTinyKm4);
-  if (!line_within_reach) return 0;
-
+  const bool line_within_reach = (apart_km2 * kLessRounding - reach_km2) * half_km2 <
+                                 square(dot(middle_km, half_km)) + kTinyKm4;
   // Nor may it do so far beyond the chord's ends: (half + reach)^2 <= 1.0625 half^2 + 17 reach^2.
-  const Real farthest_km2 = 1.07f * half_km2 + 17.0f * reach_km2;
-  return line_within_reach & lanes_less(apart_km2, farthest_km2);
+  const bool near_the_chord = apart_km2 < 1.07f * half_km2 + 17.0f * reach_km2;
+  return line_within_reach & near_the_chord;  // with no branch between them
 }
 
 // Two slots that passed the pair test in one step of a slab.
@@ -57,18 +52,39 @@ INLINE Cubic operator-(const Cubic& second, const Cubic& first) {
           second.begin_fall_km - first.begin_fall_km, second.end_fall_km - first.end_fall_km};
 }
 
+template <class Real>
+INLINE Vec3<Real> in_every_lane(const Vec3<float>& vector) {
+  return {vector.x, vector.y, vector.z};
+}
+
 // c(s) of docs/search.md, where s runs from 0 to 1 over the step.
-INLINE Vec3<float> point_on(const Cubic& cubic, float s) {
-  const Vec3<float> on_chord_km = cubic.begin_km * (1 - s) + cubic.end_km * s;
-  const Vec3<float> fall_km = cubic.begin_fall_km * (2 - s) + cubic.end_fall_km * (1 + s);
-  return on_chord_km - fall_km * (s * (1 - s) / 6);
+template <class Real>
+INLINE Vec3<Real> point_on(const Cubic& cubic, const Real& s) {
+  const Vec3<Real> on_chord_km =
+      in_every_lane<Real>(cubic.begin_km) * (1.0f - s) + in_every_lane<Real>(cubic.end_km) * s;
+  const Vec3<Real> fall_km = in_every_lane<Real>(cubic.begin_fall_km) * (2.0f - s) +
+                             in_every_lane<Real>(cubic.end_fall_km) * (1.0f + s);
+  return on_chord_km - fall_km * (s * (1.0f - s) * (1.0f / 6));
 }
 
 // The squared distance from the origin to the straight piece between two points.
-INLINE float nearest_km2(const Vec3<float>& from_km, const Vec3<float>& to_km) {
-  const Vec3<float> travel_km = to_km - from_km;
-  const float share = clamp(-dot(from_km, travel_km) / length2(travel_km), 0.0f, 1.0f);
+template <class Real>
+INLINE Real nearest_km2(const Vec3<Real>& from_km, const Vec3<Real>& to_km) {
+  const Vec3<Real> travel_km = to_km - from_km;
+  const Real share = clamp(-dot(from_km, travel_km) / length2(travel_km), 0.0f, 1.0f);
   return length2(from_km + travel_km * share);
+}
+
+// A bit for each lane's cell, from `first_cell` on, whose piece of a cubic is surely beyond a
+// limit. Not-a-number never is.
+template <class Real>
+INLINE unsigned far_cells(const Cubic& cubic, int first_cell, float width, float limit_km2) {
+  float places[Lanes<Real>::count];
+  for (int lane = 0; lane < Lanes<Real>::count; ++lane) places[lane] = float(first_cell + lane);
+  const Real cell = Lanes<Real>::load(places);
+  const Vec3<Real> from_km = point_on(cubic, cell * width);
+  const Vec3<Real> to_km = point_on(cubic, (cell + 1.0f) * width);
+  return lanes_less(Real(limit_km2), nearest_km2(from_km, to_km));
 }
 
 // A pair at one time, by its cubics.
@@ -137,8 +153,8 @@ INLINE bool may_hold_a_turn(const Search& search, const Vec3<float>& from_km,
 
 // Calls visit(cell, may_turn) for each cell of the candidate's step in which the pair may come
 // within its limits. `knots` are those of a whole slab of `steps` steps, and cells count from its
-// start. `slack_km` is that of both slots together.
-template <class Visit>
+// start. `slack_km` is that of both slots together. Each lane of `Real` takes a cell.
+template <class Real, class Visit>
 INLINE void for_each_near_cell(const Search& search, const float* knots, int steps,
                                const Candidate& candidate, float slack_km, Visit visit) {
   const int knots_each = steps + kExtraKnots;
@@ -159,17 +175,23 @@ INLINE void for_each_near_cell(const Search& search, const float* knots, int ste
   const float limit_km2 = square(limits.miss_km() + slack_km + margin(search, kSag, sag_km));
   const Doubt doubt{slack_km, sag_km, 4 * (sag_km / kCellS + slack_km / search.step_s)};
 
-  Vec3<float> from_km = cubic.begin_km;
-  for (int cell = 0; cell < cells; ++cell) {
-    const Vec3<float> to_km = point_on(cubic, (cell + 1) * width);
-    const bool surely_far = nearest_km2(from_km, to_km) > limit_km2;  // false for not-a-number
-    if (!surely_far && !limits.has_layer()) {
-      visit(candidate.step * cells + cell, true);
-    } else if (!surely_far &&
-               may_be_in_layer(search, limits, first, second, cell * width, width, doubt)) {
-      visit(candidate.step * cells + cell, may_hold_a_turn(search, from_km, to_km, doubt));
+  const auto visit_if_in_layer = [&](int cell) {
+    const int cell_of_slab = candidate.step * cells + cell;
+    if (!limits.has_layer()) {
+      visit(cell_of_slab, true);
+    } else if (may_be_in_layer(search, limits, first, second, cell * width, width, doubt)) {
+      const Vec3<float> from_km = point_on(cubic, cell * width);
+      const Vec3<float> to_km = point_on(cubic, (cell + 1) * width);
+      visit(cell_of_slab, may_hold_a_turn(search, from_km, to_km, doubt));
     }
-    from_km = to_km;
+  };
+
+  constexpr int kLanes = Lanes<Real>::count;
+  for (int first_cell = 0; first_cell < cells; first_cell += kLanes) {
+    const int used_lanes = cells - first_cell < kLanes ? cells - first_cell : kLanes;
+    const unsigned far = far_cells<Real>(cubic, first_cell, width, limit_km2);
+    for_each_bit(~far & lowest_bits(used_lanes),
+                 [&](int lane) { visit_if_in_layer(first_cell + lane); });
   }
 }
 

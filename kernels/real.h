@@ -47,6 +47,23 @@ struct Lanes {
 SCREENER_SCALAR_OPERATIONS(double, sqrt, fabs)
 SCREENER_SCALAR_OPERATIONS(float, sqrtf, fabsf)
 
+// The bits of the first `count` lanes, of which there are fewer than 32.
+INLINE unsigned lowest_bits(int count) { return (1u << count) - 1; }
+
+// Calls visit(lane) for each bit that is set, from the lowest.
+template <class Visit>
+INLINE void for_each_bit(unsigned bits, Visit visit) {
+  for (; bits; bits &= bits - 1) {
+#if defined(__GNUC__) && !defined(__CUDACC__)
+    visit(__builtin_ctz(bits));
+#else
+    int lane = 0;
+    while (!(bits >> lane & 1)) ++lane;
+    visit(lane);
+#endif
+  }
+}
+
 // Not-a-number becomes `low`.
 template <class Real, class Bound>
 INLINE Real clamp(Real x, Bound low, Bound high) {

@@ -196,6 +196,41 @@ INLINE void sample_apart(const Paths& paths, const Model& first, const Model& se
   }
 }
 
+// Does the work of sample_apart for one cell after another. A slow pair stays near for many cells,
+// and neighbouring cells share all but one of their samples.
+template <class Real>
+class RunSampler {
+ public:
+  INLINE void operator()(const Paths& paths, const Model& first, const Model& second,
+                         double cell_us, Vec3<double>* apart_km) {
+    const double cells_on = (cell_us - cell_us_) / kCellUs;
+    const bool same_pair = &first == first_ && &second == second_;
+    int from = 0;
+    if (same_pair && cells_on > 0 && cells_on <= kStencil) {
+      from = int(cells_on);
+      if (!has_later_) {
+        sample_apart<Real>(paths, first, second, cell_us_ + kStencil * kCellUs,
+                           kept_km_ + kStencil);
+      }
+      has_later_ = true;
+    } else {
+      sample_apart<Real>(paths, first, second, cell_us, kept_km_);
+      first_ = &first;
+      second_ = &second;
+      cell_us_ = cell_us;
+      has_later_ = false;
+    }
+    for (int k = 0; k < kStencil; ++k) apart_km[k] = kept_km_[from + k];
+  }
+
+ private:
+  const Model* first_ = nullptr;
+  const Model* second_ = nullptr;
+  double cell_us_ = 0;
+  Vec3<double> kept_km_[2 * kStencil];  // the samples of that cell, and as many later ones
+  bool has_later_ = false;
+};
+
 // Whether a polynomial can be trusted: a burn or a jump shows in its seventh difference.
 // `travel_km` is the relative motion from the first sample to the last.
 INLINE bool is_smooth(const Vec3<double>* coefficients, double travel_km) {
@@ -221,10 +256,10 @@ INLINE void edges(double first_us, double last_us, const Wanted& wanted, double 
 }
 
 // Calls emit(event) for each local minimum and each edge in the cell that is within the limits
-// and both lives.
-template <class Real, class Emit>
+// and both lives. `sample` does the work of sample_apart.
+template <class Sampler, class Emit>
 INLINE void refine(const Paths& paths, const Life* lives, const Suspect& suspect,
-                   const Wanted& wanted, Emit emit) {
+                   const Wanted& wanted, Sampler& sample, Emit emit) {
   const Model& first = paths.models[suspect.first_track];
   const Model& second = paths.models[suspect.second_track];
   const Life& first_life = lives[suspect.first_track];
@@ -255,7 +290,7 @@ INLINE void refine(const Paths& paths, const Life* lives, const Suspect& suspect
   if (!suspect.may_turn) return;
 
   Vec3<double> table[kStencil];  // relative positions, and then their polynomial
-  sample_apart<Real>(paths, first, second, suspect.cell_us, table);
+  sample(paths, first, second, suspect.cell_us, table);
   const double opening_at_begin = opening_at_sample(table + kSamplesBefore);
   const double opening_at_end = opening_at_sample(table + kSamplesBefore + 1);
   const double travel_km = sqrt(length2(table[kStencil - 1] - table[0]));

@@ -9,7 +9,16 @@
 namespace screener {
 
 // Tests switch one margin off at a time, to show that each is needed.
-enum Margin { kSlack = 1, kTide = 2, kBulge = 4, kSag = 8, kBow = 16, kSwerve = 32, kTurn = 64 };
+enum Margin {
+  kSlack = 1,
+  kTide = 2,
+  kBulge = 4,
+  kSag = 8,
+  kBow = 16,
+  kSwerve = 32,
+  kTurn = 64,
+  kGrain = 128
+};
 
 struct Search {
   Threshold<float> threshold;
@@ -191,26 +200,32 @@ INLINE Chord<Real> load_chord(const float* at, Index stride) {
           field(kReachField)};
 }
 
-INLINE Sweep<float> load_sweep(const float* at, Index stride) {
-  const Shell<float> shell{at[kLowField * stride], at[kHighField * stride]};
-  return {load_chord<float>(at, stride), at[kSlackField * stride], shell};
+template <class Real>
+INLINE Sweep<Real> load_sweep(const float* at, Index stride) {
+  const auto field = [&](SweepField which) { return Lanes<Real>::load(at + which * stride); };
+  return {load_chord<Real>(at, stride), field(kSlackField), {field(kLowField), field(kHighField)}};
+}
+
+template <class Real>
+INLINE void store_chord(float* at, Index stride, const Chord<Real>& chord) {
+  const auto store = [&](SweepField which, const Real& value) {
+    Lanes<Real>::store(at + which * stride, value);
+  };
+  store(kMiddleX, chord.middle_km.x);
+  store(kMiddleY, chord.middle_km.y);
+  store(kMiddleZ, chord.middle_km.z);
+  store(kHalfX, chord.half_km.x);
+  store(kHalfY, chord.half_km.y);
+  store(kHalfZ, chord.half_km.z);
+  store(kReachField, chord.reach_km);
 }
 
 template <class Real>
 INLINE void store_sweep(float* at, Index stride, const Sweep<Real>& sweep) {
-  const auto store = [&](SweepField which, const Real& value) {
-    Lanes<Real>::store(at + which * stride, value);
-  };
-  store(kMiddleX, sweep.chord.middle_km.x);
-  store(kMiddleY, sweep.chord.middle_km.y);
-  store(kMiddleZ, sweep.chord.middle_km.z);
-  store(kHalfX, sweep.chord.half_km.x);
-  store(kHalfY, sweep.chord.half_km.y);
-  store(kHalfZ, sweep.chord.half_km.z);
-  store(kReachField, sweep.chord.reach_km);
-  store(kSlackField, sweep.slack_km);
-  store(kLowField, sweep.shell.low_km);
-  store(kHighField, sweep.shell.high_km);
+  store_chord(at, stride, sweep.chord);
+  Lanes<Real>::store(at + kSlackField * stride, sweep.slack_km);
+  Lanes<Real>::store(at + kLowField * stride, sweep.shell.low_km);
+  Lanes<Real>::store(at + kHighField * stride, sweep.shell.high_km);
 }
 
 }  // namespace screener

@@ -6,7 +6,8 @@ import numpy as np
 
 from screener.backends.protocol import Backend
 from screener.basics.errors import InputError
-from screener.basics.frames import MU_KM3_S2, apply, length, rtn_axes
+from screener.basics.frames import MU_KM3_S2, length
+from screener.basics.native import native
 from screener.basics.table import Array
 from screener.basics.time import DAY_US, SECOND_US
 from screener.screening.window import Window
@@ -46,28 +47,36 @@ class Volume:
         return float(np.linalg.norm(self.half_km)) if self.is_box else max(self.half_km)
 
     def crossing(self, begin_km: Array, end_km: Array) -> tuple[Array, Array]:
-        """Where straight pieces (n, 3) enter and leave, from 0 to 1. A miss leaves first."""
+        """Where straight pieces (3, n) enter and leave, from 0 to 1. A miss leaves first."""
         # In units of the half-sizes, the volume is the unit cube or sphere.
-        start = begin_km / self.half_km
-        travel = (end_km - begin_km) / self.half_km
-        travel = np.where(travel == 0, 1e-30, travel)
+        half_km = np.array(self.half_km)[:, None]
+        start = begin_km / half_km
+        travel = (end_km - begin_km) / half_km
+        travel[travel == 0] = 1e-30
         through = _through_unit_cube if self.is_box else _through_unit_sphere
         enters, leaves = through(start, travel)
         return enters.clip(0), leaves.clip(None, 1)
+
+
+def _dot(first: Array, second: Array) -> Array:
+    """Of vectors (3, ...). Long rows of one component are far quicker than short rows of three."""
+    return np.asarray(np.einsum("i...,i...->...", first, second))
 
 
 def _through_unit_cube(start: Array, travel: Array) -> tuple[Array, Array]:
     """A line is inside while it is between the two faces of all three axes."""
     middle = -start / travel
     half = 1 / np.abs(travel)
-    return (middle - half).max(axis=1), (middle + half).min(axis=1)
+    return (middle - half).max(axis=0), (middle + half).min(axis=0)
 
 
 def _through_unit_sphere(start: Array, travel: Array) -> tuple[Array, Array]:
     """The chord of a line that misses gets a negative length."""
-    middle = -(start * travel).sum(axis=1) / length(travel) ** 2
-    room = 1 - length(start + middle[:, None] * travel) ** 2
-    half = np.sign(room) * np.sqrt(np.abs(room)) / length(travel)
+    travel2 = _dot(travel, travel)
+    middle = -_dot(start, travel) / travel2
+    nearest = start + middle * travel
+    room = 1 - _dot(nearest, nearest)
+    half = np.copysign(np.sqrt(np.abs(room) / travel2), room)
     return middle - half, middle + half
 
 
@@ -88,8 +97,9 @@ def parse_volume(text: str) -> Volume:
 
 
 def _offset_rtn_km(states: Array) -> Array:
-    """Where the second of each pair of states (n, 2, 6) is, as the first sees it."""
-    return apply(rtn_axes(states[:, 0]), states[:, 1, :3] - states[:, 0, :3])
+    """Where (3, ...) the second of each pair of states (..., 2, 6) is, as the first sees it."""
+    _, _, *offset_km = native().separations(np.ascontiguousarray(states).reshape(-1, 2, 6))
+    return np.reshape(offset_km, (3, *states.shape[:-2]))
 
 
 def _speed_km_s(states: Array) -> Array:
@@ -110,10 +120,12 @@ def _straight_for_us(states: Array, reach_km: float, steps: int) -> Array:
     return np.asarray(np.minimum(np.sqrt(8 * _SAG_KM / bend_km_s2), _LONGEST_STEP_S) * SECOND_US)
 
 
-def _states_at(backend: Backend, events: Array, times_us: Array) -> Array:
-    """The states (n, times, 2, 6) of each EVENT's pair at its own times (n, times)."""
-    tracks = events["track"][:, None].repeat(times_us.shape[1], axis=1)
-    return backend.states_at(tracks.ravel(), times_us.repeat(2)).reshape(*times_us.shape, 2, 6)
+def _states_at(backend: Backend, pairs: Array, times_us: Array) -> Array:
+    """The states (n, times, 2, 6) of pairs of tracks (n, 2), each at its own times (n, times)."""
+    count, times = times_us.shape
+    # The times of one track lie together, so that they can share the processor's lanes.
+    states = backend.states_at(pairs.repeat(times), times_us.repeat(2, axis=0).ravel())
+    return states.reshape(count, 2, times, 6).swapaxes(1, 2)
 
 
 def _may_enter(volume: Volume, states: Array) -> Array:
@@ -136,17 +148,38 @@ def _comes_near(volume: Volume, backend: Backend, events: Array) -> Array:
     bend_km_s2 = _bend_km_s2(states, _PASSAGE_SHARE * volume.reach_km, lasts_s)
     sag_km = bend_km_s2 * lasts_s**2 / 8 + _CLIMB_SLACK_KM_S * lasts_s / 4 + _SAG_KM
     # The volume, enlarged by this, holds every point that lies within the sag of it.
-    enlargement = 1 + sag_km[:, None] / min(volume.half_km)
+    enlargement = 1 + sag_km / min(volume.half_km)
     here_km = _offset_rtn_km(states) / enlargement
 
+    either_way_us = lasts_s.clip(None, _FAST_PASS_S)[:, None] * [-SECOND_US, SECOND_US]
+    ends = _states_at(backend, events["track"], events["tca_us"][:, None] + either_way_us)
     comes_near = lasts_s > _FAST_PASS_S
-    for direction in (-1, 1):
-        end_us = events["tca_us"] + direction * lasts_s.clip(None, _FAST_PASS_S) * SECOND_US
-        there_km = _offset_rtn_km(_states_at(backend, events, end_us[:, None])[:, 0])
+    for end in ends.swapaxes(0, 1):
+        there_km = _offset_rtn_km(end)
         enters, leaves = volume.crossing(here_km, there_km / enlargement)
-        has_left = length(there_km) > volume.reach_km  # false beyond the end of a life
+        has_left = _dot(there_km, there_km) > volume.reach_km**2  # false beyond the end of a life
         comes_near |= (enters <= leaves) | ~has_left
     return np.asarray(comes_near)
+
+
+def _first_and_last_inside_us(
+    volume: Volume, path_km: Array, times_us: Array, is_walked: Array
+) -> tuple[Array, Array]:
+    """Of paths (3, n, steps + 1), in the steps (n, steps) that are walked; infinite if never."""
+    pieces = volume.crossing(path_km[..., :-1].reshape(3, -1), path_km[..., 1:].reshape(3, -1))
+    enters, leaves = (share.reshape(is_walked.shape) for share in pieces)
+    is_inside = is_walked & (enters <= leaves)
+    walker = np.arange(len(times_us))
+    first = is_inside.argmax(axis=1)
+    last = is_inside.shape[1] - 1 - is_inside[:, ::-1].argmax(axis=1)
+    step_us = times_us[:, 1] - times_us[:, 0]
+    enters_us = times_us[walker, first] + enters[walker, first] * step_us
+    leaves_us = times_us[walker, last] + leaves[walker, last] * step_us
+    is_ever_inside = is_inside[walker, first]
+    return (
+        np.where(is_ever_inside, np.minimum(enters_us, leaves_us), np.inf),
+        np.where(is_ever_inside, np.maximum(enters_us, leaves_us), -np.inf),
+    )
 
 
 def passage_us(
@@ -161,40 +194,39 @@ def passage_us(
     entry_us = np.full(len(events), np.inf)
     exit_us = np.full(len(events), -np.inf)
     candidates = np.flatnonzero(_may_enter(volume, events["state"]))
-    candidates = candidates[_comes_near(volume, backend, events[candidates])]
-    for direction in (-1, 1):
-        walking = candidates
-        now_us = events["tca_us"][walking]
-        states = events["state"][walking]
-        steps = _FIRST_STEPS
-        while len(walking):
-            step_us = direction * _straight_for_us(states, volume.reach_km, steps)[:, None]
-            times_us = now_us[:, None] + step_us * np.arange(steps + 1)
-            ahead = _states_at(backend, events[walking], times_us[:, 1:])
-            ahead_km = _offset_rtn_km(ahead.reshape(-1, 2, 6)).reshape(-1, steps, 3)
-            path_km = np.concatenate([_offset_rtn_km(states)[:, None], ahead_km], axis=1)
+    candidates = candidates[_comes_near(volume, backend, events.take(candidates))]
 
-            distance_km = length(path_km)
-            goes_on = distance_km[:, 1:] <= volume.reach_km
-            goes_on &= np.diff(distance_km, axis=1) > -_ROUNDING_KM
-            goes_on &= np.abs(times_us[:, 1:] - events["tca_us"][walking, None]) < DAY_US
-            if within:
-                goes_on &= within.holds(times_us[:, 1:])
-            goes_on = np.logical_and.accumulate(goes_on, axis=1)
+    # A walk for each way from each event.
+    walking = candidates.repeat(2)
+    direction = np.tile([-1, 1], len(candidates))
+    now_us = events["tca_us"][walking]
+    states = events["state"][walking]
+    steps = _FIRST_STEPS
+    while len(walking):
+        step_us = direction * _straight_for_us(states, volume.reach_km, steps)
+        times_us = now_us[:, None] + step_us[:, None] * np.arange(steps + 1)
+        ahead = _states_at(backend, events["track"][walking], times_us[:, 1:])
+        path_km = np.concatenate([_offset_rtn_km(states)[..., None], _offset_rtn_km(ahead)], axis=2)
 
-            # The step that ends a walk still counts.
-            walker, step = np.nonzero(np.insert(goes_on[:, :-1], 0, True, axis=1))
-            enters, leaves = volume.crossing(path_km[walker, step], path_km[walker, step + 1])
-            inside = enters <= leaves
-            crossed_us = times_us[walker, step] + np.array([enters, leaves]) * step_us[walker, 0]
-            np.minimum.at(entry_us, walking[walker[inside]], crossed_us[:, inside].min(axis=0))
-            np.maximum.at(exit_us, walking[walker[inside]], crossed_us[:, inside].max(axis=0))
+        distance_km = np.sqrt(_dot(path_km, path_km))
+        goes_on = distance_km[:, 1:] <= volume.reach_km
+        goes_on &= np.diff(distance_km, axis=1) > -_ROUNDING_KM
+        goes_on &= np.abs(times_us[:, 1:] - events["tca_us"][walking, None]) < DAY_US
+        if within:
+            goes_on &= within.holds(times_us[:, 1:])
+        still = goes_on.all(axis=1)
 
-            still = goes_on[:, -1]
-            if within:
-                still &= ~((entry_us <= within.end_us) & (exit_us >= within.start_us))[walking]
-            walking = walking[still]
-            now_us = times_us[still, -1]
-            states = ahead[still, -1]
-            steps = min(2 * steps, _MOST_STEPS)
+        last_step = np.where(still, steps, goes_on.argmin(axis=1))  # the one that ends it counts
+        is_walked = np.arange(steps) <= last_step[:, None]
+        first_us, last_us = _first_and_last_inside_us(volume, path_km, times_us, is_walked)
+        np.minimum.at(entry_us, walking, first_us)
+        np.maximum.at(exit_us, walking, last_us)
+
+        if within:
+            still &= ~((entry_us <= within.end_us) & (exit_us >= within.start_us))[walking]
+        walking = walking[still]
+        direction = direction[still]
+        now_us = times_us[still, -1]
+        states = ahead[still, -1]
+        steps = min(2 * steps, _MOST_STEPS)
     return entry_us, exit_us

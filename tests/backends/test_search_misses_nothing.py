@@ -57,8 +57,9 @@ def test_agrees_with_the_reference(monkeypatch, backend, case, fine):
         (MARGINS["tide"], "stacked-1000", 240),
         (MARGINS["bulge"], "apsides-2", 240),
         (MARGINS["sag"], "stacked-1000", 30),
+        (MARGINS["grain"], "on_the_seams-0.1", 30),
     ],
-    ids=["slack", "tide", "bulge", "sag"],
+    ids=["slack", "tide", "bulge", "sag", "grain"],
 )
 def test_each_margin_is_needed(monkeypatch, margin, case, step_s):
     catalog, options, wanted = judged(case)
