@@ -10,10 +10,15 @@ from itertools import chain
 from pathlib import PurePath
 
 from screener.basics.errors import InputError
-from screener.formats.ephemerides.itc import FILE_NAME, is_itc, read_itc
+from screener.formats.ephemerides.cpf import is_cpf, read_cpf
+from screener.formats.ephemerides.earth_explorer import is_earth_explorer, read_earth_explorer
+from screener.formats.ephemerides.itc import is_itc, read_itc
 from screener.formats.ephemerides.ocm import is_ocm, read_ocm
 from screener.formats.ephemerides.oem import is_oem, read_oem
+from screener.formats.ephemerides.sds import FILE_NAME, is_nasa, is_utc, read_nasa, read_utc
 from screener.formats.ephemerides.sp3 import is_sp3, read_sp3_ephemeris
+from screener.formats.ephemerides.stk import read_stk
+from screener.formats.ephemerides.stk_layout import is_stk
 from screener.formats.ephemerides.trajectory import Trajectory
 from screener.formats.ephemerides.writing import write_trajectory
 from screener.formats.text.documents import Document, PathLike, documents, files_of
@@ -41,7 +46,12 @@ FORMATS = (
     Format("CCSDS OEM", is_oem, read_oem),
     Format("CCSDS OCM", is_ocm, read_ocm),
     Format("SP3", is_sp3, read_sp3_ephemeris, holds_many=True),
-    Format("modified ITC", is_itc, read_itc),
+    Format("CPF", is_cpf, read_cpf),
+    Format("STK", is_stk, read_stk),
+    Format("Sentinel EOF", is_earth_explorer, read_earth_explorer),
+    Format("modified ITC or GOO", is_itc, read_itc),
+    Format("18 SDS's UTC", is_utc, read_utc),
+    Format("18 SDS's NASA", is_nasa, read_nasa),
 )
 
 

@@ -1,8 +1,11 @@
-"""Modified ITC, as Starlink publishes it: states, each with an RTN covariance or none."""
+"""18 SDS's modified ITC and generic on-orbit (GOO) formats: states, each with a covariance or none.
+
+Modified ITC, which Starlink publishes, has the whole covariance. GOO has that of the position.
+"""
 
 import re
 from collections.abc import Sequence
-from pathlib import PurePath
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +16,7 @@ from screener.basics.time import HOUR_US, MINUTE_US, SECOND_US, as_us
 from screener.formats.ephemerides.assembly import Part, assemble
 from screener.formats.ephemerides.keywords import note_lost_covariance
 from screener.formats.ephemerides.rows import Epochs, Record, Rows, calendar_epochs, read_rows
+from screener.formats.ephemerides.sds import check_header, frame_by_name
 from screener.formats.ephemerides.tidy import tidy_records
 from screener.formats.text.documents import Document
 from screener.objects.ephemeris import Ephemeris
@@ -21,8 +25,7 @@ from screener.objects.segment import TRIANGLE
 
 _EPOCH = re.compile(r"^[ \t]*(\d{4})(\d{3})(\d\d)(\d\d)(\d\d(?:\.\d*)?)[ \t]", re.MULTILINE)
 _EPOCH_OR_DAMAGED = re.compile(r"[12][^\s.]{9}")  # no covariance has so many digits to its point
-# 18 SDS's names for ephemerides of any format.
-FILE_NAME = re.compile(r"(?P<frame>[A-Z][A-Z0-9]{2,7})_(?P<norad>[0-9]{1,9})_(?P<name>[^_]*)_")
+_POSITION_TRIANGLE = 6  # the first numbers of the whole one
 _NUMBERS_IN_A_RECORD = 6 + TRIANGLE
 _LEAST_EPOCH = 1957e9  # read as a number
 _POINT = 13  # its place in an epoch
@@ -38,15 +41,6 @@ def _epochs(texts: Sequence[str]) -> Epochs:
     return calendar_epochs(
         [_EPOCH.sub(r"\1-\2T\3:\4:\5", f"{text} ").rstrip(".") for text in texts]
     )
-
-
-def _frame(document: Document) -> str:
-    """Only the file's name tells. Without such a name, it is the format's usual one."""
-    named = FILE_NAME.match(PurePath(document.name).name)
-    try:
-        return frames.frame_named(named["frame"]) if named else "eme2000"
-    except InputError as error:
-        raise document.error(None, f"its name begins with its frame, and {error}") from None
 
 
 def _tidy_table(document: Document, first: int) -> Rows | None:
@@ -88,7 +82,7 @@ def _records(document: Document) -> tuple[list[Record], list[Record]]:
             continue
         if _EPOCH_OR_DAMAGED.match(words[0]):
             epoch = words[0]
-            is_on_one_line = len(words) == 1 + _NUMBERS_IN_A_RECORD
+            is_on_one_line = len(words) - 7 in (_POSITION_TRIANGLE, TRIANGLE)
             states.append(Record(line, epoch, words[1:7] if is_on_one_line else words[1:]))
             covariances.append(Record(line + 1, epoch, words[7:] if is_on_one_line else []))
         else:
@@ -102,11 +96,14 @@ def _any_tables(document: Document) -> tuple[Rows, Rows | None]:
     states = read_rows(document, state_records, 6, _epochs)
     if not covariance_records:
         return states, None
+    counts = [len(record.numbers) for record in covariance_records]
+    width = max((TRIANGLE, _POSITION_TRIANGLE), key=counts.count)
     try:
-        return states, read_rows(document, covariance_records, TRIANGLE, _epochs)
+        given = read_rows(document, covariance_records, width, _epochs)
     except InputError as fault:
         note_lost_covariance(document, fault)
         return states, None
+    return states, replace(given, numbers=np.pad(given.numbers, [(0, 0), (0, TRIANGLE - width)]))
 
 
 def _covariance_frame(document: Document, header: str) -> str | None:
@@ -129,13 +126,17 @@ def read_itc(document: Document) -> Ephemeris:
     given = states
     if states is None:
         states, given = _any_tables(document)
+    header = document.text[: first_epoch.start()]
     covariances = []
-    if given and (frame := _covariance_frame(document, document.text[: first_epoch.start()])):
-        covariances = [Covariances(given.times_us, given.numbers[:, -TRIANGLE:], frame)]
+    if given and (label := _covariance_frame(document, header)):
+        covariances = [Covariances(given.times_us, given.numbers[:, -TRIANGLE:], label)]
+        header = header.rstrip().rpartition("\n")[0]
+    frame = frame_by_name(document)
+    check_header(document, header, frame)
     samples = Samples(
         times_us=states.times_us,
         values=states.numbers[:, :6],
-        frame=_frame(document),
+        frame=frame,
         in_leap_second=states.in_leap_second,
         covariances=covariances,
     )

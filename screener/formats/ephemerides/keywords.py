@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import TypeVar
 
 from screener.basics import frames, orbit_axes
 from screener.basics.errors import InputError
@@ -12,6 +13,7 @@ from screener.formats.text.ccsds import Item
 from screener.formats.text.documents import Document
 
 Keywords = Mapping[str, Item]
+_T = TypeVar("_T")
 
 _J2000_US = to_us("2000-01-01T12:00")
 
@@ -20,6 +22,18 @@ _J2000_US = to_us("2000-01-01T12:00")
 class Frame:
     name: str
     epoch_us: int | None = None  # at which its axes stand still, in the file's time system
+
+
+def choice_among(meanings: Mapping[str, _T]) -> Callable[[str], _T]:
+    """A reader of a value that must be one of some words, in any case."""
+    by_lower_case = {word.lower(): meaning for word, meaning in meanings.items()}
+
+    def meaning_of(value: str) -> _T:
+        if value.lower() not in by_lower_case:
+            raise InputError(f"{value[:40]!r} is not read; give {' or '.join(meanings)}")
+        return by_lower_case[value.lower()]
+
+    return meaning_of
 
 
 def check_centre(document: Document, keywords: Keywords) -> None:

@@ -140,12 +140,7 @@ def _blocks(document: Document) -> dict[str, list[_Block]]:
 
 
 def _one_of(*allowed: str) -> Callable[[str], str]:
-    def check(value: str) -> str:
-        if value.upper() not in allowed:
-            raise InputError(f"{value[:40]!r} is not read; give {' or '.join(allowed)}")
-        return value.upper()
-
-    return check
+    return keywords.choice_among({word: word for word in allowed})
 
 
 def _check_units(units: str) -> None:

@@ -33,6 +33,11 @@ class Epochs:
     in_leap_second: Array
     causes: dict[int, str]  # by row, why one could not be read
 
+    @classmethod
+    def unread(cls, count: int) -> Self:
+        """To be filled in, row by row."""
+        return cls(np.zeros(count, np.int64), np.zeros(count, bool), {})
+
 
 @dataclass(frozen=True)
 class Rows:

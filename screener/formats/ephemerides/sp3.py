@@ -115,7 +115,7 @@ def _time_us(text: str) -> int:
 
 
 def _epochs(texts: Sequence[str]) -> Epochs:
-    epochs = Epochs(np.zeros(len(texts), np.int64), np.zeros(len(texts), bool), {})
+    epochs = Epochs.unread(len(texts))
     for row, text in enumerate(texts):
         try:
             time_us = _time_us(text)

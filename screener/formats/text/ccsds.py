@@ -53,8 +53,13 @@ def is_message(document: Document, kind: str) -> bool:
 def items(document: Document) -> Iterator[Item]:
     """The document's keywords in order, whichever its spelling."""
     if is_xml(document):
-        return _XmlReader(document).items()
+        return xml_items(document, str.isupper)
     return _kvn_items(document)
+
+
+def xml_items(document: Document, is_keyword: Callable[[str], bool]) -> Iterator[Item]:
+    """Of any XML. Tags that are no keywords are containers."""
+    return _XmlReader(document, is_keyword).items()
 
 
 def _kvn_items(document: Document) -> Iterator[Item]:
@@ -79,10 +84,11 @@ def _kvn_items(document: Document) -> Iterator[Item]:
 
 
 class _XmlReader:
-    """Turns expat's callbacks into items. Upper-case tags are keywords; the rest are containers."""
+    """Turns expat's callbacks into items."""
 
-    def __init__(self, document: Document) -> None:
+    def __init__(self, document: Document, is_keyword: Callable[[str], bool]) -> None:
         self._document = document
+        self._is_keyword = is_keyword
         self._found: list[Item] = []
         self._open_units: list[str] = []  # one for each tag that is open, outermost first
         self._content: list[str] = []  # the pieces of text since a tag last opened
@@ -110,17 +116,17 @@ class _XmlReader:
 
     def _open_tag(self, tag: str, attributes: dict[str, str]) -> None:
         name = tag.rpartition(":")[2]  # without its namespace
-        self._open_units.append(attributes.get("units", ""))
+        self._open_units.append(attributes.get("units") or attributes.get("unit", ""))
         self._content.clear()
         if len(self._open_units) > MOST_NESTING:
             raise self._document.error(self._parser.CurrentLineNumber, TOO_DEEP)
-        if not name.isupper() and name not in _DATA_LINE_TAGS:
+        if not self._is_keyword(name) and name not in _DATA_LINE_TAGS:
             self._found.append(Item(self._parser.CurrentLineNumber, "<" + name, ""))
 
     def _close_tag(self, tag: str) -> None:
         name = tag.rpartition(":")[2]
         unit = self._open_units.pop()
-        if name.isupper():
+        if self._is_keyword(name):
             value = "".join(self._content).strip()
             self._found.append(Item(self._parser.CurrentLineNumber, name, value, unit))
         elif name in _DATA_LINE_TAGS and (words := "".join(self._content).split()):

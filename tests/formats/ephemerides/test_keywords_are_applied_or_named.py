@@ -4,18 +4,10 @@ import erfa
 import numpy as np
 import pytest
 from ephemeris_files import SECONDS, TT_DATE, epochs, error_m, flight, load, oem, turned
+from ephemeris_formats import EPOCH, EPOCH_TT, UT1_MINUS_UTC_S, states_in, to_teme
 from flights import Flight, moment
 
 import screener
-
-UT1_MINUS_UTC_S = 0.0741  # on 2026-01-01, by Bulletin A
-EPOCH = "2010-06-01T00:00:00"
-EPOCH_TT = (2455348.5, 66.184 / 86400)
-
-
-def to_teme(*date):
-    to_mean_equinox_rad = erfa.gst06a(*date, *date) - erfa.gmst82(*date)
-    return erfa.rz(to_mean_equinox_rad, erfa.pnm06a(*date))
 
 
 @pytest.mark.parametrize(
@@ -39,12 +31,7 @@ def test_inertial_frames(tmp_path, caplog, frame, epoch, rotation):
 
 @pytest.mark.parametrize("frame", ["TDR", "GRC", "EFG"])
 def test_frames_that_turn_with_the_earth(tmp_path, caplog, frame):
-    day, fraction = TT_DATE
-    terrestrial = (day, fraction + SECONDS / 86400)
-    sidereal_rad = erfa.gst06a(day, (SECONDS + UT1_MINUS_UTC_S) / 86400, *terrestrial)
-    states = turned(erfa.rz(sidereal_rad, erfa.pnm06a(*terrestrial)), flight()(SECONDS))
-    states[:, 3:] -= np.cross([0, 0, 7.292115e-5], states[:, :3])
-    assert error_m(load(tmp_path, oem(states, REF_FRAME=frame))) < 0.1
+    assert error_m(load(tmp_path, oem(states_in("EFG"), REF_FRAME=frame))) < 0.1
     assert not caplog.text
 
 

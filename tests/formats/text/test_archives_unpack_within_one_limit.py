@@ -1,6 +1,8 @@
 import bz2
 import gzip
+import io
 import lzma
+import zipfile
 
 import ncompress
 import pytest
@@ -20,7 +22,15 @@ def test_each_kind_unpacks_and_tells_of_damage(pack):
         list(documents.unpack("x", packed[:12] + b"\xff" * 99))
 
 
-@pytest.mark.parametrize("pack", PACKERS)
+def zipped_in_halves(data):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("first", data[: len(data) // 2])
+        archive.writestr("second", data[len(data) // 2 :])
+    return packed.getvalue()
+
+
+@pytest.mark.parametrize("pack", [*PACKERS, zipped_in_halves])
 def test_each_kind_stops_at_the_limit(pack, monkeypatch):
     monkeypatch.setattr(documents, "MOST_BYTES", len(TEXT) - 1)
     with pytest.raises(screener.InputError, match="more than the limit"):
