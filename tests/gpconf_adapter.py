@@ -5,7 +5,8 @@ import re
 import screener
 from screener.basics.errors import InputError
 from screener.basics.time import full_year
-from screener.formats.elements.omm import OMM_KEY_OF, STAND_IN_NUMBERS, write_messages
+from screener.formats.elements.omm import OMM_KEY_OF, STAND_IN_NUMBERS
+from screener.formats.elements.omm_writing import write_messages
 from screener.formats.elements.tle_writing import alpha5, tle_lines
 from screener.objects.catalog import Catalog, parse_norad
 

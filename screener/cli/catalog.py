@@ -74,6 +74,7 @@ def command(
     from screener.objects.catalog import Catalog
     from screener.objects.selection import known_at
     from screener.screening.history import history_of
+    from screener.screening.oddities import warn_of_odd_sets
     from screener.screening.window import default_start_us
 
     outputs = Outputs(output, [*KINDS, "rejected.csv"], sources)
@@ -103,6 +104,7 @@ def command(
         write_catalog(path, catalog)
     for path in outputs.of_kind("rejected.csv"):
         write_table(path, catalog.rejected)
+    warn_of_odd_sets(catalog)
     start_us = to_us(start) if start else default_start_us(catalog, as_of)
     # With no file to write, the summary is the data, and so goes to standard output.
     show = say if output else print

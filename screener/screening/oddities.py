@@ -195,6 +195,19 @@ def _not_yet_launched(legs: SetLegs, window: Window) -> _Oddity:
     return _Oddity(late.norad, sentence, "not yet launched, by the archive, when the window begins")
 
 
+def _warn(oddities: list[_Oddity], named: Array) -> None:
+    for oddity in oddities:
+        if len(oddity.norad):
+            for line in _lines(oddity, named):
+                log.warning(line)
+
+
+def warn_of_odd_sets(sets: Catalog) -> None:
+    """What needs no window to be seen."""
+    named = sets.norad if len(sets) <= _HAND_PICKED else np.empty(0, int)
+    _warn([_shared_numbers(sets), _absurd_drag(sets)], named)
+
+
 def warn_of_oddities(
     given: Catalog, legs: SetLegs, failures: Table, window: Window, primaries: Array | None = None
 ) -> None:
@@ -212,7 +225,4 @@ def warn_of_oddities(
         _absurd_drag(used.sets),
         *_ends_of_paths(legs.only(legs.end_us == FOREVER_US).sets, failures),
     ]
-    for oddity in oddities:
-        if len(oddity.norad):
-            for line in _lines(oddity, primaries):
-                log.warning(line)
+    _warn(oddities, primaries)

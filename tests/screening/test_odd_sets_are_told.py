@@ -67,6 +67,13 @@ def test_every_command_says_the_same(changes, words, tmp_path, warnings_of):
         assert cli(*command, file, "--start", START, "--days", 3).err.count(warning) == 1
 
 
+def test_the_catalog_command_tells_what_needs_no_window(tmp_path):
+    other = {"OBJECT_NAME": "TUBE", "INCLINATION": 98, "BSTAR": -2.8}
+    told = cli("catalog", written(tmp_path, [{}, other])).err
+    assert "'CUBE' and 'TUBE', and the planes by 47 degrees" in told
+    assert "absurd drag term, B* = -2.8" in told
+
+
 @pytest.mark.parametrize(
     "earlier",
     [

@@ -3,6 +3,7 @@
 import re
 
 from screener.formats.elements import omm, tle
+from screener.formats.elements.omm_writing import write_messages
 from screener.formats.elements.satcat import SATCAT_MARK, Satcat, read_satcat
 from screener.formats.elements.tle_writing import write_tle
 from screener.formats.tables import writers as tables
@@ -71,6 +72,6 @@ def write_catalog(path: PathLike, catalog: Catalog) -> None:
             table = table.assign(USER_DEFINED_FORECAST=catalog.forecast)
         tables.write_table(path, table)
     elif kind in _MESSAGE_KINDS:
-        write_text(path, omm.write_messages(catalog, xml=kind == "xml"))
+        write_text(path, write_messages(catalog, xml=kind == "xml"))
     else:
         write_text(path, write_tle(catalog))

@@ -2,21 +2,22 @@
 
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
 from screener.basics.table import Array, Table, texts
-from screener.basics.time import CCSDS_TIME, MINUTE_US, SECOND_US, as_times, iso, now_us
+from screener.basics.time import CCSDS_TIME, MINUTE_US, SECOND_US, as_times, parse_times
 from screener.formats.elements.checks import checked_catalog
 from screener.formats.tables.writers import unguard
 from screener.formats.text import ccsds
-from screener.formats.text.delimited import Fields, read_fields, rows_where
+from screener.formats.text.delimited import Fault, Fields, read_fields, rows_where
 from screener.formats.text.documents import Document
 from screener.formats.text.records import fields_of
+from screener.formats.text.xml_messages import each_message, ends_whole
 from screener.objects.catalog import Catalog
 
-_MEAN_ELEMENTS = {
+MEAN_ELEMENTS = {
     "MEAN_MOTION": "mean_motion_rev_day",
     "ECCENTRICITY": "eccentricity",
     "INCLINATION": "inclination_deg",
@@ -24,24 +25,41 @@ _MEAN_ELEMENTS = {
     "ARG_OF_PERICENTER": "perigee_deg",
     "MEAN_ANOMALY": "anomaly_deg",
 }
-_NUMBERS = _MEAN_ELEMENTS | {"BSTAR": "bstar"}
+_NUMBERS = MEAN_ELEMENTS | {"BSTAR": "bstar"}
 _COUNTERS = {"ELEMENT_SET_NO": "element_set", "REV_AT_EPOCH": "revolution"}
 _RATES = {"MEAN_MOTION_DOT": "mean_motion_dot", "MEAN_MOTION_DDOT": "mean_motion_ddot"}
 _TEXTS = {"OBJECT_NAME": "name", "OBJECT_ID": "designator", "CLASSIFICATION_TYPE": "classification"}
-_CONSTANTS = {
+CONSTANTS = {
     "CENTER_NAME": "EARTH",
     "REF_FRAME": "TEME",
     "TIME_SYSTEM": "UTC",
     "MEAN_ELEMENT_THEORY": "SGP4",
 }
-_ALSO_ALLOWED = {"", "SGP/SGP4", "SDP4", "SGP4/SDP4"}
+_ALSO_ALLOWED = {
+    "MEAN_ELEMENT_THEORY": ("SGP/SGP4", "SDP4", "SGP4/SDP4", "TLE"),
+    "REF_FRAME": ("TEMEOFDATE", "TEME OF DATE", "TEME_OF_DATE"),
+}
+_INSTEAD_OF = {"SEMI_MAJOR_AXIS": "MEAN_MOTION", "BTERM": "BSTAR"}  # in other theories
+_UNITS = dict.fromkeys(MEAN_ELEMENTS, "deg") | {
+    "MEAN_MOTION": "rev/day",
+    "BSTAR": "1/ER",
+    "MEAN_MOTION_DOT": "rev/day**2",
+    "MEAN_MOTION_DDOT": "rev/day**3",
+    "GM": "km**3/s**2",
+}
+_WGS72_GM = 398600.8
+_GM_ROUNDING = 0.01
+_EARTHS_GM_SPREAD = 5
 _NEEDED = ("NORAD_CAT_ID", "EPOCH", *_NUMBERS)
 _KEYS = {
     *_NEEDED,
     *_COUNTERS,
     *_RATES,
     *_TEXTS,
-    *_CONSTANTS,
+    *CONSTANTS,
+    *_INSTEAD_OF,
+    "REF_FRAME_EPOCH",
+    "GM",
     "EPHEMERIS_TYPE",
     "OBJECT_TYPE",
     "COUNTRY_CODE",
@@ -94,13 +112,14 @@ def read_message(document: Document, *, strict: bool) -> Catalog:
 
 def catalog_of(fields: Fields) -> Catalog:
     """Checked element sets, from columns of text under OMM's keywords."""
+    _refuse_other_conventions(fields)
     missing = [key for key in _NEEDED if key not in fields.columns]
-    if fields.lines and missing:
+    if missing and len(fields.causes) < len(fields.lines):
         cause = f"no {', '.join(missing)}; an SGP4 element set needs them"
         raise fields.document.error(fields.lines[0], cause)
-    _refuse_other_conventions(fields)
 
     epoch_us = fields.times_us("EPOCH")
+    _check_frame_and_gravity(fields, epoch_us)
     columns = {"norad": fields.norads("NORAD_CAT_ID"), "epoch": as_times(epoch_us)}
     for key, name in _NUMBERS.items():
         columns[name] = fields.numbers(key)
@@ -113,6 +132,7 @@ def catalog_of(fields: Fields) -> Catalog:
     object_types = [_OBJECT_TYPES.get(text, text) for text in fields.text("OBJECT_TYPE")]
     columns["object_type"] = texts(object_types)
     columns["owner"] = texts(fields.text("COUNTRY_CODE"))
+    columns["designator"][columns["designator"] == "UNKNOWN"] = ""
     ephemeris_type = fields.numbers("EPHEMERIS_TYPE", default=0)
 
     _note_cut_epochs(fields, epoch_us)
@@ -129,10 +149,25 @@ def catalog_of(fields: Fields) -> Catalog:
 
 def _message_fields(document: Document) -> Fields:
     """One row for each message of a KVN or XML document."""
+    try:
+        return _fields_of_items(document, ccsds.items(document))
+    except ccsds.BrokenXmlError:
+        if not ends_whole(document, "omm"):  # any number of sets may be lost
+            raise
+        messages = list(each_message(document, "omm"))
+        whole = [message for message in messages if not isinstance(message, Fault)]
+        if not whole:
+            raise
+    fields = _fields_of_items(document, (item for message in whole for item in message))
+    fields.broken = [message for message in messages if isinstance(message, Fault)]
+    return fields
+
+
+def _fields_of_items(document: Document, items: Iterable[ccsds.Item]) -> Fields:
     records: list[dict[str, str]] = []
     lines: list[int] = []
     causes = {}
-    for item in ccsds.items(document):
+    for item in items:
         key = item.key
         is_wanted = key in _KEYS
         # A repeated keyword also opens a message, so that a lost first line cannot merge two.
@@ -142,10 +177,10 @@ def _message_fields(document: Document) -> Fields:
             lines.append(item.line)
         if is_wanted:
             records[-1][key] = item.value
-        if key in _MEAN_ELEMENTS:
-            unit = "rev/day" if key == "MEAN_MOTION" else "deg"
-            if item.unit.lower() not in ("", unit, "n/a"):
-                causes[len(records) - 1] = f"{key} is in {item.unit}; give {unit}"
+        if item.unit and key in _UNITS:
+            unit = item.unit.lower().replace("^", "**")
+            if unit not in (_UNITS[key].lower(), "n/a"):
+                causes[len(records) - 1] = f"{key} is in {item.unit:.40}; give {_UNITS[key]}"
     for record, line in zip(records, lines, strict=True):
         if "NORAD_CAT_ID" not in record:
             _give_stand_in_number(document, record, line)
@@ -167,12 +202,31 @@ def _give_stand_in_number(document: Document, record: dict[str, str], line: int)
 
 def _refuse_other_conventions(fields: Fields) -> None:
     """Refuses rows that state another centre, frame, time system or theory than SGP4's."""
-    for key, expected in _CONSTANTS.items():
+    for key, expected in CONSTANTS.items():
         column = fields.text(key)
         for value in set(column):
-            if value.upper() not in (expected, *_ALSO_ALLOWED):
+            if value.upper() not in ("", expected, *_ALSO_ALLOWED.get(key, ())):
                 cause = f"{key} is {value:.40}; only {expected} sets are read"
                 fields.refuse(texts(column) == value, cause)
+    for key, needed in _INSTEAD_OF.items():
+        if key in fields.columns:
+            is_instead = (texts(fields.text(key)) != "") & (texts(fields.text(needed)) == "")
+            fields.refuse(is_instead, f"{key} stands for {needed}, so this is no SGP4 set; get one")
+
+
+def _check_frame_and_gravity(fields: Fields, epoch_us: Array) -> None:
+    """SGP4 has its own: TEME of the set's epoch, and WGS-72."""
+    if "REF_FRAME_EPOCH" in fields.columns:
+        column = fields.text("REF_FRAME_EPOCH")
+        frame_us, _ = parse_times(column)
+        is_other = (texts(column) != "") & (np.abs(frame_us - epoch_us) > MINUTE_US)
+        fields.refuse(is_other, "REF_FRAME_EPOCH is not EPOCH; only TEME of date is read")
+    if "GM" in fields.columns:
+        apart = np.abs(fields.numbers("GM", default=_WGS72_GM) - _WGS72_GM)
+        fields.refuse(apart > _EARTHS_GM_SPREAD, "GM is not the Earth's in km**3/s**2; check it")
+        if rows := [row for row in rows_where(apart > _GM_ROUNDING) if row not in fields.causes]:
+            cause = f"GM is not that of WGS-72, {_WGS72_GM}, which SGP4 uses all the same"
+            fields.document.note(fields.lines[rows[0]], cause)
 
 
 def _note_cut_epochs(fields: Fields, epoch_us: Array) -> None:
@@ -218,7 +272,7 @@ def omm_table(catalog: Catalog) -> Table:
         "OBJECT_ID": catalog.designator,
         "EPOCH": texts(np.datetime_as_string(catalog.epoch).tolist()),
     }
-    for key, name in _MEAN_ELEMENTS.items():
+    for key, name in MEAN_ELEMENTS.items():
         columns[key] = catalog[name]
     columns["EPHEMERIS_TYPE"] = np.zeros(len(catalog), int)
     classification = catalog.classification
@@ -230,29 +284,3 @@ def omm_table(catalog: Catalog) -> Table:
     for key, name in _RATES.items():
         columns[key] = catalog[name]
     return Table(columns)
-
-
-def _segment(row: dict[str, object]) -> ccsds.Node:
-    """A row of `omm_table`, sorted into the containers of a message."""
-    values = {key: str(value) for key, value in row.items()}
-    identity = [(key, values.pop(key)) for key in ("OBJECT_NAME", "OBJECT_ID")]
-    mean_elements = [(key, values.pop(key)) for key in ("EPOCH", *_MEAN_ELEMENTS)]
-    tle_parameters = list(values.items())  # all the rest
-    metadata: ccsds.Node = ("metadata", [*identity, *_CONSTANTS.items()])
-    data: ccsds.Node = (
-        "data",
-        [("meanElements", mean_elements), ("tleParameters", tle_parameters)],
-    )
-    return ("segment", [metadata, data])
-
-
-def write_messages(catalog: Catalog, *, xml: bool) -> Iterator[str]:
-    """The pieces of a KVN or XML file with one message for each set."""
-    created = iso(now_us()).removesuffix("Z")
-    header = ("header", [("CREATION_DATE", created), ("ORIGINATOR", "SCREENER")])
-    if xml:
-        yield f"{ccsds.XML_DECLARATION}<ndm>\n"
-    for row in omm_table(catalog):
-        yield ccsds.message("OMM", "2.0", [header, ("body", [_segment(row)])], xml=xml)
-    if xml:
-        yield "</ndm>\n"

@@ -10,15 +10,14 @@ from typing import Any, TypeAlias
 from screener.basics.errors import InputError
 from screener.formats.text import ccsds
 from screener.formats.text.ccsds import Item
-from screener.formats.text.delimited import find_header, key_of, read_fields
+from screener.formats.text.delimited import Fault, find_header, key_of, read_fields
 from screener.formats.text.documents import Document
 from screener.formats.text.records import json_values
+from screener.formats.text.xml_messages import each_message, ends_whole
 
 Piece: TypeAlias = list[Item] | InputError  # a message's keywords, or why they cannot be had
 
 _OPENINGS = ("CCSDS_CDM_VERS", "<cdm")
-_XML_OPENING = re.compile(r"<(?:\w+:)?cdm[\s>]")
-_XML_CLOSING = re.compile(r"</(?:\w+:)?cdm\s*>")
 _JSON_TCA = re.compile(r'"TCA"\s*:', re.IGNORECASE)
 _OBJECT_PREFIXES = ("SAT1_", "SAT2_")
 _CHARACTERS_QUOTED = 200
@@ -44,36 +43,19 @@ def _messages_among(items: Iterable[Item]) -> Iterator[list[Item]]:
         yield message
 
 
-def _xml_piece(name: str, text: str, lines_above: int) -> Piece:
-    """One message, from the text between its opening and the next one's."""
-    if closing := _XML_CLOSING.search(text):
-        text = text[: closing.end()]
-    try:
-        items = list(ccsds.items(Document(name, text)))
-    except InputError:
-        try:  # again, for a cause that names the line of the whole file
-            items = list(ccsds.items(Document(name, "\n" * lines_above + text)))
-        except InputError as error:
-            return error
-    return [item._replace(line=item.line + lines_above) for item in items]
-
-
 def _xml_pieces(document: Document) -> Iterator[Piece]:
-    """XML that is broken as a whole, or is several files joined, is parsed a message at a time."""
-    text = document.text
-    begins = [opening.start() for opening in _XML_OPENING.finditer(text)]
     try:
         yield from list(_messages_among(ccsds.items(document)))
         return
-    except InputError:
-        if len(begins) < 2 or "<!DOCTYPE" in text:
+    except ccsds.BrokenXmlError:
+        messages = list(each_message(document, "cdm"))
+        if not messages:
             raise
-    lines_above = text.count("\n", 0, begins[0])
-    for begin, end in zip(begins, [*begins[1:], len(text)], strict=True):
-        yield _xml_piece(document.name, text[begin:end], lines_above)
-        lines_above += text.count("\n", begin, end)
-    if not re.search(r"</[\w:]*[cn]dm\s*>\s*\Z", text) and _XML_CLOSING.search(text, begins[-1]):
-        yield document.error(lines_above, "the XML ends within a message; fetch the file again")
+    for message in messages:
+        yield document.error(*message) if isinstance(message, Fault) else message
+    if not ends_whole(document, "cdm") and not isinstance(messages[-1], Fault):
+        last_line = document.text.count("\n")
+        yield document.error(last_line, "the XML ends within a message; fetch the file again")
 
 
 def _flat_item(line: int, key: str, cells: Mapping[str, str]) -> Item:
@@ -105,7 +87,9 @@ def _flat_piece(document: Document, line: int, record: Mapping[str, Any]) -> Pie
 def _json_pieces(document: Document) -> Iterator[Piece]:
     line = 1
     for line, record in json_values(document):
-        if not isinstance(record, dict):
+        if isinstance(record, Fault):
+            yield document.error(*record)
+        elif not isinstance(record, dict):
             yield document.error(line, "not an object with CDM keywords; remove it")
         elif "error" in record:
             quoted = str(record["error"])[:_CHARACTERS_QUOTED]

@@ -22,6 +22,7 @@ _XML_START = re.compile(
     r"<(\?xml|!--|!DOCTYPE|[\w:]*(ndm|omm|oem|ocm|opm|cdm|tdm|html)\b)", re.IGNORECASE
 )
 _NUMBER_WITH_UNIT = re.compile(r"([-+.\deED]+|NaN)\s*\[([^\]]*)\]")
+_BRACKETS_AT_END = re.compile(r"\[([^\[\]]*)\]\s*$")
 _XML_ESCAPES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
 _BLOCKS = ("META", "DATA", "COVARIANCE", "TRAJ", "PHYS", "COV", "MAN", "PERT", "OD", "USER")
 _MARKERS = {f"{block}_{end}" for block in _BLOCKS for end in ("START", "STOP")}
@@ -38,6 +39,13 @@ class Item(NamedTuple):
     key: str
     value: str
     unit: str = ""
+
+
+class BrokenXmlError(InputError):
+    def __init__(self, document: Document, line: int, cause: str) -> None:
+        super().__init__(str(document.error(line, cause)))
+        self.line = line
+        self.cause = cause
 
 
 def is_xml(document: Document) -> bool:
@@ -112,7 +120,7 @@ class _XmlReader:
                 self._found.clear()
         except expat.ExpatError as error:
             cause = f"broken or cut XML ({expat.ErrorString(error.code)}); fetch the file again"
-            raise self._document.error(error.lineno, cause) from None
+            raise BrokenXmlError(self._document, error.lineno, cause) from None
 
     def _open_tag(self, tag: str, attributes: dict[str, str]) -> None:
         name = tag.rpartition(":")[2]  # without its namespace
@@ -179,6 +187,8 @@ def _kvn_lines(nodes: Sequence[Node]) -> Iterator[str]:
         elif key == _COMMENT:
             yield f"{_COMMENT} {_kvn_text(value)}"
         else:
+            if key == "OBJECT_NAME":  # other readers take the end of DEB [TANK] for a unit
+                value = _BRACKETS_AT_END.sub(r"(\1)", value)
             suffix = f" [{unit[0]}]" if unit else ""
             yield f"{key:<28} = {_kvn_text(value)}{suffix}"
 

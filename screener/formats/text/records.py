@@ -9,6 +9,8 @@ from screener.formats.text.delimited import Fault, Fields, key_of
 from screener.formats.text.documents import MOST_NESTING, TOO_DEEP, Document
 
 _BETWEEN_VALUES = re.compile(r"[\s,\[\]]*")
+_NEXT_RECORD = re.compile(r'\{\s*"|\]\s*\Z')
+_MOST_BROKEN_RECORDS = 100
 _CHARACTERS_QUOTED = 200
 
 
@@ -38,7 +40,9 @@ def json_fields(document: Document) -> Fields:
     broken = []
     line = 1
     for line, value in json_values(document):
-        if not isinstance(value, dict):
+        if isinstance(value, Fault):
+            broken.append(value)
+        elif not isinstance(value, dict):
             broken.append(Fault(line, "not an object with OMM keywords; remove it"))
         elif "error" in value:
             message = str(value["error"])[:_CHARACTERS_QUOTED]
@@ -54,12 +58,16 @@ def json_fields(document: Document) -> Fields:
 
 
 def json_values(document: Document) -> Iterator[tuple[int, Any]]:
-    """Each value, with the line where it begins. Arrays are opened, and numbers stay text."""
+    """Each value, with the line where it begins. Arrays are opened, and numbers stay text.
+
+    A broken record gives a Fault, unless the text ends within it.
+    """
     decoder = json.JSONDecoder(parse_float=str, parse_int=str, strict=False)
     text = document.text
     line = 1
     previous_begin = 0
     end = 0
+    broken_count = 0
     while gap := _BETWEEN_VALUES.match(text, end):
         begin = gap.end()
         if begin == len(text):
@@ -70,7 +78,12 @@ def json_values(document: Document) -> Iterator[tuple[int, Any]]:
             value, end = decoder.raw_decode(text, begin)
         except json.JSONDecodeError as error:
             cause = f"broken or cut JSON ({error.msg}); fetch the file again"
-            raise document.error(error.lineno, cause) from None
+            following = _NEXT_RECORD.search(text, begin + 1)
+            broken_count += 1
+            if not following or broken_count > _MOST_BROKEN_RECORDS:
+                raise document.error(error.lineno, cause) from None
+            value = Fault(error.lineno, cause)
+            end = following.start()
         except RecursionError:
             raise document.error(line, TOO_DEEP) from None
         yield line, value

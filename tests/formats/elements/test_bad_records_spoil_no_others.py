@@ -28,6 +28,9 @@ from screener.objects.catalog import ELEMENTS
         ("tle", "\n2 24946", "\n#", 2, "without its line 2"),
         ("json", "14.34219863", "null", 2, "MEAN_MOTION is empty"),
         ("kvn", "= 14.34219863", "= 14.34219863 [rad/s]", 1, "rad/s"),
+        ("json", "14.34219863", "14.3.4", 2, "broken or cut JSON"),
+        ("json", 'IRIDIUM 33"', "IRIDIUM 33", 2, "broken or cut JSON"),
+        ("xml", "IRIDIUM 33", "AT&T", 11, "broken or cut XML"),
     ],
 )
 def test_a_bad_record_is_named_and_the_rest_load(kind, old, new, line, cause):

@@ -37,6 +37,8 @@ SETS = st.fixed_dictionaries(
 def test_round_trips(sets, kind):
     catalog = Catalog({name: [one[name] for one in sets] for name in sets[0]})
     found = screener.load(written(kind, catalog), strict=True)
+    if kind in ("kvn", "xml"):  # which allow no empty value
+        catalog = catalog.assign(name=texts([name or "UNKNOWN" for name in catalog.name]))
     if kind == "kvn":  # which allows only ASCII
         catalog = catalog.assign(name=texts([name.replace("Ø", "\\xd8") for name in catalog.name]))
     assert same(found, catalog, sets[0])

@@ -1,13 +1,12 @@
 import json
 import random
 import re
-from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from ccsds_ndm.mapping import NDMFileFormats
 from ccsds_ndm.ndm_io import NdmIo
 from cdms import SIGMA_M, SPELLINGS, exact_pc, flat, kvn, xml
+from schemas import schema_faults
 from support import COLLISION, cli
 
 import screener
@@ -40,6 +39,15 @@ def test_a_message_that_is_cut_short_loses_no_later_one(assess, write):
     cut = "".join(write().splitlines(keepends=True)[:-6])
     found = assess(cut + write(TCA="2026-03-05T00:00:00"))
     assert np.isfinite(found.pc).tolist() == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("spelling", "old"), [("json", '2026-03-04T01:00:00"'), ("xml", "T01:00:00</")]
+)
+def test_broken_syntax_in_one_message_loses_no_other(assess, spelling, old):
+    text = SPELLINGS[spelling]([{"TCA": f"2026-03-04T0{hour}:00:00"} for hour in range(3)])
+    found = assess(text.replace(old, old[:-1]))
+    assert np.isfinite(found.pc).tolist() == [True, False, True]
 
 
 def test_space_tracks_summaries_and_errors_are_named(assess):
@@ -166,14 +174,7 @@ def test_a_written_number_has_at_most_16_digits_in_high_orbits_too(tmp_path, fla
     assert np.linalg.norm(position_km) == pytest.approx(42_164, abs=20)
 
 
-def test_written_xml_has_the_order_and_units_of_the_schema(tmp_path):
-    """The other reader's classes are generated from the schema, and write in its order."""
-
-    def outline(text):
-        tags = ElementTree.fromstring(text).iter()
-        return [(tag.tag.rpartition("}")[2], tag.get("units")) for tag in tags]
-
+def test_written_xml_keeps_to_the_schema(tmp_path):
     screener.screen(COLLISION, "2009-02-10").write_cdms(tmp_path, xml=True)
     (file,) = tmp_path.iterdir()
-    again = NdmIo().to_string(NdmIo().from_path(file), NDMFileFormats.XML)
-    assert outline(file.read_text()) == outline(again)
+    assert not schema_faults(file.read_text())
