@@ -59,6 +59,11 @@ def advise(candidates: Table, targets: Targets, encounter_pc: float) -> tuple[st
             f"it is the smallest found that reaches {target} and leaves about the least risk, "
             f"with {passes} short of that target"
         )
+        if best["closest_other_norad"]:
+            choice += (
+                f"; its closest other pass is {best['closest_other_km']:.3f} km "
+                f"from {best['closest_other_norad']}"
+            )
     reason = f"{choice}; {totals}"
     if encounter_pc < _ACTION_PC:
         reason += (

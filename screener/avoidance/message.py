@@ -22,7 +22,7 @@ from screener.objects.joining import join_smooth
 from screener.objects.segment import make_segment, triangles_of, with_covariance
 from screener.orbits.forces import DRAG, RADIATION, SIZE, Forces
 from screener.orbits.gravity import built_in_gravity
-from screener.risk.assess import Assessment, assess_message
+from screener.risk.assess import AGREEMENT, Assessment, assess_message
 from screener.risk.tails import Spread
 from screener.screening.window import Window
 
@@ -128,6 +128,17 @@ def _radius_m(situation: Situation) -> float | None:
     return float(situation.event["radius_m"]) if "user" in sources else None
 
 
+def _caveat(conjunction: Conjunction, assessment: Assessment) -> str:
+    """What to tell if the sender knows worse than the states show."""
+    stated_pc = conjunction.label.pc
+    if stated_pc is None or not 1 >= stated_pc > AGREEMENT * assessment.pc:
+        return ""
+    return (
+        f"The sender states a higher pc, {stated_pc:.1e}; if its radius is over "
+        f"{assessment.radius_m:g} m, give that with --radius-m"
+    )
+
+
 def situation_of(message: Message, sky: Sky, span: Window) -> Situation:
     """The encounter of a message whose first object burns. Its paths cover the span."""
     conjunction = message.conjunction
@@ -147,6 +158,7 @@ def situation_of(message: Message, sky: Sky, span: Window) -> Situation:
     assessment = assess_message(conjunction, radius_m)
     if assessment.note:
         log.warning(f"{message.file}: {assessment.note}")
+    caveat = _caveat(conjunction, assessment) if radius_m is None else ""
     in_use = replace(conjunction, radius_m=assessment.radius_m)
     encounter = replace(
         found.encounter,
@@ -155,7 +167,7 @@ def situation_of(message: Message, sky: Sky, span: Window) -> Situation:
         spread=Spread(np.asarray(assessment.plane_km2)[None], np.zeros((1, 2, 2))),
     )
     event = found.event | figures_of(assessment)
-    return replace(found, encounter=encounter, event=event, message=in_use)
+    return replace(found, encounter=encounter, event=event, message=in_use, caveat=caveat)
 
 
 def figures_of(assessment: Assessment) -> dict[str, float | bool]:

@@ -183,6 +183,8 @@ def plan(situation: Situation, targets: Targets, search: Search) -> Avoidance:
     for line in gaps_in_words(uncovered):
         log.warning(line)
     recommendation, reason = advise(ranked, targets, encounter.pc)
+    if situation.caveat:
+        reason += f". {situation.caveat}"
     return Avoidance(
         encounter=situation.event,
         candidates=ranked,

@@ -1,5 +1,6 @@
 """Where a plan starts from: the sky, the object that burns, and the encounter to avoid."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,7 +13,7 @@ from screener.basics.table import Table
 from screener.basics.time import SECOND_US, as_us, iso
 from screener.formats.messages.cdm import Conjunction
 from screener.formats.tables.who import select
-from screener.objects.catalog import Catalog
+from screener.objects.catalog import STALE_DAYS, Catalog, age_days
 from screener.objects.ephemeris import Ephemeris
 from screener.screening.account import unfilled_gaps
 from screener.screening.driver import screen_objects
@@ -26,6 +27,8 @@ from screener.screening.window import Window
 ENCOUNTER_REACH_KM = 25.0
 _TCA_SLACK_US = 2 * SECOND_US
 _GAPS_SHOWN = 5
+
+log = logging.getLogger("screener")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +51,7 @@ class Situation:
     has_catalog: bool = True
     message: Conjunction | None = None  # with the object that burns first, and the radius in use
     known_us: int | None = None  # when the encounter became known, if that is on record
+    caveat: str = ""  # a sentence that ends the plan's reason
 
     @property
     def other_row(self) -> int:
@@ -82,12 +86,25 @@ def gaps_in_words(uncovered: Table) -> list[str]:
     return lines
 
 
+def _warn_if_stale(sets: Catalog, tca_us: int) -> None:
+    """Paths are easily clear of a catalog that no longer tells where anything is."""
+    if not len(sets):
+        return
+    median_days = np.median(np.abs(age_days(sets, tca_us)))
+    if median_days > STALE_DAYS:
+        log.warning(
+            f"the catalog's epochs are typically {median_days:.0f} days from the event, so it says "
+            "little of what else a burn meets; give one of the event's time"
+        )
+
+
 def find_situation(
     sky: Sky, who: int | str, tca_us: int, other_norad: int | None, slack_us: int = SAME_PASS_US
 ) -> Situation:
     """Screen one object around a rough time, and take the event that is meant."""
     objects = gather(sky.catalog, tca_us, sky.ephemerides, forecast=sky.forecast)
     row = row_of(objects.catalog, who)
+    _warn_if_stale(objects.sets_only, tca_us)
     request = replace(sky.request, primary=int(objects.catalog.norad[row]))
     window = Window(tca_us - slack_us, tca_us + slack_us)
     screening = screen_objects(objects, window, request)

@@ -210,6 +210,8 @@ def _screen(
         settings = replace(settings, primary=sorted(set().union(*chosen_by.values())))
     settings = replace(settings, ignore=_ignored(config, objects))
     request = _request(config, settings, collected.files)
+    if not len(objects):  # CDMs alone: a verification could only pass
+        request = replace(request, verify=False)
     window = settings.window(outcome.start_us)
     listeners = Listeners(progress=options.progress)
     is_replaced = is_past(catalog, outcome.start_us)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from populations import meeting, through
 from pytest import approx
-from support import cli, shared
+from support import COLLISION, cli, shared
 
 import screener
 
@@ -68,6 +68,20 @@ def test_a_message_below_the_target_needs_no_burn(real):
     plan = screener.avoid(cdm=real, target_pc=0.01, **SHORT)
     assert plan.recommendation == "no burn is needed"
     assert plan.candidates.pc[0] == approx(screener.assess(real).pc[0], rel=1e-3)
+
+
+@pytest.mark.parametrize(("stated_pc", "is_warned"), [(0.2, True), (0.0035, False)])
+def test_a_sender_who_states_a_higher_pc_is_not_passed_over(real, tmp_path, stated_pc, is_warned):
+    (tmp_path / "a.cdm").write_text(
+        edited(real.read_text(), 0, {"COLLISION_PROBABILITY": stated_pc})
+    )
+    plan = screener.avoid(cdm=tmp_path / "a.cdm", target_pc=0.01, **SHORT)
+    assert ("states a higher pc" in plan.reason) == is_warned
+
+
+def test_a_catalog_of_another_time_is_warned_of(real, caplog):
+    screener.avoid(COLLISION, cdm=real, **SHORT)
+    assert "typically 5259 days from the event" in caplog.text
 
 
 def test_given_radii_replace_the_messages(real):

@@ -148,6 +148,7 @@ def test_with_no_clear_burn_the_reason_says_what_remains():
     assert not found.candidates.clear.any()
     assert found.candidates.pc_total[0] <= 1.1 * found.candidates.pc_total.min()
     assert "leaves about the least risk, with" in found.reason
+    assert f"closest other pass is {found.candidates.closest_other_km[0]:.3f} km" in found.reason
     assert f"and {found.candidates.pc_total_unburned[0]:.1e} without" in found.reason
 
 

@@ -179,7 +179,8 @@ def test_a_desk_may_watch_cdms_alone_and_plan_from_them(site, inbox, real):
     assert night_without_sources(site, "2023-07-05T15:00", 'cdms = "inbox"').status == 0
     ((told,),) = [digest["alerts"] for digest in site.digests]
     assert (told["tier"], told["norad_1"]) == ("red", 55051)
-    assert "ION SCV-008" in (site.config.parent / "reports" / "latest.html").read_text()
+    page = (site.config.parent / "reports" / "latest.html").read_text()
+    assert "ION SCV-008" in page and "Verification passed" not in page
     assert screener.status(site.config).unacknowledged_red == [1]
     plan = screener.avoid(site.config, encounter=1, days=0.05, candidates=8)
     assert plan.candidates.pc[0] <= 1e-6
