@@ -24,6 +24,8 @@ _HEADER_KEYS = ("CREATION_DATE", "ORIGINATOR", "MESSAGE_ID", "CLASSIFICATION")
 _CLOCK_UNITS = {"CLOCK_BIAS": "s", "CLOCK_DRIFT": "s/s"}
 _LARGEST_OF_CLOCK = {"CLOCK_BIAS": 3600, "CLOCK_DRIFT": 1e-3}
 _UNIT_AT_END = re.compile(r"\[([^\[\]]*)\]$")
+# A keyword that the standard lacks may change what the numbers mean if it has one of these.
+_WEIGHTY_WORD = re.compile("RANGE|DOPPLER|ANGLE|CORRECT|DELAY|BIAS|TIME|INTEGRAT|FRAME|PATH|UNIT")
 _MOST_KEYS_SHOWN = 10
 
 
@@ -38,10 +40,14 @@ class _Record(NamedTuple):
 class _Segment:
     metadata: Metadata = field(default_factory=Metadata)
     records: dict[str, list[_Record]] = field(default_factory=lambda: defaultdict(list))
+    strangers: list[str] = field(default_factory=list)  # keywords of the sender's own
     flaw: Fault | None = None  # of the metadata, without which no number can be trusted
 
     def add_metadata(self, item: ccsds.Item) -> None:
-        if not KEYWORD.fullmatch(item.key):
+        is_known = KEYWORD.fullmatch(item.key)
+        if not is_known and item.key and not _WEIGHTY_WORD.search(item.key):
+            self.strangers.append(item.key)
+        elif not is_known:
             what = f"{item.key or item.value:.40} is no keyword of a TDM's metadata"
             self.flaw = Fault(item.line, f"a segment in which {what}; mend or remove the line")
         elif self.metadata.items.setdefault(item.key, item).value != item.value:
@@ -207,6 +213,7 @@ def read_tdm(source: Document) -> dict[str, list[Reading]]:
     by_craft: dict[str, list[Reading]] = defaultdict(list)
     unfitted = set()
     for segment in segments:
+        unfitted.update(f"{key:.40}" for key in segment.strangers if segment.records)
         for key in list(segment.records):
             if not key:
                 reader.lose(segment, key, "a line without a keyword and =; mend it")

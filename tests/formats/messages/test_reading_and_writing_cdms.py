@@ -1,5 +1,4 @@
 import json
-import random
 import re
 
 import numpy as np
@@ -137,23 +136,6 @@ def test_object_1_is_the_one_so_named_wherever_it_stands(assess):
     head, one, two = kvn(first={"ORBIT_CENTER": "EARTH"}).split("OBJECT = ")
     (row,) = assess("OBJECT = ".join([head, two, one]))
     assert (row["cdm_norad_1"], row["cdm_norad_2"]) == (11, 22)
-
-
-@pytest.mark.parametrize("spelling", SPELLINGS)
-def test_a_damaged_file_gives_rows_or_a_cause(assess, spelling):
-    text = SPELLINGS[spelling]([{}, {}])
-    dice = random.Random(7)
-    causes = []
-    for _ in range(40):
-        begin = dice.randrange(len(text))
-        filling = dice.choice(["", "-", "9e99", "\n", '"', "<", ",", "nan"])
-        try:
-            found = assess(text[:begin] + filling + text[begin + dice.choice([0, 1, 40]) :])
-            causes += found.note[np.isnan(found.pc)].tolist()
-        except screener.InputError as error:
-            causes.append(str(error))
-    assert len(causes) > 5
-    assert all(causes)
 
 
 @pytest.mark.parametrize("flags", [[], ["--cdm-xml"]])

@@ -197,6 +197,12 @@ def test_a_flawed_record_loses_no_other(low, caplog, spell, time, value):
     assert "x.tdm, line " in warning
 
 
+def test_a_senders_own_keywords_are_named_and_lose_nothing(low, caplog):
+    records = [("RANGE", TIME, 900), ("MAG", TIME, 9)]
+    assert low.read(kvn(({"TELESCOPE": "T1"}, records))).value.tolist() == [900]
+    assert "left out MAG, TELESCOPE" in caplog.text
+
+
 def test_a_number_that_may_be_cut_short_is_left_out(low, caplog):
     text = kvn(({}, [("RANGE", TIME, 900), ("RANGE", TIME, 1234.5)]))
     assert low.read(text.partition("4.5")[0]).value.tolist() == [900]
