@@ -204,10 +204,12 @@ def _refuse_other_conventions(fields: Fields) -> None:
     """Refuses rows that state another centre, frame, time system or theory than SGP4's."""
     for key, expected in CONSTANTS.items():
         column = fields.text(key)
-        for value in set(column):
-            if value.upper() not in ("", expected, *_ALSO_ALLOWED.get(key, ())):
-                cause = f"{key} is {value:.40}; only {expected} sets are read"
-                fields.refuse(texts(column) == value, cause)
+        allowed = ("", expected, *_ALSO_ALLOWED.get(key, ()))
+        if others := {value for value in set(column) if value.upper() not in allowed}:
+            for row, value in enumerate(column):
+                if value in others:
+                    cause = f"{key} is {value:.40}; only {expected} sets are read"
+                    fields.causes.setdefault(row, cause)
     for key, needed in _INSTEAD_OF.items():
         if key in fields.columns:
             is_instead = (texts(fields.text(key)) != "") & (texts(fields.text(needed)) == "")

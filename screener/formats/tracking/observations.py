@@ -83,16 +83,24 @@ def _one_object(source: Document, names: Iterable[str], wanted: str | None) -> s
     raise source.error(None, f"holds the objects {shown}; choose one with --object")
 
 
+def _rows_by_cell(fields: Fields, key: str) -> dict[str, list[int]]:
+    """Empty cells are left out."""
+    rows: dict[str, list[int]] = {}
+    for row, cell in enumerate(fields.text(key)):
+        if cell:
+            rows.setdefault(cell, []).append(row)
+    return rows
+
+
 def _utc_us(fields: Fields) -> Array:
     times_us = fields.times_us("TIME")
     key = next((key for key in _TIME_SYSTEM_KEYS if key in fields.columns), "")
-    systems = texts(fields.text(key))
-    for system in set(systems) - {""}:
-        rows = systems == system
+    for system, rows in _rows_by_cell(fields, key).items():
         try:
             times_us[rows] = to_utc(times_us[rows], system)
         except InputError as error:
-            fields.refuse(rows, f"{key}: {error}")
+            for row in rows:
+                fields.causes.setdefault(row, f"{key}: {error}")
     return times_us
 
 
@@ -119,12 +127,13 @@ def _frames(fields: Fields, default: str, values: Array) -> Array:
     has_sky_angle = ~np.isnan(values[:, [RIGHT_ASCENSION, DECLINATION]]).all(axis=1)
     needs_frame = np.asarray(has_position | has_sky_angle)
     ours = texts([frames.frame_named(default)] * len(names))
-    for name in set(names) - {""}:
-        rows = names == name
+    for name, rows in _rows_by_cell(fields, "FRAME").items():
         try:
             ours[rows] = frames.frame_named(name)
         except InputError as error:
-            fields.refuse(rows & needs_frame, str(error))
+            for row in rows:
+                if needs_frame[row]:
+                    fields.causes.setdefault(row, str(error))
     turned = (names != "") & ~np.isin(ours, ["gcrf", "eme2000"])
     cause = "frame is not GCRF or EME2000, as right ascension and declination must be; convert them"
     fields.refuse(np.asarray(turned & has_sky_angle), cause)

@@ -211,7 +211,7 @@ def read_tdm(source: Document) -> dict[str, list[Reading]]:
         numbers.sort()
 
     by_craft: dict[str, list[Reading]] = defaultdict(list)
-    unfitted = set()
+    unfitted: set[str] = set()
     for segment in segments:
         unfitted.update(f"{key:.40}" for key in segment.strangers if segment.records)
         for key in list(segment.records):
