@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from screener.basics.table import Table
     from screener.formats.ephemerides.files import load_ephemeris
     from screener.nightly.avoid import avoid
+    from screener.nightly.questions import history
     from screener.nightly.status import ack, status
     from screener.objects.catalog import Catalog
     from screener.objects.ephemeris import Ephemeris
@@ -18,12 +19,16 @@ if TYPE_CHECKING:
     from screener.orbits.fit import fit
     from screener.orbits.orbit import Orbit
     from screener.orbits.passes import passes
+    from screener.report.figures import plot
+    from screener.report.write import write
     from screener.risk.inbox import assess
+    from screener.screening.listing import catalog
     from screener.screening.propagate import States, propagate
     from screener.screening.result import Result
     from screener.screening.screen import screen
     from screener.sources.load import load
     from screener.studies.backtest import backtest
+    from screener.studies.census import census
     from screener.studies.manoeuvres import manoeuvres
 
 __all__ = [
@@ -40,14 +45,19 @@ __all__ = [
     "assess",
     "avoid",
     "backtest",
+    "catalog",
+    "census",
     "fit",
+    "history",
     "load",
     "load_ephemeris",
     "manoeuvres",
     "passes",
+    "plot",
     "propagate",
     "screen",
     "status",
+    "write",
 ]
 
 _HOMES = {
@@ -64,14 +74,19 @@ _HOMES = {
     "assess": "risk.inbox",
     "avoid": "nightly.avoid",
     "backtest": "studies.backtest",
+    "catalog": "screening.listing",
+    "census": "studies.census",
     "fit": "orbits.fit",
+    "history": "nightly.questions",
     "load": "sources.load",
     "load_ephemeris": "formats.ephemerides.files",
     "manoeuvres": "studies.manoeuvres",
     "passes": "orbits.passes",
+    "plot": "report.figures",
     "propagate": "screening.propagate",
     "screen": "screening.screen",
     "status": "nightly.status",
+    "write": "report.write",
 }
 
 

@@ -15,6 +15,7 @@ from screener.avoidance.ranking import UNBURNED, Risks, rank, weigh
 from screener.avoidance.situation import Situation, gaps_in_words
 from screener.avoidance.slow import drift_of, slow_candidates
 from screener.avoidance.targets import Limits, Targets, aim_points_km
+from screener.basics.display import Shown
 from screener.basics.errors import InputError, ScreenerError, check_range
 from screener.basics.frames import length
 from screener.basics.table import Array, Table, concatenate, texts
@@ -27,8 +28,8 @@ from screener.screening.window import Window
 log = logging.getLogger("screener")
 
 
-@dataclass(frozen=True)
-class Avoidance:
+@dataclass(frozen=True, repr=False)
+class Avoidance(Shown):
     """A plan. `candidates` is ranked, and its first row is the choice; it may be a burn of zero.
 
     `ephemeris` is the chosen path, and `events` is what remains on it. `uncovered` lists the spans
@@ -44,9 +45,8 @@ class Avoidance:
     reason: str
     has_catalog: bool  # if not, the paths were screened against ephemerides and the message alone
 
-    def __repr__(self) -> str:
-        best = self.candidates[0]
-        return f"<Avoidance: {best['dv_m_s']:.4f} m/s at {iso(best['burn_time'])}>"
+    def _preview(self) -> tuple[list[str], Table]:
+        return [self.recommendation, f"reason: {self.reason}"], self.candidates
 
 
 @dataclass(frozen=True)

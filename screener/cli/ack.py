@@ -12,7 +12,7 @@ def command(
     encounter: Annotated[int, Argument(metavar="ENCOUNTER", help="Its number in the alert.")],
     config: options.Site = None,
 ) -> None:
-    """Say "I have seen it": no more reminders of an encounter, until it gets worse.
+    """Say "I have seen it": no more reminders until it gets worse.
 
     \b
     Example:

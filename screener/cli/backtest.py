@@ -87,4 +87,5 @@ def command(
         write_text(path, [svg_file(backtest_plots(scores))])
     for path in outputs.of_kind("html"):
         write_text(path, [backtest_page(scores)])
+    outputs.record(scores.recipe)
     _summarise(scores)

@@ -1,34 +1,12 @@
 """`screener catalog`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
 import screener
 from screener.cli import options
-
-if TYPE_CHECKING:
-    from screener.basics.table import Array
-
-
-def _parse_classes(values: list[str] | None) -> list[str]:
-    """The orbit classes that --class names, or all of them. A value may list several."""
-    from screener.objects.catalog import ORBIT_CLASSES
-
-    if not values:
-        return list(ORBIT_CLASSES)
-    given = ",".join(values).upper()
-    classes = given.split(",")
-    if not set(classes) <= set(ORBIT_CLASSES):
-        raise screener.InputError(f"--class is {given}; choose among {', '.join(ORBIT_CLASSES)}")
-    return classes
-
-
-def _reaches_into(text: str, flag: str, lowest: "Array", highest: "Array") -> "Array":
-    """A mask of the rows whose span, from lowest to highest, overlaps a flag's "LOW,HIGH"."""
-    low, high = sorted(options.numbers(text, flag, 2))
-    return (highest >= low) & (lowest <= high)
 
 
 def command(
@@ -60,45 +38,36 @@ def command(
     Example:
       screener catalog demo --class LEO --altitude-km 500,600 -o shell.tle
     """
-    import numpy as np
 
     from screener.basics.time import to_us
     from screener.basics.words import printable
-    from screener.cli.catalog_summary import summary_lines
     from screener.cli.histories import forecast_line
     from screener.cli.output import Outputs
     from screener.cli.terminal import say
     from screener.formats.elements.catalogs import KINDS, write_catalog
-    from screener.formats.tables.who import select
     from screener.formats.tables.writers import write_table
-    from screener.objects.catalog import Catalog
     from screener.objects.selection import known_at
-    from screener.screening.history import history_of
+    from screener.objects.summary import summary_lines
+    from screener.screening.listing import classes_named, filtered, forecast_sets
     from screener.screening.oddities import warn_of_odd_sets
     from screener.screening.window import default_start_us
 
     outputs = Outputs(output, [*KINDS, "rejected.csv"], sources)
-    classes = _parse_classes(orbit_class)
+    classes = classes_named(orbit_class)
     catalog = screener.load(
         *sources, strict=strict, offline=offline, ignore_checksums=ignore_checksums
     )
     catalog = known_at(catalog, as_of)
-    learned = history_of(catalog, forecast=True) if forecast else None
-    if learned and learned.forecast:
-        catalog = Catalog(learned.newest.to_dict(), learned.rejected())
-        catalog = catalog.assign(forecast=learned.forecast.rule)
-
-    kept = np.isin(catalog.orbit_class, classes)
-    if ids:
-        kept &= select(catalog, ids)
-    if altitude_km is not None:
-        kept &= _reaches_into(altitude_km, "--altitude-km", catalog.perigee_km, catalog.apogee_km)
-    if inclination_deg is not None:
-        tilt_deg = catalog.inclination_deg
-        kept &= _reaches_into(inclination_deg, "--inclination-deg", tilt_deg, tilt_deg)
-    catalog = catalog.take(kept)
-    if not len(catalog):
-        raise screener.InputError("no element set passes these filters; widen them")
+    learned = None
+    if forecast:
+        catalog, learned = forecast_sets(catalog)
+    catalog = filtered(
+        catalog,
+        ids or None,
+        classes,
+        altitude_km=options.span(altitude_km, "--altitude-km"),
+        inclination_deg=options.span(inclination_deg, "--inclination-deg"),
+    )
 
     for path in outputs.of_kind(*KINDS):
         write_catalog(path, catalog)
@@ -110,5 +79,5 @@ def command(
     show = say if output else print
     for line in summary_lines(catalog, start_us):
         show(printable(line))
-    if learned and learned.forecast:
-        show(forecast_line(learned.forecast, catalog.norad))
+    if learned:
+        show(forecast_line(learned, catalog.norad))

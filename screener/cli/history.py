@@ -32,22 +32,6 @@ def command(
       screener history nightly.toml --id 'IMAGER-10 *'
     """
     from screener.cli.output import Outputs
-    from screener.nightly import history
-    from screener.nightly.config import config_of
-    from screener.nightly.database import open_history
 
-    if options.count_given(ids, encounter, repeat) > 1:
-        raise screener.InputError("give only one of --id, --encounter and --repeat")
-    config = config_of(source)
     outputs = Outputs(output)
-    with open_history(config.path(config.database)) as database:
-        if repeat:
-            from screener.nightly import inputs
-
-            outputs.write(inputs.repeat(database, repeat).events)
-        elif encounter:
-            outputs.write(history.trend(database, encounter))
-        elif ids:
-            outputs.write(history.encounters_of(database, ids))
-        else:
-            outputs.write(history.runs(database))
+    outputs.write(screener.history(source, ids=ids or None, encounter=encounter, repeat=repeat))

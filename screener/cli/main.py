@@ -10,9 +10,10 @@ import os
 import signal
 import sys
 from collections.abc import Callable, Iterable
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
+from typer.core import TyperGroup
 
 from screener.basics.errors import InputError, ScreenerError
 from screener.cli import (
@@ -21,6 +22,7 @@ from screener.cli import (
     avoid,
     backtest,
     catalog,
+    census,
     doctor,
     exit_status,
     fit,
@@ -33,24 +35,54 @@ from screener.cli import (
     status,
 )
 
+TASKS: dict[str, dict[str, Any]] = {
+    "Find close approaches, and answer them": {
+        "screen": screen.command,
+        "assess": assess.command,
+        "avoid": avoid.command,
+    },
+    "Watch a fleet every night": {
+        "nightly": nightly.command,
+        "status": status.command,
+        "ack": ack.command,
+        "history": history.command,
+    },
+    "Work with orbits": {
+        "catalog": catalog.command,
+        "propagate": propagate.command,
+        "passes": passes.command,
+        "fit": fit.command,
+    },
+    "Study the sky": {
+        "census": census.command,
+        "manoeuvres": manoeuvres.command,
+        "backtest": backtest.command,
+    },
+    "Check this machine": {"doctor": doctor.command},
+}
 COMMANDS: dict[str, Callable[..., None]] = {
-    "screen": screen.command,
-    "propagate": propagate.command,
-    "catalog": catalog.command,
-    "assess": assess.command,
-    "nightly": nightly.command,
-    "status": status.command,
-    "ack": ack.command,
-    "history": history.command,
-    "avoid": avoid.command,
-    "fit": fit.command,
-    "passes": passes.command,
-    "backtest": backtest.command,
-    "manoeuvres": manoeuvres.command,
-    "doctor": doctor.command,
+    name: command for task in TASKS.values() for name, command in task.items()
 }
 
+_HELP_MARGINS = 4  # columns, before a command's name and after it
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000  # more than the imports make
+
+
+class _ByTask(TyperGroup):
+    """Typer groups commands only through Rich, which is slow to start."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        name_width = max(map(len, COMMANDS))
+        room = formatter.width - name_width - _HELP_MARGINS
+        for task, names in TASKS.items():
+            with formatter.section(task):
+                formatter.write_dl(
+                    [
+                        (name.ljust(name_width), self.commands[name].get_short_help_str(room))
+                        for name in names
+                        if name in self.commands
+                    ]
+                )
 
 
 def _show_version(wanted: bool) -> None:
@@ -80,6 +112,7 @@ def _overview(
 
 def _app_of(names: Iterable[str]) -> typer.Typer:
     app = typer.Typer(
+        cls=_ByTask,
         rich_markup_mode=None,
         pretty_exceptions_enable=False,
         no_args_is_help=True,

@@ -68,7 +68,7 @@ def command(
         outcome = run_night(config, start_us, offline=offline, progress=progress)
 
     if outcome.result and outcome.run:
-        summarise(outcome.result, len(outcome.result.events), time.perf_counter() - began_s)
+        summarise(outcome.result, time.perf_counter() - began_s)
         kinds = [item["kind"] for item in outcome.news]
         listed = [*KINDS, *(kind for kind in UPDATE_KINDS if kind in kinds)]
         counts = ", ".join(f"{kinds.count(kind):,} {kind}" for kind in listed)

@@ -11,7 +11,7 @@ _SOURCES = (
     "Files, folders, -, demo[:COUNT], celestrak:GROUP or spacetrack[:history]. "
     "A SATCAT among them adds status."
 )
-_WHO = "Numbers, name patterns like 'ICEYE-*', active, or a file of them."
+_WHO = "Numbers, name patterns like 'ICEYE-*', active, type:DEB, owner:US, or a file of them."
 
 Sources = Annotated[list[str], Argument(metavar="SOURCE...", help=_SOURCES, show_default=False)]
 OptionalSources = Annotated[
@@ -87,6 +87,11 @@ TableOutput = Annotated[list[Path] | None, output(".csv, .json or .parquet")]
 def count_given(*values: object) -> int:
     """How many of some options, which exclude each other, the user gave."""
     return len([value for value in values if value])
+
+
+def span(text: str | None, flag: str) -> list[float] | None:
+    """A flag's "LOW,HIGH", if it was given."""
+    return None if text is None else numbers(text, flag, 2)
 
 
 def numbers(text: str, flag: str, count: int) -> list[float]:

@@ -10,25 +10,6 @@ from typer import Argument, Option
 import screener
 from screener.cli import options
 
-_STATE_COLUMNS = ("x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s")
-
-
-def _write_ephemeris(path: Path, states: "screener.States", name: str) -> None:
-    """One object's states, without the times at which it failed."""
-    import numpy as np
-
-    from screener.basics.time import as_us
-    from screener.formats.ephemerides.trajectory import Trajectory
-    from screener.formats.ephemerides.writing import write_trajectory
-
-    norad = int(states.norad[0])
-    table = states.to_table()
-    table = table.take(table.status == "ok")
-    if not len(table):
-        raise screener.ScreenerError(f"object {norad} has no state in the window; choose another")
-    vectors = np.column_stack([table[column] for column in _STATE_COLUMNS])
-    write_trajectory(path, Trajectory(norad, name, states.frame, [(as_us(table.time), vectors)]))
-
 
 def command(
     sources: Annotated[
@@ -79,7 +60,7 @@ def command(
     from screener.objects.catalog import Catalog
     from screener.objects.selection import known_at
     from screener.screening.batches import batch_history, batch_orbit
-    from screener.screening.propagate import Method
+    from screener.screening.propagate import Method, write_states
     from screener.screening.window import choose_window
 
     orbit_epoch = epoch or start or ""
@@ -131,7 +112,7 @@ def command(
             write(table)
             failures += len(table.take(table.status != "ok"))
             for path in outputs.of_kind(*EPHEMERIS_KINDS):
-                _write_ephemeris(path, states, batches.first_name)
+                write_states(path, states, batches.first_name)
             if outputs.to_terminal:
                 print(table_text(table))
                 break  # the first part more than fills the screen

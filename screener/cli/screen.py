@@ -1,6 +1,9 @@
 """`screener screen`."""
 
+import shlex
+import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -46,6 +49,9 @@ def command(
         ),
     ] = None,
     primary: options.Primary = None,
+    secondary: Annotated[
+        list[str] | None, Option(metavar="WHO", help="Only a primary's events with these objects.")
+    ] = None,
     ignore: Annotated[
         list[str] | None,
         Option(metavar="WHO", help="Leave out, and count, a primary's pairs with these objects."),
@@ -53,6 +59,15 @@ def command(
     exclude_same_fleet: Annotated[
         bool, Option("--exclude-same-fleet", help="Leave out a fleet's own pairs.")
     ] = False,
+    altitude_km: Annotated[
+        str | None, Option(metavar="LOW,HIGH", help="Only events at these altitudes.")
+    ] = None,
+    latitude_deg: Annotated[
+        str | None, Option(metavar="SOUTH,NORTH", help="Only events at these latitudes.")
+    ] = None,
+    longitude_deg: Annotated[
+        str | None, Option(metavar="WEST,EAST", help="Only events at these longitudes.")
+    ] = None,
     ephemeris: options.Ephemerides = None,
     fill_gaps: Annotated[
         bool, Option("--fill-gaps", help="Use the element set where an ephemeris has a gap.")
@@ -111,7 +126,9 @@ def command(
     from screener.cli.summary import summarise
     from screener.cli.terminal import progress_bar, say
     from screener.objects.selection import known_at
-    from screener.screening.driver import Listeners
+    from screener.report import results
+    from screener.screening.driver import Listeners, Screening
+    from screener.screening.region import Region
     from screener.screening.request import Request
     from screener.screening.screen import no_catalog, plan_window, screen_catalog
 
@@ -121,7 +138,7 @@ def command(
         raise screener.InputError("there is no chance to sort by; add --forecast or --min-chance")
     if cdm_dir and cdm_dir.exists() and not cdm_dir.is_dir():
         raise screener.InputError(f"{cdm_dir} is a file; give --cdm-dir a folder")
-    outputs = Outputs(output, events.MORE_KINDS, inputs=[*(sources or ()), radii])
+    outputs = Outputs(output, results.MORE_KINDS, inputs=[*(sources or ()), radii])
     if sources:
         catalog = screener.load(
             *sources, strict=strict, offline=offline, ignore_checksums=ignore_checksums
@@ -133,6 +150,12 @@ def command(
         threshold_km=threshold_km,
         volume=volume,
         primary=primary,
+        secondary=secondary,
+        region=Region(
+            options.span(altitude_km, "--altitude-km"),
+            options.span(latitude_deg, "--latitude-deg"),
+            options.span(longitude_deg, "--longitude-deg"),
+        ),
         ignore=ignore,
         exclude_same_fleet=exclude_same_fleet,
         radius_m=radius_m,
@@ -150,7 +173,7 @@ def command(
 
     # Events come in order of TCA. If nothing needs them all at once, none is kept in memory.
     file_order = sort_column or "tca"
-    needs_all = file_order != "tca" or cdm_dir or outputs.of_kind(*events.KINDS_OF_ALL_EVENTS)
+    needs_all = file_order != "tca" or cdm_dir or outputs.of_kind(*results.KINDS_OF_ALL_EVENTS)
     terminal_order = sort_column or ("chance" if has_chance else "miss_km")
     with outputs.batches() as write, progress_bar() as progress:
         sink = events.EventSink(write, lead_by=terminal_order if outputs.to_terminal else None)
@@ -160,11 +183,13 @@ def command(
         kept_events = events.sorted_by(result.events, file_order)  # empty if they were streamed
         sink.take(kept_events)
 
-    events.write_more_kinds(outputs, screening, kept_events, catalog)
+    in_file_order = Screening.of(replace(result, events=kept_events))
+    for path in outputs.of_kind(*results.MORE_KINDS):
+        results.write_screening(path, in_file_order, [shlex.join(["screener", *sys.argv[1:]])])
     if cdm_dir:
         result.write_cdms(cdm_dir, xml=cdm_xml)
     sink.print_leading()
-    summarise(result, sink.count, time.perf_counter() - began_s, sink.companion_pairs())
+    summarise(result, time.perf_counter() - began_s, sink.companion_pairs())
     if learned := screening.objects.forecast:
         say(forecast_line(learned, screening.objects.sets_only.norad))
     if result.verification and not result.verification.passed:

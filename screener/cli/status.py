@@ -54,7 +54,7 @@ def command(
     ] = 36,
     output: options.TableOutput = None,
 ) -> None:
-    """List the open encounters, worst first, and say how the runs went.
+    """List the open encounters, worst first, and how the runs went.
 
     The exit status is 2 for a red encounter that nobody has acknowledged or for late runs,
     1 for a problem or a digest that waits, and else 0.

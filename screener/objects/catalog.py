@@ -1,14 +1,15 @@
 """Element sets as columns, and what can be said of them without propagating."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from screener.basics.conditions import in_range
 from screener.basics.errors import InputError
 from screener.basics.frames import EARTH_RADIUS_KM, MU_KM3_S2
-from screener.basics.table import Array, Table, texts
+from screener.basics.table import Array, Table, concatenate, texts
 from screener.basics.time import DAY_US, as_us
 
 ELEMENTS = (
@@ -36,6 +37,16 @@ ORBIT_CLASSES = ("LEO", "MEO", "GEO", "HEO")
 STALE_DAYS = 14
 ALPHA5_LETTERS = "ABCDEFGHJKLMNPQRSTUVWXYZ"
 
+_FIRST_SHOWN = (
+    "norad",
+    "name",
+    "epoch",
+    "perigee_km",
+    "apogee_km",
+    "inclination_deg",
+    "object_type",
+    "owner",
+)
 _LOW_ORBIT_KM = 2000
 _ROUND_ECCENTRICITY = 0.25
 _GEO_PERIODS_MIN = (1300, 1800)
@@ -70,6 +81,9 @@ class Catalog(Table):
 
     `rejected` lists the records left out (file, line, cause), `notes` holds warnings about the
     input, and `sources` says where it came from.
+
+    `where` and `sort` also take the properties below, and `where(altitude_km=(low, high))` chooses
+    the orbits that reach into a range. `+` joins two catalogs.
     """
 
     def __init__(
@@ -91,6 +105,21 @@ class Catalog(Table):
         self.notes = list(notes)
         self.sources = list(sources)
 
+    def __add__(self, other: Table) -> "Catalog":
+        return joined([self, other]) if isinstance(other, Catalog) else NotImplemented
+
+    def _meeting(self, name: str, condition: Any) -> Array:
+        if name == "altitude_km":
+            return in_range(name, self.perigee_km, self.apogee_km, condition)
+        return super()._meeting(name, condition)
+
+    def _preview(self) -> tuple[Iterable[str], Table]:
+        from screener.objects.summary import content_lines
+
+        with np.errstate(divide="ignore"):  # a catalog that is built by hand may lack its elements
+            leading = self[list(_FIRST_SHOWN)].to_dict()
+            return list(content_lines(self)), Table(leading | self.to_dict())
+
     @property
     def axis_km(self) -> Array:
         """The semi-major axis, by Kepler's third law."""
@@ -109,6 +138,16 @@ class Catalog(Table):
     def orbit_class(self) -> Array:
         """LEO, MEO or GEO; whatever is none of them is HEO."""
         return np.asarray(texts(ORBIT_CLASSES)[orbit_class_numbers(self, self.apogee_km)])
+
+
+def joined(catalogs: Sequence[Catalog]) -> Catalog:
+    """All their sets in order, with their accounts. Only the standard columns are kept."""
+    return Catalog(
+        {name: np.concatenate([catalog[name] for catalog in catalogs]) for name in COLUMNS},
+        rejected=concatenate([catalog.rejected for catalog in catalogs]),
+        notes=[note for catalog in catalogs for note in catalog.notes],
+        sources=[name for catalog in catalogs for name in catalog.sources],
+    )
 
 
 def axis_of_km(mean_motion_rev_day: Array) -> Array:

@@ -1,21 +1,35 @@
-"""Which rows of a catalog are meant: by number, name, status or fleet, and which of many sets."""
+"""Which rows of a catalog are meant: by number, name, type, owner or fleet, and which set."""
 
-import fnmatch
+import logging
 import re
 from collections.abc import Iterable
 
 import numpy as np
 
+from screener.basics.conditions import like
 from screener.basics.errors import InputError
 from screener.basics.sorting import order_by, rises
 from screener.basics.table import Array
 from screener.basics.time import TimeLike, as_us, iso, to_us
+from screener.basics.words import counted
 from screener.objects.catalog import Catalog, parse_norad
 
 ACTIVE_STATUSES = ("+", "P", "B", "S", "X")
 NO_FLEET = -1
+# The SATCAT's codes, by the words of other sources.
+OBJECT_TYPES = {
+    "PAYLOAD": "PAY",
+    "ROCKET BODY": "R/B",
+    "DEBRIS": "DEB",
+    "UNKNOWN": "UNK",
+    "TBA": "UNK",
+}
 _FULLY_OPERATIONAL = "+"
 _NAMES_OF_UNRELATED_CRAFT = {"", "COSMOS", "KOSMOS", "USA", "OBJECT", "TBA", "UNKNOWN"}
+_COLUMN_OF_FACT = {"type": "object_type", "owner": "owner"}
+_FACT = re.compile(r"\b(type|owner):", re.IGNORECASE)
+
+log = logging.getLogger("screener")
 
 
 def choose_sets(catalog: Catalog, time_us: int) -> tuple[Array, Array]:
@@ -109,26 +123,47 @@ def _numbered(catalog: Catalog, term: str) -> Array:
         return np.zeros(len(catalog), bool)
 
 
-def _named(catalog: Catalog, pattern: str) -> Array:
-    literal_brackets = pattern.replace("[", "[[]")  # names like "DEB [TANK]" hold them
-    expression = re.compile(fnmatch.translate(literal_brackets), re.IGNORECASE)
-    return np.array([bool(expression.match(name)) for name in catalog.name], bool)
+def _with_fact(catalog: Catalog, fact: str, pattern: str) -> Array:
+    column = catalog[_COLUMN_OF_FACT[fact]]
+    untold_count = len(np.unique(catalog.norad[column == ""]))
+    if not any(column.tolist()):
+        raise InputError(
+            f"choosing by {fact} needs each object's {fact}; "
+            "add a SATCAT file, or celestrak:satcat, as a source"
+        )
+    if untold_count:
+        untold = counted(untold_count, "object")
+        log.warning(f"{fact}:{pattern} leaves out {untold} whose {fact} no source tells")
+    if fact == "type":
+        pattern = OBJECT_TYPES.get(pattern.upper(), pattern)
+    return np.asarray(like(column, pattern) & (column != ""))
+
+
+def _with_facts(catalog: Catalog, term: str) -> Array:
+    """A term like "type:DEB owner:PRC" asks for both."""
+    _, *words = _FACT.split(term)
+    chosen = np.ones(len(catalog), bool)
+    for fact, pattern in zip(words[::2], words[1::2], strict=True):
+        chosen &= _with_fact(catalog, fact.lower(), pattern.strip())
+    return chosen
 
 
 def _matching(catalog: Catalog, term: str) -> Array:
     if term.lower() == "active":
         require_satcat(catalog, "choosing active objects")
         return np.isin(catalog.status, ACTIVE_STATUSES)
+    if _FACT.match(term):
+        return _with_facts(catalog, term)
     by_number = _numbered(catalog, term)
     if by_number.any() or term.isdigit():
         return by_number
-    return _named(catalog, term)
+    return like(catalog.name, term)
 
 
 def match(catalog: Catalog, terms: Iterable[str]) -> tuple[Array, list[str]]:
     """A mask of the rows that the terms name, and the terms that name nothing.
 
-    A term is a catalog number, a name pattern with * and ?, or `active`.
+    A term is a catalog number, a name pattern with * and ?, `active`, `type:DEB` or `owner:US`.
     """
     chosen = np.zeros(len(catalog), bool)
     missing = []

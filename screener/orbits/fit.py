@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from screener.basics.display import Shown
 from screener.basics.errors import InputError, check_range
 from screener.basics.table import Array, Table, texts
 from screener.basics.time import SECOND_US, TimeLike, as_us, to_us
@@ -38,15 +39,18 @@ _FEWEST_NUMBERS = 7  # one more than a state has
 _M2_PER_KM2 = 1e6
 
 
-@dataclass(frozen=True)
-class Fit:
+@dataclass(frozen=True, repr=False)
+class Fit(Shown):
     orbit: Orbit
     parameters: Table  # name, value, sigma
     residuals: Table  # time, station, kind, residual, sigma, used
     summary: Table  # kind, count, rejected, rms
 
-    def __repr__(self) -> str:
-        return f"<Fit of {counted(len(self.residuals), 'observation')}>"
+    def _preview(self) -> tuple[list[str], Table]:
+        found = [
+            f"{row['name']}: {row['value']:.4g} +/- {row['sigma']:.2g}" for row in self.parameters
+        ]
+        return [f"Fit of {counted(len(self.residuals), 'observation')}", *found], self.summary
 
 
 def _check_method(method: str, process_noise_m2_s3: float) -> None:

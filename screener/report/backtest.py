@@ -1,10 +1,10 @@
 """A backtest's scores as plots, and as a page."""
 
-from html import escape
-
 import numpy as np
 
+from screener.basics.display import table_html
 from screener.basics.table import Table
+from screener.report.plain import plain_page
 from screener.report.svg import BLUE, GREEN, GREY, ORANGE, RED, Axis, Plot, axis_for
 
 _LEAD_COLOURS = (BLUE, GREEN, RED, ORANGE)
@@ -13,10 +13,6 @@ _TITLES = {  # of a measure's plot, and of its axis
     "in_track_median_km": ("Median in-track error", "km"),
     "found": ("Passes found", "share of those that came"),
 }
-_STYLE = (
-    "body{font:14px system-ui,sans-serif;max-width:1160px;margin:2em auto}"
-    "td,th{padding:2px 10px;text-align:right}tr:nth-child(even){background:#f4f6f9}"
-)
 
 
 def _by_lead(rows: Table, measure: str, group: str) -> Plot:
@@ -50,19 +46,6 @@ def backtest_plots(scores: Table) -> list[Plot]:
     return plots
 
 
-def _cell(value: object) -> str:
-    if isinstance(value, float):
-        return "" if np.isnan(value) else f"{value:.4g}"
-    return escape(str(value))
-
-
 def backtest_page(scores: Table) -> str:
-    heading = "".join(f"<th>{name}</th>" for name in scores.columns)
-    rows = ["".join(f"<td>{_cell(value)}</td>" for value in row.values()) for row in scores]
-    table = "".join(f"<tr>{row}</tr>" for row in (heading, *rows))
-    plots = "".join(plot.svg() for plot in backtest_plots(scores))
-    return (
-        '<!doctype html><html lang="en"><meta charset="utf-8"><title>Backtest</title>'
-        f"<style>{_STYLE}</style><h1>Past forecasts, against the sets that came later</h1>"
-        f"{plots}<table>{table}</table></html>\n"
-    )
+    title = "Past forecasts, against the sets that came later"
+    return plain_page(title, [*(plot.svg() for plot in backtest_plots(scores)), table_html(scores)])

@@ -17,6 +17,7 @@ from screener.basics.words import printable
 from screener.objects.catalog import STALE_DAYS
 from screener.report import plots
 from screener.report.night import Card, Night
+from screener.report.svg import Plot
 from screener.screening.driver import Screening
 from screener.screening.folding import by_pair, companion_events, in_one_line
 from screener.screening.kinds import COMPANION
@@ -207,6 +208,18 @@ def _template() -> Template:
     return pages.get_template("report.html")
 
 
+def _overview(result: Result, unfolded: Table, leading: Array) -> list[Plot]:
+    return [
+        plots.miss_against_time(unfolded, leading, result.start, result.end, result.threshold_km),
+        plots.events_by_altitude(unfolded),
+    ]
+
+
+def overview_plots(result: Result) -> list[Plot]:
+    unfolded = result.events.take(result.events.kind != COMPANION)
+    return _overview(result, unfolded, _leading(unfolded, urgent=np.empty(0, int)))
+
+
 def render(screening: Screening, provenance: Sequence[str], night: Night | None = None) -> str:
     """The page, as HTML. `provenance` is lines that say where the input came from."""
     result = screening.result
@@ -217,10 +230,6 @@ def render(screening: Screening, provenance: Sequence[str], night: Night | None 
     leading = _leading(unfolded, _urgent(cards, rows))
     # The leading events come first, so that a row's place also names its details.
     shown = _first_of_each(np.concatenate([leading, _ranked(unfolded)[:MOST_ROWS]]))
-    overview = [
-        plots.miss_against_time(unfolded, leading, result.start, result.end, result.threshold_km),
-        plots.events_by_altitude(unfolded),
-    ]
     companions = by_pair(companion_events(events))
     return _template().render(
         result=result,
@@ -233,7 +242,7 @@ def render(screening: Screening, provenance: Sequence[str], night: Night | None 
         under_1_km=np.count_nonzero(unfolded.miss_km < 1),
         over_1e_5=np.count_nonzero(unfolded.pc >= 1e-5),
         details=[_detail(screening, row, night) for row in rows[leading].tolist()],
-        overview=[plot.svg() for plot in overview],
+        overview=[plot.svg() for plot in _overview(result, unfolded, leading)],
         data=_page_data(screening, rows[shown], night),
         unfolded_count=len(unfolded),
         companions=companions,

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from screener.basics.frames import EARTH_RADIUS_KM, length
 from screener.basics.table import Array, Table
 from screener.basics.time import iso
 from screener.report.svg import (
@@ -52,7 +51,7 @@ def miss_against_time(
 
 def events_by_altitude(events: Table) -> Plot:
     """A histogram. A few high events are left off, or they would squeeze the rest into one bar."""
-    altitude_km = length(events.position_teme_km[:, 0]) - EARTH_RADIUS_KM
+    altitude_km = events.altitude_km
     low_km = altitude_km[altitude_km <= _LOW_ORBIT_KM]
     shown_km = low_km if len(low_km) >= _MOSTLY * len(events) else altitude_km
     top_km = 1.1 * axis_for("", shown_km).high

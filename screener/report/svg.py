@@ -34,6 +34,7 @@ class Axis:
     label: str
     low: float
     high: float
+    names: tuple[str, ...] = ()  # in place of the numbers 0, 1, 2 and so on
 
     @property
     def span(self) -> float:
@@ -41,12 +42,17 @@ class Axis:
 
     def ticks(self, most: int) -> list[float]:
         """Multiples of the finest round step that cuts the axis into at most so many parts."""
+        if self.names:
+            return list(range(len(self.names)))
         power = 10 ** math.floor(math.log10(self.span / most))
         round_steps = [factor * power for factor in (1, 2, 5, 10)]
         step = next(step for step in round_steps if self.span / step <= most)
         first = math.ceil(self.low / step)
         last = math.floor(self.high / step + 1e-9)  # rounding must not lose a tick at the end
         return [multiple * step for multiple in range(first, last + 1)]
+
+    def text_at(self, tick: float) -> str:
+        return escape(printable(self.names[int(tick)])) if self.names else f"{tick:g}"
 
 
 def axis_for(label: str, values: Any, *, with_zero: bool = True) -> Axis:
@@ -146,7 +152,7 @@ class Plot:
         for tick in self._x.ticks(max(width // _PX_PER_X_TICK, 3)):
             across, _ = self._pixels(tick, self._y.low)[0]
             grid.append(f"M{across} 0V{height}")
-            numbers.append(f'<text x="{across}" y="{height + 15}">{tick:g}</text>')
+            numbers.append(f'<text x="{across}" y="{height + 15}">{self._x.text_at(tick)}</text>')
         for tick in self._y.ticks(_MOST_Y_TICKS):
             _, down = self._pixels(self._x.low, tick)[0]
             grid.append(f"M0 {down}H{width}")

@@ -195,17 +195,29 @@ def _warn_of_notes(updates: Sequence[Update]) -> None:
         log.warning(f"{len(remarks) - _MOST_WARNINGS:,} more messages have a note; see that column")
 
 
-def summarise(events: Sequence[Sequence[Update]], *, latest: bool) -> Table:
+class Assessments(Table):
+    """What `assess` gives: a table that remembers its messages, for the page."""
+
+    def __init__(self, table: Table, events: Sequence[Sequence[Update]]) -> None:
+        super().__init__(table.to_dict())
+        self._events = events
+
+    def updates_by_event(self) -> list[Sequence[Update]]:
+        """All the updates of each event that still has a row."""
+        listed = set(zip(self.file, self.event, strict=True))
+        return [own for own in self._events if listed & {(one.file, one.event) for one in own}]
+
+
+def summarise(events: Sequence[Sequence[Update]], *, latest: bool) -> Assessments:
     """The table of `assess`, with its warnings."""
-    if latest:
-        events = [_not_replaced(event) for event in events]
-    updates = [update for event in events for update in event]
+    listed = map(_not_replaced, events) if latest else events
+    updates = [update for event in listed for update in event]
     if not updates:
         raise InputError("no message was given; name at least one CDM")
     if all(np.isnan(update.assessment.miss_km) for update in updates):
         raise InputError(f"{updates[0].file}: {updates[0].assessment.note}")
     _warn_of_notes(updates)
-    return table_of(updates)
+    return Assessments(table_of(updates), events)
 
 
 def assess(*files: PathLike, radius_m: float | None = None, latest: bool = False) -> Table:

@@ -16,6 +16,8 @@ from screener.objects.selection import NO_FLEET
 from screener.risk.model import RiskModel
 from screener.screening.chances import Chances
 from screener.screening.kinds import kinds
+from screener.screening.region import Region, where_columns
+from screener.screening.sides import Sides
 from screener.screening.volumes import Volume, passage_us
 from screener.screening.window import Window
 
@@ -56,7 +58,8 @@ class Describer:
     row_of_track: Array
     epoch_us_of_track: Array
     fills_a_gap: Array | None  # by track, if gaps are filled
-    is_primary: Array  # by row
+    sides: Sides
+    region: Region
     risk: RiskModel | None
     volume: Volume | None
     fleets: Array | None  # by row, if a fleet's own pairs are to be left out
@@ -93,6 +96,7 @@ class Describer:
             table = table.assign(chance=passes.chance)
         if self.manoeuvres is not None:
             table = table.assign(**self._recent_burns(self.manoeuvres, events))
+        table = table.assign(**where_columns(states, events["tca_us"]), **self._facts(rows))
         if self.min_pc is not None:
             unlikely = table.pc < self.min_pc
             filtered["below min_pc"] = int(unlikely.sum())
@@ -104,11 +108,16 @@ class Describer:
         if self.is_ignored is None:
             return pairs
         rows = np.searchsorted(self.catalog.norad, np.stack([pairs.norad_1, pairs.norad_2], axis=1))
-        return pairs.take(~_ignored_pairs(rows, self.is_primary, self.is_ignored))
+        return pairs.take(~_ignored_pairs(rows, self.sides.is_primary, self.is_ignored))
 
     def _rows(self, events: Array) -> Array:
         """The rows (n, 2), laid out so that each of the two columns is contiguous."""
         return np.asarray(self.row_of_track.take(events["track"].T).T)
+
+    def _facts(self, rows: Array) -> dict[str, Array]:
+        types = pick_texts(self.catalog.object_type, rows.T)
+        owners = pick_texts(self.catalog.owner, rows.T)
+        return {"type_1": types[0], "type_2": types[1], "owner_1": owners[0], "owner_2": owners[1]}
 
     def _recent_burns(self, manoeuvres: Table, events: Array) -> dict[str, Array]:
         norad = self.catalog.norad[self._rows(events)]
@@ -117,16 +126,19 @@ class Describer:
         return {"manoeuvred_1": burned[:, 0], "manoeuvred_2": burned[:, 1]}
 
     def _in_order(self, events: Array) -> tuple[Array, Array]:
-        """The events and their rows, by time and then by number.
+        """The events between the two sides and their rows, by time and then by number.
 
-        Object 1 is the primary, else the lower number. Numbers rise with rows.
+        Object 1 is the primary. If either could be, it has the lower number, and so the lower row.
         """
         first, second = self._rows(events).T
         is_swapped = second < first
-        if not self.is_primary.all():
-            second_is_primary = self.is_primary[second]
-            of_equal_rank = self.is_primary[first] == second_is_primary
-            is_swapped = np.where(of_equal_rank, is_swapped, second_is_primary)
+        if not self.sides.is_all_against_all:
+            fits = self.sides.are_opposed(first, second)
+            fits_swapped = self.sides.are_opposed(second, first)
+            is_swapped = np.where(fits == fits_swapped, is_swapped, fits_swapped)
+            is_wanted = fits | fits_swapped
+            if not is_wanted.all():
+                return self._in_order(events[is_wanted])
         rows = np.where(is_swapped, [second, first], [first, second])
         order = order_by(np.ascontiguousarray(events["tca_us"]), *rows)
         return _arranged(events, order, is_swapped), rows.take(order, axis=1).T
@@ -161,21 +173,26 @@ class Describer:
             filtered["same fleet"] = int(same_fleet.sum())
             passes = passes.take(~same_fleet)
         if self.is_ignored is not None:
-            ignored = _ignored_pairs(passes.rows, self.is_primary, self.is_ignored)
+            ignored = _ignored_pairs(passes.rows, self.sides.is_primary, self.is_ignored)
             filtered["ignored"] = int(ignored.sum())
             passes = passes.take(~ignored)
+        if self.region:
+            is_there = self.region.holds(passes.event["state"], passes.event["tca_us"])
+            filtered["elsewhere"] = int((~is_there).sum())
+            passes = passes.take(is_there)
         return passes, filtered
 
     def _passages(
         self, volume: Volume, events: Array, in_sphere: Array, backend: Backend
     ) -> dict[str, Array]:
-        """When events are in object 1's volume, or else in object 2's if it is a primary too."""
+        """When events are in object 1's volume, or else in object 2's if it could be object 1."""
         entry_us = np.full(len(events), np.inf)
         exit_us = np.full(len(events), -np.inf)
         entry_us[in_sphere], exit_us[in_sphere] = passage_us(
             volume, backend, events[in_sphere], self.passages_within
         )
-        second_try = in_sphere & np.isinf(entry_us) & self.is_primary[self._rows(events)[:, 1]]
+        first, second = self._rows(events).T
+        second_try = in_sphere & np.isinf(entry_us) & self.sides.are_opposed(second, first)
         other_way_round = _arranged(events, np.flatnonzero(second_try), second_try)
         entry_us[second_try], exit_us[second_try] = passage_us(
             volume, backend, other_way_round, self.passages_within

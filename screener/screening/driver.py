@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
@@ -25,7 +26,8 @@ from screener.screening.filling import fills_a_gap
 from screener.screening.inside import inside, pair_keys
 from screener.screening.objects import Objects
 from screener.screening.request import Request
-from screener.screening.result import IGNORED_INSIDE, Result, Verification
+from screener.screening.result import IGNORED_INSIDE, Result, Verification, made_from
+from screener.screening.sides import Sides
 from screener.screening.slabs import cells_around, search
 from screener.screening.window import Window
 
@@ -49,6 +51,10 @@ class Screening:
     objects: Objects
     risk: RiskModel
 
+    @classmethod
+    def of(cls, result: Result) -> Self:
+        return cls(result, *made_from(result))
+
     def plane_covariance_km2(self, events: Table) -> Array:
         """The combined covariance (n, 2, 2) in the encounter planes of some of the events."""
         return self.risk.plane_covariance_km2(events, self.objects.pair_rows(events))
@@ -63,12 +69,7 @@ class _Findings:
     edges: list[Array] = field(default_factory=list)
     pairs_that_met: list[Array] = field(default_factory=list)
     filtered: Counter[str] = field(default_factory=Counter)
-
-
-def primary_mask(objects: Objects, request: Request) -> Array:
-    if request.primary is None:
-        return np.ones(len(objects.catalog), bool)
-    return select(objects.catalog, request.primary)
+    streamed: int = 0
 
 
 def _risk_model(objects: Objects, request: Request) -> RiskModel:
@@ -129,6 +130,7 @@ def _search(
                 findings.bare_events.append(batch.bare_events)
             if listeners.stream:
                 listeners.stream(batch.table)
+                findings.streamed += len(batch.table)
                 findings.tables = [batch.table.take([])]
             else:
                 findings.tables.append(batch.table)
@@ -141,8 +143,8 @@ def screen_objects(
     objects: Objects, window: Window, request: Request, listeners: Listeners = NOBODY
 ) -> Screening:
     """Search the window, describe the events, verify them if asked, and account for the rest."""
-    is_primary = primary_mask(objects, request)
-    job, row_of_track = objects.job(*cells_around(window), request.reach_km, is_primary)
+    sides = Sides.of(objects.catalog, request.primary, request.secondary)
+    job, row_of_track = objects.job(*cells_around(window), request.reach_km, sides.smaller)
     job = replace(with_overruns(job), window_us=(window.start_us, window.end_us))
     risk = _risk_model(objects, request)
     chances = None
@@ -156,7 +158,8 @@ def screen_objects(
         fills_a_gap=fills_a_gap(objects, job.tracks) if request.fill_gaps else None,
         rule_of_track=objects.rule_of_tracks(job.tracks),
         manoeuvres=objects.manoeuvres(),
-        is_primary=is_primary,
+        sides=sides,
+        region=request.region,
         risk=risk,
         volume=request.shape,
         fleets=_fleets_to_exclude(objects, request),
@@ -206,6 +209,7 @@ def screen_objects(
         verification=verification,
         inside=wanted_inside,
         min_chance=request.min_chance,
+        streamed=findings.streamed,
         _objects=objects,
         _risk=risk,
     )

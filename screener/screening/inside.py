@@ -12,6 +12,7 @@ from screener.basics.sorting import is_among
 from screener.basics.table import Array, Table
 from screener.basics.time import as_us
 from screener.screening.describe import Describer
+from screener.screening.region import EVERYWHERE
 from screener.screening.window import Window
 
 
@@ -52,6 +53,7 @@ def inside(
         chances=None,
         min_chance=None,
         is_ignored=None,
+        region=EVERYWHERE,  # such a pair stays close wherever it goes
         passages_within=window,
     )
     table = describer.describe(edges, backend).table

@@ -12,22 +12,26 @@ from screener.backends.devices import upload, working_on
 from screener.backends.jobs import SetLegs
 from screener.backends.protocol import FOREVER_US
 from screener.basics import frames
-from screener.basics.errors import InputError
+from screener.basics.display import Shown
+from screener.basics.errors import InputError, ScreenerError
 from screener.basics.status import STATUS_NAMES, Status
 from screener.basics.table import Array, Table, concatenate, texts
 from screener.basics.time import TimeLike, as_times, as_us, to_us_array
+from screener.basics.words import counted
 from screener.forecast.paths import Forecast
+from screener.formats.text.documents import PathLike
 from screener.objects.selection import known_at
 from screener.screening.history import History, history_of, rules_of
 from screener.screening.oddities import failures_of, warn_of_oddities
 from screener.screening.window import EARLIEST_US, LATEST_US, Window
 from screener.sources.load import as_catalog
 
+_STATE_COLUMNS = ("x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s")
 _SPARE_STATES = 200_000  # computing so many in vain costs less than opening another back end
 
 
 @dataclass(frozen=True, repr=False)
-class States:
+class States(Shown):
     """Positions and velocities (objects, times, 3), and status (objects, times).
 
     They are CuPy arrays from `cuda`, else NumPy. Where the status is not 0 the state is
@@ -44,9 +48,20 @@ class States:
     backend: str
     forecast: Array | None = None
 
-    def __repr__(self) -> str:
-        size = f"{len(self.norad):,} objects at {len(self.time):,} times"
-        return f"<States of {size} in {self.frame}>"
+    def _preview(self) -> tuple[list[str], Table]:
+        """Only the first and the last object: all would be a large table, or leave the GPU."""
+        ends = slice(None, None, max(len(self.norad) - 1, 1))
+        shown = replace(
+            self,
+            norad=self.norad[ends],
+            position_km=self.position_km[ends],
+            velocity_km_s=self.velocity_km_s[ends],
+            status=self.status[ends],
+            forecast=None if self.forecast is None else self.forecast[ends],
+        )
+        size = f"{counted(len(self.norad), 'object')} at {counted(len(self.time), 'time')}"
+        part = "; the first and the last object:" if len(shown.norad) < len(self.norad) else ""
+        return [f"States of {size} in {self.frame}{part}"], shown.to_table()
 
     def _on_host(self, array: Any) -> Array:
         if isinstance(array, np.ndarray):
@@ -82,6 +97,23 @@ def single_states(norad: int | None, times_us: Array, states: Array, frame: str)
         frame=frame,
         backend="cpu",
     )
+
+
+def write_states(path: PathLike, states: States, name: str = "") -> None:
+    """One object's states as an OEM or OCM, without the times at which it failed."""
+    from screener.formats.ephemerides.trajectory import Trajectory
+    from screener.formats.ephemerides.writing import write_trajectory
+
+    if len(states.norad) != 1:
+        raise InputError(
+            f"an OEM or OCM holds one object, and there are {len(states.norad):,}; choose one"
+        )
+    norad = int(states.norad[0])
+    table = states.to_table().where(status="ok").sort("time")
+    if not len(table):
+        raise ScreenerError(f"object {norad} has no state in the window; choose another")
+    vectors = np.column_stack([table[column] for column in _STATE_COLUMNS])
+    write_trajectory(path, Trajectory(norad, name, states.frame, [(as_us(table.time), vectors)]))
 
 
 def _times_vectors(matrices: Any, vectors: Any) -> Any:

@@ -8,6 +8,7 @@ from screener.basics.errors import InputError, check_range
 from screener.formats.tables.who import Who
 from screener.formats.text.documents import PathLike
 from screener.risk.chance import Target
+from screener.screening.region import EVERYWHERE, Region
 from screener.screening.volumes import Volume, parse_volume
 
 DEFAULT_THRESHOLD_KM = 5.0
@@ -22,6 +23,8 @@ class Request:
     threshold_km: float | None = None
     volume: str | None = None
     primary: Who | None = None
+    secondary: Who | None = None
+    region: Region = EVERYWHERE
     ignore: Who | None = None
     exclude_same_fleet: bool = False
     radius_m: float | None = None

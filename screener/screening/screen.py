@@ -9,15 +9,16 @@ import numpy as np
 from screener.basics.errors import InputError
 from screener.basics.table import Table
 from screener.basics.time import DAY_US, MINUTE_US, TimeLike, iso
-from screener.formats.tables.who import Who
+from screener.formats.tables.who import Who, select
 from screener.formats.text.documents import PathLike
 from screener.objects.catalog import Catalog
 from screener.objects.ephemeris import Ephemeris
 from screener.objects.selection import known_at
-from screener.screening.driver import NOBODY, Listeners, Screening, primary_mask, screen_objects
+from screener.screening.driver import NOBODY, Listeners, Screening, screen_objects
 from screener.screening.filling import with_gaps_filled
 from screener.screening.gather import as_ephemerides, gather
 from screener.screening.oddities import warn_of_oddities
+from screener.screening.region import Region
 from screener.screening.request import Request
 from screener.screening.result import Result
 from screener.screening.window import Window, choose_window, default_start_of_paths
@@ -48,7 +49,7 @@ def _warn_of_odd_sets(
     legs = objects.history.legs
     primaries = None
     if request.primary is not None:
-        primaries = objects.catalog.norad[primary_mask(objects, request)]
+        primaries = objects.catalog.norad[select(objects.catalog, request.primary)]
     if objects.ephemerides:
         with_ephemerides = objects.catalog.norad[list(objects.ephemerides)]
         legs = legs.take(~np.isin(legs.sets.norad, with_ephemerides))
@@ -109,8 +110,12 @@ def screen(
     threshold_km: float | None = None,
     volume: str | None = None,
     primary: Who | None = None,
+    secondary: Who | None = None,
     ignore: Who | None = None,
     exclude_same_fleet: bool = False,
+    altitude_km: Sequence[float] | None = None,
+    latitude_deg: Sequence[float] | None = None,
+    longitude_deg: Sequence[float] | None = None,
     ephemerides: Ephemerides = (),
     fill_gaps: bool = False,
     forecast: bool = False,
@@ -135,6 +140,8 @@ def screen(
     `stream` gets the events batch by batch in order of time, and `result.events` then stays empty.
     Without a catalog, the `ephemerides` are screened against each other.
     `fill_gaps` screens the gaps of an ephemeris with its object's element set.
+    `secondary` keeps only the pairs in which a primary meets one of those objects.
+    `altitude_km`, `latitude_deg` and `longitude_deg` are ranges (low, high) for events to lie in.
     `ignore` leaves out the pairs in which a primary meets one of those objects, and counts them in
     `result.filtered`. Without `primary`, every object is a primary.
     `as_of` hides every set with a later epoch. `forecast` gives each object, from its newest epoch
@@ -146,6 +153,8 @@ def screen(
         threshold_km=threshold_km,
         volume=volume,
         primary=primary,
+        secondary=secondary,
+        region=Region(altitude_km, latitude_deg, longitude_deg),
         ignore=ignore,
         exclude_same_fleet=exclude_same_fleet,
         radius_m=radius_m,

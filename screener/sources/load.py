@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from screener.basics.errors import InputError
-from screener.basics.table import Table, concatenate
+from screener.basics.table import Table
 from screener.basics.words import counted
 from screener.formats.elements.catalogs import read_catalog
 from screener.formats.elements.satcat import Satcat, join_satcat
 from screener.formats.text.documents import Document, PathLike, clean, documents, files_of, unpack
-from screener.objects.catalog import Catalog, rejections
+from screener.objects.catalog import Catalog, joined, rejections
 from screener.objects.launches import is_archive
 
 _REJECTIONS_SHOWN = 5
@@ -179,12 +179,8 @@ def _merged(parts: list[Catalog | Satcat]) -> Catalog:
     if not catalogs:
         remedy = "give a TLE or OMM file, demo, celestrak:active or spacetrack"
         raise InputError(f"no source holds element sets; {remedy}")
-    merged = Catalog(
-        concatenate(catalogs).to_dict(),
-        rejected=concatenate([catalog.rejected for catalog in catalogs]),
-        notes=[note for part in parts for note in part.notes],  # a SATCAT has notes too
-        sources=[name for catalog in catalogs for name in catalog.sources],
-    )
+    merged = joined(catalogs)
+    merged.notes = [note for part in parts for note in part.notes]  # a SATCAT has notes too
     for satcat in satcats:
         merged = join_satcat(merged, satcat)
     return merged

@@ -23,6 +23,7 @@ from screener.screening.propagate import Method, propagate_legs
 from screener.screening.request import Request
 from screener.screening.window import Window
 from screener.sources.load import as_catalog
+from screener.studies.recipe import Recipe, recipe_of
 from screener.studies.scores import LEAST_CHANCE, Findings, matches, scores
 
 LEAD_DAYS = (1.0, 3.0)
@@ -34,6 +35,12 @@ _FULL_HISTORY_DAYS = 7
 _FRESH_US = 12 * HOUR_US  # a set this near a window's middle stands for the truth
 _SLOWEST_KM_S = 0.1  # a slower pass has no clear time, by which to know it again
 _PAIR_GROUPS = texts(["other-other", "shell-other", "shell-shell"])
+
+
+class Scores(Table):
+    """What `backtest` gives: a table that has plots."""
+
+    recipe: Recipe
 
 
 @dataclass(frozen=True)
@@ -176,7 +183,7 @@ def backtest(
     backend: str = "auto",
     threads: int | None = None,
     progress: Callable[[float], object] | None = None,
-) -> Table:
+) -> Scores:
     """Score the newest sets and the forecast against the sets that came later.
 
     `catalog` is an archive of a week or more. Each of its `windows`, which last `hours`, is
@@ -211,4 +218,13 @@ def backtest(
             "no object to be scored has sets both before a window and within 12 hours of it; "
             "give more catalogs, or more --windows"
         )
-    return scores(trials)
+    table = Scores(scores(trials).to_dict())
+    options = {
+        "lead_days": leads,
+        "windows": windows,
+        "hours": hours,
+        "threshold_km": request.reach_km,
+        "primary": None if primaries is None else np.unique(primaries),
+    }
+    table.recipe = recipe_of("backtest", {"catalog": catalog}, options)
+    return table

@@ -42,7 +42,8 @@ def test_the_table_describes_the_chosen_path(caplog):
     jump_m_s = (after.states[0, 3:] - velocity) * 1000
     assert best["dv_m_s"] == approx(np.linalg.norm(jump_m_s))
     assert best["radial_m_s"] == approx(jump_m_s @ position / np.linalg.norm(position))
-    assert repr(found).startswith(f"<Avoidance: {best['dv_m_s']:.4f} m/s at 2009-02-10T1")
+    assert repr(found).startswith(found.recommendation)
+    assert f"{best['dv_m_s']:.4g}" in found._repr_html_()
     # A tenth of a radian of a 100-minute orbit, from 8 nodes before the lead to just past the span.
     assert set(np.diff(after.times_us)) == {96_000_000}
     tca_us = found.encounter["tca"].astype(np.int64)

@@ -43,3 +43,10 @@ assert not {"cupy", "scipy", "pyarrow", "jinja2", "erfa", "httpx2", "sgp4"} & sy
 assert not {"screener.forecast.past", "screener.objects.samples"} & sys.modules.keys()
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_the_help_lists_each_command_once_under_its_task():
+    text = cli("--help").out
+    for name in COMMANDS:
+        assert text.count(f"\n  {name} ") == 1
+    assert text.index("Watch a fleet") < text.index("\n  ack ") < text.index("Study the sky")

@@ -79,7 +79,7 @@ def test_the_rows_are_those_of_a_huge_sphere(backend, options, target, least):
     assert len(wanted) > 10
     assert differences(found, wanted, HUGE_KM) == ([], [])
     assert found.chance == pytest.approx(wanted.chance, rel=1e-4)
-    assert found.columns[-1] == "chance"
+    assert found.columns.index("chance") > found.columns.index("size_source_2")
 
 
 @pytest.mark.parametrize(

@@ -200,7 +200,7 @@ def test_a_set_that_fills_a_gap_meets_its_ephemeris_at_a_seam(backend, lead_s):
     ephemeris = tabulated(planted.own, 0, OWN, -60, SEAM_S, covariance=covariance)
     result = screen(catalog, ephemeris, fill_gaps=True, backend=backend)
     assert_passes(result.events, planted.wanted)
-    assert result.events.columns[-1] == "filled"
+    assert result.events.columns.index("filled") > result.events.columns.index("size_source_2")
     assert not len(result.uncovered)
 
     # What is filled has the age and the risk of a run on the set alone.

@@ -16,6 +16,7 @@ from screener.formats.text.documents import Document
 from screener.formats.text.records import fields_of
 from screener.formats.text.xml_messages import each_message, ends_whole
 from screener.objects.catalog import Catalog
+from screener.objects.selection import OBJECT_TYPES
 
 MEAN_ELEMENTS = {
     "MEAN_MOTION": "mean_motion_rev_day",
@@ -63,13 +64,6 @@ _KEYS = {
     "EPHEMERIS_TYPE",
     "OBJECT_TYPE",
     "COUNTRY_CODE",
-}
-_OBJECT_TYPES = {
-    "PAYLOAD": "PAY",
-    "ROCKET BODY": "R/B",
-    "DEBRIS": "DEB",
-    "UNKNOWN": "UNK",
-    "TBA": "UNK",
 }
 _MESSAGE_OPENINGS = ("CCSDS_OMM_VERS", "<omm")
 _NOT_GIVEN = -1  # in a counter
@@ -129,7 +123,7 @@ def catalog_of(fields: Fields) -> Catalog:
         columns[name] = fields.numbers(key, default=_NOT_GIVEN).clip(_NOT_GIVEN, _MOST_COUNT)
     for key, name in _TEXTS.items():
         columns[name] = texts(fields.text(key))
-    object_types = [_OBJECT_TYPES.get(text, text) for text in fields.text("OBJECT_TYPE")]
+    object_types = [OBJECT_TYPES.get(text, text) for text in fields.text("OBJECT_TYPE")]
     columns["object_type"] = texts(object_types)
     columns["owner"] = texts(fields.text("COUNTRY_CODE"))
     columns["designator"][columns["designator"] == "UNKNOWN"] = ""

@@ -1,4 +1,4 @@
-"""WHO: catalog numbers, name patterns, `active`, or a file of them."""
+"""WHO: catalog numbers, name patterns, `active`, types, owners, a file of them, or a catalog."""
 
 import csv
 import os
@@ -86,6 +86,8 @@ def _file_terms(path: Path) -> list[str]:
 
 def terms(who: Who, folder: Path = Path()) -> list[str]:
     """WHO as a flat list of numbers and patterns. Files are looked for in `folder`."""
+    if isinstance(who, Catalog):
+        return list(map(str, who.norad.tolist()))
     if _is_file(who, folder):
         return _file_terms(folder / str(who))
     if isinstance(who, str) or not isinstance(who, Iterable):
@@ -98,6 +100,8 @@ def select(catalog: Catalog, who: Who) -> Array:
 
     A term that matches nothing is an error: silence about it would read as safety.
     """
+    if isinstance(who, Catalog):
+        who = who.norad if len(who) else []
     if isinstance(who, np.ndarray) and who.dtype.kind in "iu" and np.isin(who, catalog.norad).all():
         return np.isin(catalog.norad, who)
     wanted = terms(who)

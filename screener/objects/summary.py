@@ -1,4 +1,4 @@
-"""The account of a catalog that `screener catalog` prints."""
+"""The account of a catalog that `screener catalog` prints, and a notebook shows."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -42,16 +42,23 @@ def _rejected_lines(rejected: Table) -> Iterator[str]:
         yield "-o NAME.rejected.csv lists every rejected record"
 
 
-def summary_lines(catalog: Catalog, time_us: int) -> Iterator[str]:
-    """What a catalog holds, and how old it is at a time."""
+def content_lines(catalog: Catalog) -> Iterator[str]:
+    """What a catalog holds."""
     object_count = len(np.unique(catalog.norad))
     fates = f"{len(catalog) - object_count:,} superseded, {len(catalog.rejected):,} rejected"
     yield f"{len(catalog):,} element sets of {object_count:,} objects; {fates}"
+    if not len(catalog):
+        return
     yield f"orbit class: {_tally(catalog.orbit_class)}"
     yield f"type: {_tally(catalog.object_type)}"
 
     span = f"{iso(catalog.epoch.min())} to {iso(catalog.epoch.max())}"
     yield f"epochs: {span}, median {iso(median_epoch_us(catalog))}"
+
+
+def summary_lines(catalog: Catalog, time_us: int) -> Iterator[str]:
+    """What a catalog holds, and how old it is at a time."""
+    yield from content_lines(catalog)
     ages_days = age_days(catalog, time_us)
     yield (
         f"age at {iso(time_us)}: median {np.median(ages_days):.1f} days, "
