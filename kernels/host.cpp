@@ -17,6 +17,7 @@
 #include "host_orbits.h"
 #include "host_rate.h"
 #include "host_text.h"
+#include "host_trials.h"
 #include "refine.h"
 
 namespace nb = nanobind;
@@ -306,6 +307,18 @@ Made<double> equinoctial_states(Rows<double, 6> elements, Numbers time_s, double
   return states;
 }
 
+// Each row holds the equinoctial elements of two objects.
+Made<double> least_distances_km(Rows<double, 2, 6> pairs, double mu_km3_s2, double reach_s,
+                                int steps) {
+  const auto distances_km = make<double>({pairs.shape(0)});
+  for_each_row(pairs.shape(0), [&](size_t row) {
+    const Six* pair = rows_of<const Six>(pairs) + 2 * row;
+    distances_km.data()[row] =
+        least_distance_km({pair[0], mu_km3_s2}, {pair[1], mu_km3_s2}, reach_s, steps);
+  });
+  return distances_km;
+}
+
 // Each row is the RelativeGaussian of one pair, at one of the times.
 Made<double> relative_gaussians(Rows<double, 6> means, Rows<double, 6, 6> covariances,
                                 double mu_km3_s2, Numbers time_s) {
@@ -461,6 +474,7 @@ NB_MODULE(_host, module) {
   module.def("stretched_discs", stretched_discs);
   module.def("equinoctial_states", equinoctial_states);
   module.def("relative_gaussians", relative_gaussians);
+  module.def("least_distances_km", least_distances_km);
   module.def("fluxes_per_s", fluxes_per_s);
   module.def("text_of_rows", text_of_rows);
   module.def("codes_by_column", codes_by_column);

@@ -10,11 +10,14 @@ from screener.basics.table import Array
 from screener.basics.time import SECOND_US
 from screener.formats.messages.cdm import Conjunction
 from screener.formats.messages.radius import ASSUMED_RADIUS_M
+from screener.risk.encounter import NotApplicableError
 from screener.risk.maximum import maximum_probability, worst_probability
 from screener.risk.plane import disc_probability, ellipse_of, is_diluted, plane_axes
-from screener.risk.rate import NotApplicableError, probability_3d
+from screener.risk.rate import probability_3d
+from screener.risk.trials import Estimate, probability_by_trials
 
 AGREEMENT = 1.1  # beyond this ratio the two methods have parted
+_TRIALS_SLACK = 1.02  # one interval in twenty misses the truth, but hardly by this much more
 _STRIPS = 400
 _LEAST_SIGMA = 1e-12
 _ROUNDING = 1e-12  # in an eigenvalue of a correlation matrix
@@ -24,6 +27,7 @@ _MISS_SLACK_KM = 0.01  # a stated miss may differ from the states' by this, and 
 _SLACK_SHARE = 0.05
 _SPEED_SLACK_KM_S = 0.001  # senders round the speed to whole metres a second
 NO_TIME = np.datetime64("NaT", "us")
+_NO_ESTIMATE = Estimate(np.nan, np.nan, np.nan)
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,7 @@ class Assessment:
     pc_worst: float = np.nan
     radius_m: float = np.nan
     note: str = ""
+    trials: Estimate = _NO_ESTIMATE
     plane_km2: Array | None = None  # (2, 2): the combined covariance, its first axis along the miss
 
 
@@ -94,27 +99,53 @@ def _closest_approach(message: Conjunction, miss_direction: Array) -> tuple[np.d
     return tca, np.abs(position_km[None] @ miss_direction)
 
 
-def _check_in_3d(
-    pc_2d: float, states: Array, covariances: Array, radius_km: float, notes: list[str]
-) -> tuple[float, float]:
-    """The 3-D probability, and whichever of the two is to be believed. Adds to `notes`.
+@dataclass(frozen=True)
+class _Pair:
+    states: Array  # (2, 6), inertial
+    covariances: Array  # (2, 6, 6), inertial
+    radius_km: float
 
-    `states` (2, 6) and `covariances` (2, 6, 6) are inertial.
-    """
+
+@dataclass(frozen=True)
+class _Verdict:
+    """The probability to believe, and those of the methods that allow for curved motion."""
+
+    pc: float
+    pc_3d: float = np.nan
+    trials: Estimate = _NO_ESTIMATE
+
+
+def _part(one: float, other: float) -> bool:
+    return max(one, other) > AGREEMENT * min(one, other)
+
+
+def _check_in_3d(pc_2d: float, pair: _Pair, notes: list[str]) -> tuple[_Verdict, bool]:
+    """The verdict of the two integrals, and whether they may both be wrong. Adds to `notes`."""
     try:
-        in_3d = probability_3d(states, covariances, radius_km)
+        in_3d = probability_3d(pair.states, pair.covariances, pair.radius_km)
     except (NotApplicableError, np.linalg.LinAlgError) as error:
-        notes.append(f"no 3-D value ({error}): pc is the 2-D value, unchecked")
-        return np.nan, pc_2d
+        notes.append(f"no 3-D value ({error})")
+        return _Verdict(pc_2d), True
     pc = pc_2d
-    if max(pc_2d, in_3d.value) > AGREEMENT * min(pc_2d, in_3d.value):
+    if _part(pc_2d, in_3d.value):
         pc = in_3d.value
-        notes.append(
-            "2-D and 3-D part: straight-line motion does not hold here, so pc is the 3-D value"
-        )
+        notes.append("2-D and 3-D part: straight-line motion does not hold here")
     if in_3d.outlasts_orbit:
-        notes.append("the encounter outlasts an orbit; 3-D covers half an orbit either side of TCA")
-    return in_3d.value, pc
+        notes.append("the encounter outlasts an orbit; pc covers half an orbit either side of TCA")
+    return _Verdict(pc, in_3d.value), in_3d.may_return
+
+
+def _check_by_trials(verdict: _Verdict, pair: _Pair, notes: list[str]) -> _Verdict:
+    """The Monte Carlo value overrules one that lies outside its interval. Adds to `notes`."""
+    try:
+        trials = probability_by_trials(pair.states, pair.covariances, pair.radius_km)
+    except (NotApplicableError, np.linalg.LinAlgError):
+        notes.append("no Monte Carlo value: pc is unchecked")
+        return verdict
+    if trials.low / _TRIALS_SLACK <= verdict.pc <= trials.high * _TRIALS_SLACK:
+        return replace(verdict, trials=trials)
+    notes.append("the integrals do not hold here, so pc is the Monte Carlo value")
+    return replace(verdict, pc=trials.value, trials=trials)
 
 
 def _radius_m(message: Conjunction, notes: list[str]) -> float:
@@ -172,9 +203,10 @@ def _has_placeholder(message: Conjunction, notes: list[str]) -> bool:
     return len(sides) > 0
 
 
-def assess_message(message: Conjunction, radius_m: float | None = None) -> Assessment:
+def assess_message(message: Conjunction, radius_m: float | None = None, *, monte_carlo: bool = False) -> Assessment:
     """`radius_m` overrides the message's. InputError is raised if it has no covariance at all.
 
+    `monte_carlo` runs the trials even where the integrals hold.
     The functions of the plane take many events, so they get arrays of one.
     """
     notes: list[str] = []
@@ -202,13 +234,16 @@ def assess_message(message: Conjunction, radius_m: float | None = None) -> Asses
     in_plane_km2 = frames.carry(rtn_to_plane, position_covariances).sum(axis=0)
     ellipse = ellipse_of(in_plane_km2[None], miss_km)
     pc_2d = disc_probability(ellipse, radius_km, _STRIPS)
-    inertial_covariances = frames.carry(rtn_to_inertial, state_covariances)
-    pc_3d, pc = _check_in_3d(pc_2d.item(), states, inertial_covariances, radius_km.item(), notes)
+    pair = _Pair(states, frames.carry(rtn_to_inertial, state_covariances), radius_km.item())
+    verdict, is_doubtful = _check_in_3d(pc_2d.item(), pair, notes)
+    if is_doubtful or monte_carlo:
+        verdict = _check_by_trials(verdict, pair, notes)
     return replace(
         geometry,
         pc_2d=pc_2d.item(),
-        pc_3d=pc_3d,
-        pc=pc,
+        pc_3d=verdict.pc_3d,
+        pc=verdict.pc,
+        trials=verdict.trials,
         pc_max=maximum_probability(miss_km, radius_km, ellipse.aspect).probability.item(),
         diluted=is_diluted(ellipse, radius_km, _STRIPS).item(),
         note="; ".join(notes),

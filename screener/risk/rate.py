@@ -10,10 +10,10 @@ from functools import cache
 import numpy as np
 from scipy.integrate import lebedev_rule
 
-from screener.basics.frames import MU_KM3_S2, both_halves, carry, unit
+from screener.basics.frames import MU_KM3_S2
 from screener.basics.native import native
 from screener.basics.table import Array
-from screener.risk import equinoctial
+from screener.risk.encounter import Encounter, NotApplicableError, encounter_of
 
 # Finding the times that count.
 _SEARCH_POINTS = 41
@@ -21,6 +21,7 @@ _CROWDING = 9  # the first search's points lie at the sinh of even steps up to t
 _MOST_ZOOMS = 12
 _NEGLIGIBLE_SIGMAS2 = 40  # the density falls by exp(-20)
 _SLOW_SHARE = 0.01  # of half an orbit
+_RETURN_SHARE = 0.25  # of half an orbit: in less, relative motion cannot turn back
 _RETURN_STEPS = 100  # in half an orbit
 _WHOLE_SHARE = 0.999
 # Summing the rate.
@@ -32,16 +33,13 @@ _EXACT_SHARE = 1e-6
 _FIRST_RATE_POINTS = 97
 _ENOUGH_RATE_POINTS = 1500
 _ROUGH_SHARE = 0.004
-_NEARLY_SOUTH = -0.9  # the z component of an orbit's pole
 
-
-class NotApplicableError(Exception):
-    """The method's assumptions fail for this encounter."""
 
 
 @dataclass(frozen=True)
 class Probability3d:
     value: float
+    may_return: bool  # a pair that enters the sphere twice is then counted twice
     outlasts_orbit: bool  # if so, the value covers only half an orbit either side
 
 
@@ -76,31 +74,20 @@ def _narrowest_sigma_km(position_covariance: Array) -> float:
     return sigma_km
 
 
-@dataclass(frozen=True)
-class _Encounter:
-    """Two objects, each a Gaussian in equinoctial elements."""
-
-    mean: Array  # (2, 6)
-    covariance: Array  # (2, 6, 6)
-
-    @property
-    def half_orbit_s(self) -> float:
-        return float(np.pi / equinoctial.mean_motion_rad_s(self.mean).max())
-
-    def relative_at(self, times_s: Array) -> _Relative:
-        """The relative state, linearised about the likeliest place for the two to meet."""
-        rows = native().relative_gaussians(self.mean, self.covariance, MU_KM3_S2, times_s)
-        return _Relative(rows)
+def _relative_at(encounter: Encounter, times_s: Array) -> _Relative:
+    """The relative state, linearised about the likeliest place for the two to meet."""
+    rows = native().relative_gaussians(encounter.mean, encounter.covariance, MU_KM3_S2, times_s)
+    return _Relative(rows)
 
 
-def _zoom_on_approach(encounter: _Encounter, radius_km: float) -> tuple[Array, float]:
+def _zoom_on_approach(encounter: Encounter, radius_km: float) -> tuple[Array, float]:
     """Even times across the nearest approach, and the miss in sigmas beyond which none counts."""
     half_orbit_s = encounter.half_orbit_s
     # An encounter may last milliseconds or hours, so the first times crowd around zero.
     even_steps = np.linspace(-_CROWDING, _CROWDING, _SEARCH_POINTS)
     times_s = half_orbit_s * np.sinh(even_steps) / np.sinh(_CROWDING)
     for zoom in range(_MOST_ZOOMS):
-        relative = encounter.relative_at(times_s)
+        relative = _relative_at(encounter, times_s)
         # At first, keep clear of the other crossing of the two orbits, half a turn away.
         reach_s = half_orbit_s / 2 if zoom == 0 else half_orbit_s
         nearest = int(np.where(np.abs(times_s) < reach_s, relative.miss_sigmas, np.inf).argmin())
@@ -120,7 +107,7 @@ def _zoom_on_approach(encounter: _Encounter, radius_km: float) -> tuple[Array, f
     return times_s, limit_sigmas
 
 
-def _span(encounter: _Encounter, radius_km: float) -> _Span:
+def _span(encounter: Encounter, radius_km: float) -> _Span:
     """The times that count, within half an orbit either side."""
     half_orbit_s = encounter.half_orbit_s
     times_s, limit_sigmas = _zoom_on_approach(encounter, radius_km)
@@ -128,7 +115,7 @@ def _span(encounter: _Encounter, radius_km: float) -> _Span:
     if is_slow:  # the pair may come back within the same encounter
         orbit_s = np.linspace(-half_orbit_s, half_orbit_s, 2 * _RETURN_STEPS + 1)
         step_s = half_orbit_s / _RETURN_STEPS
-        near_s = orbit_s[encounter.relative_at(orbit_s).miss_sigmas < limit_sigmas]
+        near_s = orbit_s[_relative_at(encounter, orbit_s).miss_sigmas < limit_sigmas]
         times_s = np.concatenate([times_s, near_s - step_s, near_s + step_s])
         times_s = np.sort(times_s).clip(-half_orbit_s, half_orbit_s)
     outlasts_orbit = bool(np.abs(times_s).max() > _WHOLE_SHARE * half_orbit_s)
@@ -147,9 +134,9 @@ def _sphere_rule() -> Array:
     return np.column_stack([x, y, z, weights])[order]
 
 
-def _rates_per_s(encounter: _Encounter, times_s: Array, radius_km: float) -> Array:
+def _rates_per_s(encounter: Encounter, times_s: Array, radius_km: float) -> Array:
     """The rate of collision at each time: zero where the two cannot meet."""
-    relative = encounter.relative_at(times_s)
+    relative = _relative_at(encounter, times_s)
     return np.asarray(native().fluxes_per_s(relative.rows, radius_km, _sphere_rule()))
 
 
@@ -158,7 +145,7 @@ def _is_rough(rates: Array, share: float = _ROUGH_SHARE) -> bool:
     return bool(abs(rates[::2].sum() - rates[1::2].sum()) > share * rates.sum())
 
 
-def _integrated_rate(encounter: _Encounter, span: _Span, radius_km: float) -> float:
+def _integrated_rate(encounter: Encounter, span: _Span, radius_km: float) -> float:
     """The rate's integral over the span.
 
     A quick pass is mostly one smooth bell, which few samples sum exactly. A sharp peak, as when the
@@ -179,32 +166,9 @@ def _integrated_rate(encounter: _Encounter, span: _Span, radius_km: float) -> fl
     return float(np.trapezoid(rates, times_s))
 
 
-def _turn_from_south(states: Array) -> Array:
-    """A turn (6, 6) of the axes after which neither orbit's pole points south, where elements fail.
-
-    If a turn is needed, the axis that the poles oppose least becomes z.
-    """
-    poles = unit(np.cross(states[:, :3], states[:, 3:]))
-    if poles[:, 2].min() > _NEARLY_SOUTH:
-        return np.eye(6)
-    best_axis = int(poles.min(axis=0).argmax())
-    return both_halves(np.roll(np.eye(3), 2 - best_axis, axis=0))
-
-
-def _encounter_of(states: Array, covariances: Array) -> _Encounter:
-    """Inertial states (2, 6) and their covariances (2, 6, 6), as equinoctial elements."""
-    if not all(equinoctial.inverse_axis_per_km(state) > 0 for state in states):
-        raise NotApplicableError("an orbit is not closed")
-    turn = _turn_from_south(states)
-    mean = np.array([equinoctial.elements_of(turn @ state) for state in states])
-    _, state_per_elements = equinoctial.states_and_jacobians(mean, np.zeros(2))
-    elements_per_state = np.linalg.inv(state_per_elements) @ turn
-    return _Encounter(mean, carry(elements_per_state, covariances))
-
-
 def probability_3d(states: Array, covariances: Array, radius_km: float) -> Probability3d:
     """For two objects' inertial states (2, 6) and covariances (2, 6, 6) near TCA."""
-    encounter = _encounter_of(states, covariances)
+    encounter = encounter_of(states, covariances)
     span = _span(encounter, radius_km)
     probability = _integrated_rate(encounter, span, radius_km)
     combined_km2 = covariances[:, :3, :3].sum(axis=0)
@@ -212,4 +176,5 @@ def probability_3d(states: Array, covariances: Array, radius_km: float) -> Proba
         raise NotApplicableError(
             "the covariance is too thin, beside the radius, for the rule on the sphere"
         )
-    return Probability3d(min(probability, 1.0), span.outlasts_orbit)
+    may_return = span.last_s - span.first_s > _RETURN_SHARE * encounter.half_orbit_s
+    return Probability3d(min(probability, 1.0), bool(may_return), span.outlasts_orbit)
