@@ -17,6 +17,9 @@ def command(
     latest: Annotated[
         bool, Option("--latest", help="Keep only the newest update of each event.")
     ] = False,
+    monte_carlo: Annotated[
+        bool, Option("--monte-carlo", help="Check every probability by trials. It is slow.")
+    ] = False,
     output: Annotated[list[Path] | None, options.output(".csv, .json, .parquet or .html")] = None,
 ) -> None:
     """Give the probability of collision of conjunction data messages.
@@ -32,7 +35,7 @@ def command(
     from screener.risk.inbox import read_inbox, summarise
 
     outputs = Outputs(output, ["html"], files)
-    events = read_inbox(files, radius_m)
+    events = read_inbox(files, radius_m, monte_carlo=monte_carlo)
     table = summarise(events, latest=latest)
     outputs.write(table)
     for path in outputs.of_kind("html"):

@@ -203,7 +203,9 @@ def _has_placeholder(message: Conjunction, notes: list[str]) -> bool:
     return len(sides) > 0
 
 
-def assess_message(message: Conjunction, radius_m: float | None = None, *, monte_carlo: bool = False) -> Assessment:
+def assess_message(
+    message: Conjunction, radius_m: float | None = None, *, monte_carlo: bool = False
+) -> Assessment:
     """`radius_m` overrides the message's. InputError is raised if it has no covariance at all.
 
     `monte_carlo` runs the trials even where the integrals hold.

@@ -48,5 +48,3 @@ def encounter_of(states: Array, covariances: Array) -> Encounter:
     _, state_per_elements = equinoctial.states_and_jacobians(mean, np.zeros(2))
     elements_per_state = np.linalg.inv(state_per_elements) @ turn
     return Encounter(mean, carry(elements_per_state, covariances))
-
-

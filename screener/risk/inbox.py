@@ -4,8 +4,9 @@ import logging
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -39,31 +40,34 @@ class Update:
         return not np.isnan(self.assessment.pc)
 
 
+Judge = Callable[[Conjunction], Assessment]
+
+
 def _failed(file: str, error: InputError, label: Label) -> Update:
     cause = str(error).removeprefix(file).lstrip(",: ")
     return Update(file, label, Assessment(note=cause))
 
 
-def _update(file: str, message: Conjunction | Unreadable, radius_m: float | None) -> Update:
+def _update(file: str, message: Conjunction | Unreadable, judge: Judge) -> Update:
     if isinstance(message, Unreadable):
         return _failed(file, message.error, message.label)
     try:
-        return Update(file, message.label, assess_message(message, radius_m))
+        return Update(file, message.label, judge(message))
     except InputError as error:
         return _failed(file, error, message.label)
 
 
-def _updates_in(files: Iterable[Document], radius_m: float | None) -> Iterator[Update]:
+def _updates_in(files: Iterable[Document], judge: Judge) -> Iterator[Update]:
     for document in files:
         for message in read_each_cdm(document):
-            yield _update(document.name, message, radius_m)
+            yield _update(document.name, message, judge)
 
 
-def _updates_of_source(source: PathLike, radius_m: float | None) -> Iterator[Update]:
+def _updates_of_source(source: PathLike, judge: Judge) -> Iterator[Update]:
     """A file that cannot be opened is one more bad message, unless the user's own path is wrong."""
     for file in files_of(source):
         try:
-            yield from _updates_in(documents(file), radius_m)
+            yield from _updates_in(documents(file), judge)
         except InputError as error:
             if file is source and not os.path.isfile(source):
                 raise
@@ -135,14 +139,17 @@ def events_in(files: Iterable[Document], radius_m: float | None = None) -> list[
 
     Nothing is raised or logged: a bad message is an update with no `pc`, and with a note.
     """
-    return _grouped(list(_updates_in(files, radius_m)))
+    return _grouped(list(_updates_in(files, partial(assess_message, radius_m=radius_m))))
 
 
-def read_inbox(sources: Iterable[PathLike], radius_m: float | None = None) -> list[list[Update]]:
+def read_inbox(
+    sources: Iterable[PathLike], radius_m: float | None = None, *, monte_carlo: bool = False
+) -> list[list[Update]]:
     """As `events_in`, for files, folders and archives. A path that is not there raises."""
     if radius_m is not None:
         check_range("radius_m", radius_m, _LEAST_RADIUS_M, MOST_RADIUS_M)
-    updates = [update for source in sources for update in _updates_of_source(source, radius_m)]
+    judge = partial(assess_message, radius_m=radius_m, monte_carlo=monte_carlo)
+    updates = [update for source in sources for update in _updates_of_source(source, judge)]
     return _grouped(updates)
 
 
@@ -168,6 +175,7 @@ def _times(times_us: Iterable[int | None]) -> Array:
 def table_of(updates: Sequence[Update]) -> Table:
     """A row for each update."""
     labels = [update.label for update in updates]
+    estimates = [update.assessment.trials for update in updates]
     columns = {"file": texts([update.file for update in updates])}
     for name in ("tca", "miss_km", "pc_2d", "pc_3d", "pc", "pc_max", "diluted", "pc_worst"):
         columns[name] = np.array([getattr(update.assessment, name) for update in updates])
@@ -182,6 +190,9 @@ def table_of(updates: Sequence[Update]) -> Table:
         created=_times(label.created_us for label in labels),
         stated_pc=np.array([label.pc for label in labels], float),
         event=texts([update.event for update in updates]),
+        pc_mc=np.array([trials.value for trials in estimates]),
+        pc_mc_low=np.array([trials.low for trials in estimates]),
+        pc_mc_high=np.array([trials.high for trials in estimates]),
     )
 
 
@@ -220,11 +231,14 @@ def summarise(events: Sequence[Sequence[Update]], *, latest: bool) -> Assessment
     return Assessments(table_of(updates), events)
 
 
-def assess(*files: PathLike, radius_m: float | None = None, latest: bool = False) -> Table:
+def assess(
+    *files: PathLike, radius_m: float | None = None, latest: bool = False, monte_carlo: bool = False
+) -> Table:
     """One row for each CDM in files, folders or archives; an event's updates go newest first.
 
     `radius_m` is the combined radius, and overrides theirs. `latest` drops the updates that a newer
-    one has replaced. A message that cannot be assessed gets a row with no probability and the cause
-    in `note`. InputError is raised if none can be.
+    one has replaced. `monte_carlo` fills `pc_mc` for every message, and not only where the
+    integrals may fail. A message that cannot be assessed gets a row with no probability and the
+    cause in `note`. InputError is raised if none can be.
     """
-    return summarise(read_inbox(files, radius_m), latest=latest)
+    return summarise(read_inbox(files, radius_m, monte_carlo=monte_carlo), latest=latest)

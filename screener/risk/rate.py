@@ -35,7 +35,6 @@ _ENOUGH_RATE_POINTS = 1500
 _ROUGH_SHARE = 0.004
 
 
-
 @dataclass(frozen=True)
 class Probability3d:
     value: float
