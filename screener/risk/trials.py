@@ -99,14 +99,18 @@ def _lasts_s(states: Array, covariances: Array, radius_km: float) -> float:
     return reach_km / speed_km_s if speed_km_s else np.inf
 
 
-def _aim_at(nearest: Array, drawn_from: _Aim) -> _Aim:
+def _aim_at(nearest: Array, drawn_from: _Aim, *, has_arrived: bool) -> _Aim:
     """The Gaussian that covers the nearest draws, as the true errors would spread them."""
     log_weights = _UNAIMED.log_density(nearest) - drawn_from.log_density(nearest)
     # A few heavy draws would collapse the aim, so the heaviest are cut to the same weight.
     ceiling = np.sort(log_weights)[-2 * _DEVIATES]
     weights = np.exp(np.minimum(log_weights - ceiling, 0))
     covariance = np.cov(nearest.T, aweights=weights) * _WIDENING
-    return _Aim(np.average(nearest, axis=0, weights=weights), np.linalg.cholesky(covariance))
+    mean = np.average(nearest, axis=0, weights=weights)
+    if not has_arrived:  # kept as long as its last stride, or it shrinks to a halt short of the hits
+        stride = mean - drawn_from.mean
+        covariance += np.outer(stride, stride)
+    return _Aim(mean, np.linalg.cholesky(covariance))
 
 
 def _aims(trials: _Trials, radius_km: float, random: np.random.Generator) -> list[_Aim]:
@@ -116,8 +120,10 @@ def _aims(trials: _Trials, radius_km: float, random: np.random.Generator) -> lis
         draws = aims[-1].draw(random, _AIMING_DRAWS)
         misses_km = trials.misses_km(draws)
         near_km = np.quantile(misses_km, _NEAREST_SHARE, method="lower")
-        aims.append(_aim_at(draws[misses_km <= max(near_km, radius_km)], aims[-1]))
-        if near_km <= radius_km:
+        has_arrived = bool(near_km <= radius_km)
+        nearest = draws[misses_km <= max(near_km, radius_km)]
+        aims.append(_aim_at(nearest, aims[-1], has_arrived=has_arrived))
+        if has_arrived:
             break
     return aims
 
