@@ -104,7 +104,7 @@ def _path(message: Message, side: int, span: Window, *, has_covariance: bool) ->
 def has_probability(message: Message) -> bool:
     """False if its covariances are zero, or only stand for unknown ones."""
     try:
-        return not np.isnan(assess_message(message.conjunction).pc)
+        return not np.isnan(assess_message(message.conjunction, roughly=True).pc)
     except InputError:
         return False
 
@@ -181,6 +181,9 @@ def figures_of(assessment: Assessment) -> dict[str, float | bool]:
 
 
 def assess_pass(message: Conjunction, tca_us: int, states_teme: Array) -> Assessment:
-    """The message's covariances and radius, at other states (2, 6) of the same pass."""
+    """The message's covariances and radius, at other states (2, 6) of the same pass.
+
+    A plan weighs hundreds of passes, so each gets few Monte Carlo trials.
+    """
     states = frames.convert(states_teme, tca_us, "teme", "eme2000")
-    return assess_message(replace(message, tca_us=tca_us, states=states))
+    return assess_message(replace(message, tca_us=tca_us, states=states), roughly=True)

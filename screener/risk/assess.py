@@ -135,10 +135,12 @@ def _check_in_3d(pc_2d: float, pair: _Pair, notes: list[str]) -> tuple[_Verdict,
     return _Verdict(pc, in_3d.value), in_3d.may_return
 
 
-def _check_by_trials(verdict: _Verdict, pair: _Pair, notes: list[str]) -> _Verdict:
+def _check_by_trials(verdict: _Verdict, pair: _Pair, notes: list[str], roughly: bool) -> _Verdict:
     """The Monte Carlo value overrules one that lies outside its interval. Adds to `notes`."""
     try:
-        trials = probability_by_trials(pair.states, pair.covariances, pair.radius_km)
+        trials = probability_by_trials(
+            pair.states, pair.covariances, pair.radius_km, roughly=roughly
+        )
     except (NotApplicableError, np.linalg.LinAlgError):
         notes.append("no Monte Carlo value: pc is unchecked")
         return verdict
@@ -204,11 +206,15 @@ def _has_placeholder(message: Conjunction, notes: list[str]) -> bool:
 
 
 def assess_message(
-    message: Conjunction, radius_m: float | None = None, *, monte_carlo: bool = False
+    message: Conjunction,
+    radius_m: float | None = None,
+    *,
+    monte_carlo: bool = False,
+    roughly: bool = False,
 ) -> Assessment:
     """`radius_m` overrides the message's. InputError is raised if it has no covariance at all.
 
-    `monte_carlo` runs the trials even where the integrals hold.
+    `monte_carlo` runs the trials even where the integrals hold. `roughly` runs fewer of them.
     The functions of the plane take many events, so they get arrays of one.
     """
     notes: list[str] = []
@@ -239,7 +245,7 @@ def assess_message(
     pair = _Pair(states, frames.carry(rtn_to_inertial, state_covariances), radius_km.item())
     verdict, is_doubtful = _check_in_3d(pc_2d.item(), pair, notes)
     if is_doubtful or monte_carlo:
-        verdict = _check_by_trials(verdict, pair, notes)
+        verdict = _check_by_trials(verdict, pair, notes, roughly)
     return replace(
         geometry,
         pc_2d=pc_2d.item(),

@@ -107,7 +107,9 @@ def _aim_at(nearest: Array, drawn_from: _Aim, *, has_arrived: bool) -> _Aim:
     weights = np.exp(np.minimum(log_weights - ceiling, 0))
     covariance = np.cov(nearest.T, aweights=weights) * _WIDENING
     mean = np.average(nearest, axis=0, weights=weights)
-    if not has_arrived:  # kept as long as its last stride, or it shrinks to a halt short of the hits
+    if (
+        not has_arrived
+    ):  # kept as long as its last stride, or it shrinks to a halt short of the hits
         stride = mean - drawn_from.mean
         covariance += np.outer(stride, stride)
     return _Aim(mean, np.linalg.cholesky(covariance))
@@ -151,10 +153,12 @@ def _estimate(weights: Array, draw_count: int) -> Estimate:
     return Estimate(min(value, 1.0), max(value - error, 0.0), min(value + error, 1.0))
 
 
-def probability_by_trials(states: Array, covariances: Array, radius_km: float) -> Estimate:
+def probability_by_trials(
+    states: Array, covariances: Array, radius_km: float, *, roughly: bool = False
+) -> Estimate:
     """For two objects' inertial states (2, 6) and covariances (2, 6, 6) near TCA.
 
-    A slow pair is followed for half an orbit either side.
+    A slow pair is followed for half an orbit either side. `roughly` stops after one batch.
     """
     trials = _Trials(encounter_of(states, covariances), _lasts_s(states, covariances, radius_km))
     random = np.random.default_rng(_SEED)
@@ -164,6 +168,6 @@ def probability_by_trials(states: Array, covariances: Array, radius_km: float) -
         weights = np.append(weights, _weights_of_hits(trials, aims, radius_km, random))
         estimate = _estimate(weights, batch * _BATCH_DRAWS)
         is_precise = estimate.high <= _WANTED_RATIO * estimate.value
-        if is_precise or not weights.any():
+        if is_precise or roughly or not weights.any():
             break
     return estimate

@@ -27,7 +27,6 @@ def test_trials_agree_with_the_rate_and_with_caras_own_trials(first, monkeypatch
 
 
 def test_the_interval_holds_a_tiny_exact_probability_nineteen_times_in_twenty(monkeypatch):
-    monkeypatch.setattr(trials, "_MOST_BATCHES", 1)
     states = np.array([[7000, 0, 0, 0, 7.55, 0], [7000.7, 0, 0, 0, 0, 7.55]])
     covariances = np.tile(np.diag([1e-2] * 3 + [1e-8] * 3), (2, 1, 1))
     exact = cdms.exact_pc(radius_m=10, miss_m=700)
@@ -35,7 +34,7 @@ def test_the_interval_holds_a_tiny_exact_probability_nineteen_times_in_twenty(mo
     found = []
     for seed in range(30):
         monkeypatch.setattr(trials, "_SEED", seed)
-        found.append(trials.probability_by_trials(states, covariances, 0.01))
+        found.append(trials.probability_by_trials(states, covariances, 0.01, roughly=True))
     assert sum(each.low <= exact <= each.high for each in found) >= 26
     assert np.mean([each.value for each in found]) == pytest.approx(exact, rel=0.01, abs=0)
 
@@ -72,3 +71,31 @@ def test_an_ordinary_message_is_tried_only_when_asked(tmp_path):
     assert tried["pc"] == plain["pc"]
     exact = ncx2.cdf(20**2 / 2e4, 2, 200**2 / 2e4)
     assert float(tried["pc_mc"]) == pytest.approx(exact, rel=0.02)
+
+
+def test_alfanos_slow_geostationary_case_gets_his_monte_carlo_value(tmp_path):
+    """The figures of case 4 in Alfano, "Satellite conjunction Monte Carlo analysis" (2009)."""
+    terms = {  # of both objects, in m and m/s
+        "CR_R": (4.080844572465e-01, 4.078489163620e-01),
+        "CT_R": (4.674493755532e01, 4.672853966112e01),
+        "CT_T": (6.024200059575e03, 6.024412056804e03),
+        "CN_N": (4.593629039291e-02, 4.596631194108e-02),
+        "CRDOT_R": (-3.537751714618e-03, -3.536503317994e-03),
+        "CRDOT_T": (-4.548842088840e-01, -4.548962998661e-01),
+        "CRDOT_RDOT": (3.435856642804e-05, 3.435918351488e-05),
+        "CTDOT_R": (-6.273252020647e-05, -6.271189757020e-05),
+        "CTDOT_T": (-7.650699386632e-03, -7.650706298833e-03),
+        "CTDOT_RDOT": (5.782327258658e-07, 5.782298245977e-07),
+        "CTDOT_TDOT": (9.966825652368e-09, 9.966658323066e-09),
+        "CNDOT_N": (-7.601954632875e-06, -7.621085645682e-06),
+        "CNDOT_NDOT": (9.965752792065e-09, 9.965579727301e-09),
+        "state": (
+            (-28570.333448, -29444.167192, 0, -2.264378699, 2.161395566, 0),
+            (-28570.452262, -29444.104464, -0.003758, -2.264369814, 2.161412396, 2.5e-7),
+        ),
+    }
+    first, second = ({key: both[side] for key, both in terms.items()} for side in range(2))
+    (tmp_path / "four.cdm").write_text(cdms.kvn(134, first, second))
+    (row,) = screener.assess(tmp_path, radius_m=15)
+    assert row["pc_2d"] == pytest.approx(0.0493, abs=1e-4)
+    assert row["pc"] == pytest.approx(0.0731, rel=0.025)
