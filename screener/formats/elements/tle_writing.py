@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from screener.basics.errors import InputError
-from screener.basics.time import as_times, as_us
+from screener.basics.time import DAY_US, as_times, as_us
 from screener.basics.words import printable
 from screener.formats.elements.tle_layout import (
     FIRST_ALPHA5_VALUE,
@@ -21,6 +21,7 @@ from screener.objects.catalog import ALPHA5_LETTERS, Catalog
 
 MOST_NORAD = 339_999  # Z9999
 _YEARS = range(1957, 2057)  # that two digits can tell apart
+_LONG_ELLIPSE = 0.5  # an eccentricity
 _LEAST_EXPONENT = -9
 _DESIGNATOR = re.compile(r"\d\d(?P<year>\d\d)-(?P<launch>\d{3})-?(?P<piece>[A-Z]{0,3})")
 
@@ -37,7 +38,7 @@ def write_tle(catalog: Catalog) -> Iterator[str]:
 
 def tle_lines(row: dict[str, Any]) -> tuple[str, str]:
     """Lines 1 and 2 of a catalog's row, with their checksums."""
-    year, day = _year_and_day(row["epoch"])
+    year, day = _year_and_day(_epoch_of_rounded_anomaly(row))
     first = _first_line(row, epoch=f"{year % 100:02d}{day}")
     second = _second_line(row)
     fills_its_columns = len(first) == len(second) == WIDTH - 1
@@ -56,6 +57,14 @@ def alpha5(norad: int) -> str:
     if leading < FIRST_ALPHA5_VALUE:
         return f"{norad:05d}"
     return f"{ALPHA5_LETTERS[leading - FIRST_ALPHA5_VALUE]}{last_four:04d}"
+
+
+def _epoch_of_rounded_anomaly(row: dict[str, Any]) -> Any:
+    """Near the perigee of a long ellipse, the anomaly's last digit is hundreds of metres."""
+    if not row["eccentricity"] > _LONG_ELLIPSE or not row["mean_motion_rev_day"] > 0:
+        return row["epoch"]
+    turns = (round(row["anomaly_deg"], 4) - row["anomaly_deg"]) / 360
+    return as_times(as_us(row["epoch"]) + round(DAY_US * turns / row["mean_motion_rev_day"]))
 
 
 def _year_and_day(epoch: Any) -> tuple[int, str]:
