@@ -10,6 +10,7 @@ from harness import DATE, JUDGED_HOURS, catalog
 from history import nightly
 from host import host
 from inbox import inbox
+from liftoff import launch
 from own_paths import ephemerides
 from reach import reach
 from search import gpu, scaling, stages
@@ -32,6 +33,7 @@ BENCHMARKS = {
         size,
         loading,
         ephemerides,
+        launch,
         starlink,
         nightly,
         inbox,

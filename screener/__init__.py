@@ -28,8 +28,11 @@ if TYPE_CHECKING:
     from screener.screening.screen import screen
     from screener.sources.load import load
     from screener.studies.backtest import backtest
+    from screener.studies.breakup import breakup
     from screener.studies.census import census
+    from screener.studies.launch.launch import launch
     from screener.studies.manoeuvres import manoeuvres
+    from screener.studies.walker import walker
 
 __all__ = [
     "Burn",
@@ -45,10 +48,12 @@ __all__ = [
     "assess",
     "avoid",
     "backtest",
+    "breakup",
     "catalog",
     "census",
     "fit",
     "history",
+    "launch",
     "load",
     "load_ephemeris",
     "manoeuvres",
@@ -57,6 +62,7 @@ __all__ = [
     "propagate",
     "screen",
     "status",
+    "walker",
     "write",
 ]
 
@@ -74,10 +80,12 @@ _HOMES = {
     "assess": "risk.inbox",
     "avoid": "nightly.avoid",
     "backtest": "studies.backtest",
+    "breakup": "studies.breakup",
     "catalog": "screening.listing",
     "census": "studies.census",
     "fit": "orbits.fit",
     "history": "nightly.questions",
+    "launch": "studies.launch.launch",
     "load": "sources.load",
     "load_ephemeris": "formats.ephemerides.files",
     "manoeuvres": "studies.manoeuvres",
@@ -86,6 +94,7 @@ _HOMES = {
     "propagate": "screening.propagate",
     "screen": "screening.screen",
     "status": "nightly.status",
+    "walker": "studies.walker",
     "write": "report.write",
 }
 

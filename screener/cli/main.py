@@ -21,18 +21,21 @@ from screener.cli import (
     assess,
     avoid,
     backtest,
+    breakup,
     catalog,
     census,
     doctor,
     exit_status,
     fit,
     history,
+    launch,
     manoeuvres,
     nightly,
     passes,
     propagate,
     screen,
     status,
+    walker,
 )
 
 TASKS: dict[str, dict[str, Any]] = {
@@ -54,6 +57,9 @@ TASKS: dict[str, dict[str, Any]] = {
         "fit": fit.command,
     },
     "Study the sky": {
+        "walker": walker.command,
+        "breakup": breakup.command,
+        "launch": launch.command,
         "census": census.command,
         "manoeuvres": manoeuvres.command,
         "backtest": backtest.command,

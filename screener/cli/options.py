@@ -62,6 +62,9 @@ Forecast = Annotated[
     bool, Option("--forecast", help="Learn each object's path from its earlier sets.")
 ]
 AsOf = Annotated[str | None, Option(metavar="TIME", help="Hide every set with a later epoch.")]
+FirstNumber = Annotated[
+    int | None, Option(help="Catalog number of the first object. Default: one that is free.")
+]
 Strict = Annotated[bool, Option("--strict", help="Stop at a bad record.")]
 Offline = Annotated[bool, Option("--offline", help="Use cached downloads only.")]
 IgnoreChecksums = Annotated[

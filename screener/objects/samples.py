@@ -214,7 +214,10 @@ def _on_one_clock(times_us: Array, values: Array, covariances: Sequence[Covarian
     for first, stop in _stretches(error_km > MOST_ERROR_KM):
         worst = first + error_km[first:stop].argmax()
         reason = _reason(step_us[worst], np.median(step_us), error_km[worst])
-        path.gaps.append(Gap(int(times_us[first]), int(times_us[stop]), reason))
+        offsets_us = times_us[first : stop + 1] - times_us[first]
+        position_km = values[first : stop + 1, :3].copy()
+        gap = Gap(int(times_us[first]), int(times_us[stop]), reason, offsets_us, position_km)
+        path.gaps.append(gap)
     return path
 
 
@@ -252,7 +255,8 @@ def tabulate(samples: Samples) -> Tabulated:
 
     segments = [part for segment in path.segments for part in clock.on_utc(segment)]
     gaps = [
-        Gap(clock.utc_us(gap.begin_us), clock.utc_us(gap.end_us), gap.reason) for gap in path.gaps
+        replace(gap, begin_us=clock.utc_us(gap.begin_us), end_us=clock.utc_us(gap.end_us))
+        for gap in path.gaps
     ]
     if not segments:
         cause = gaps[0].reason if gaps else "all samples are of one moment"

@@ -36,11 +36,13 @@ def _around(times_us: Array, begin_us: int, end_us: int) -> slice:
 
 @dataclass(frozen=True)
 class Gap:
-    """A span with no path that can be trusted."""
+    """A span with no path that can be trusted, and any TEME samples that could not be joined."""
 
     begin_us: int
     end_us: int
     reason: str
+    offsets_us: Array | None = field(default=None, compare=False, repr=False)  # from `begin_us`
+    position_km: Array | None = field(default=None, compare=False, repr=False)
 
     def overlaps(self, begin_us: int, end_us: int) -> bool:
         return self.begin_us < end_us and self.end_us > begin_us

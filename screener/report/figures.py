@@ -8,12 +8,16 @@ from screener.basics.errors import InputError
 from screener.orbits.fit import Fit
 from screener.report import plots
 from screener.report.backtest import backtest_plots
+from screener.report.breakup import breakup_plots
 from screener.report.census import census_plots
+from screener.report.launch import launch_plots
 from screener.report.page import overview_plots
 from screener.report.svg import Plot, svg_file
 from screener.screening.result import Result, require_events
 from screener.studies.backtest import Scores
+from screener.studies.breakup import Cloud
 from screener.studies.census import Census
+from screener.studies.launch.launch import Closures
 
 
 @dataclass(frozen=True, repr=False)
@@ -59,6 +63,8 @@ def _of_fit(found: Fit) -> list[Plot]:
 
 plots_of.register(Scores, backtest_plots)
 plots_of.register(Census, census_plots)
+plots_of.register(Cloud, breakup_plots)
+plots_of.register(Closures, launch_plots)
 
 
 def plot(result: object) -> Figure:

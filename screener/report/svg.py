@@ -25,6 +25,7 @@ _FARTHEST_PX = 1e5  # points beyond this are brought in, to keep their text shor
 _PX_PER_X_TICK = 60
 _MOST_Y_TICKS = 6
 _LINE_WIDTH_PX = 1.8
+_HAIRLINE_PX = 0.3
 _BAR_SHARE = 0.85  # of its bin's width
 _ROOM_SHARE = 0.05
 
@@ -143,6 +144,16 @@ class Plot:
         path = "".join(f"M{across} {down}V{self.size.inner_height}" for across, down in tops)
         self._stroke(path, colour, round(width, 1), label="")
 
+    def band(self, begins: Any, ends: Any, y: float, colour: str = BLUE) -> None:
+        """Spans across, centred on a height. A hairline shows those too short to see."""
+        starts = self._pixels(begins, y)
+        stops = self._pixels(ends, y)
+        path = "".join(
+            f"M{left} {down}H{max(right, left + _HAIRLINE_PX):.1f}"
+            for (left, down), (right, _) in zip(starts, stops, strict=True)
+        )
+        self._stroke(path, colour, round(_BAR_SHARE * self.size.inner_height / self._y.span, 1), "")
+
     def _axes(self) -> str:
         """The grid, its numbers and the axes' labels."""
         width = self.size.inner_width
@@ -156,7 +167,8 @@ class Plot:
         for tick in self._y.ticks(_MOST_Y_TICKS):
             _, down = self._pixels(self._x.low, tick)[0]
             grid.append(f"M0 {down}H{width}")
-            numbers.append(f'<text x="-6" y="{down + 4:.1f}" text-anchor="end">{tick:g}</text>')
+            text = self._y.text_at(tick)
+            numbers.append(f'<text x="-6" y="{down + 4:.1f}" text-anchor="end">{text}</text>')
         return (
             f'<path d="{"".join(grid)}" stroke="{GREY}" opacity=".22"/>{"".join(numbers)}'
             f'<text x="{width / 2}" y="{height + 34}">{escape(self._x.label)}</text>'

@@ -26,7 +26,9 @@ from screener.screening.driver import Screening
 from screener.screening.propagate import States, write_states
 from screener.screening.result import Result, require_events
 from screener.studies.backtest import Scores
+from screener.studies.breakup import Cloud
 from screener.studies.census import Census
+from screener.studies.launch.launch import Closures
 
 Writers: TypeAlias = dict[str, Callable[[PathLike], None]]  # by the ending of a file's name
 
@@ -114,6 +116,16 @@ def _of_census(census: Census, frame: str) -> Writers:
     for word in LISTS:
         writers |= _table(getattr(census, word), word)
     return writers
+
+
+@_writers.register
+def _of_cloud(cloud: Cloud, frame: str) -> Writers:
+    return _of_catalog(cloud, frame) | _table(cloud.fragments, "fragments")
+
+
+@_writers.register
+def _of_closures(closures: Closures, frame: str) -> Writers:
+    return _table(closures) | _table(closures.open, "open")
 
 
 @_writers.register

@@ -2,6 +2,7 @@
 
 import re
 
+from screener.basics.table import Table
 from screener.formats.elements import omm, tle
 from screener.formats.elements.omm_writing import write_messages
 from screener.formats.elements.satcat import SATCAT_MARK, Satcat, read_satcat
@@ -64,13 +65,17 @@ def _why_no_catalog(document: Document) -> str:
     return f"no element sets here (it begins {start!r}); give TLE, or OMM as CSV, JSON, XML or KVN"
 
 
+def catalog_table(catalog: Catalog) -> Table:
+    """OMM's columns, and then what a forecast or a break-up adds."""
+    extras = [name for name in ("forecast", "size_m") if name in catalog]
+    user_defined = {f"USER_DEFINED_{name.upper()}": catalog[name] for name in extras}
+    return omm.omm_table(catalog).assign(**user_defined)
+
+
 def write_catalog(path: PathLike, catalog: Catalog) -> None:
     kind = output_kind(path, KINDS)
     if kind in tables.KINDS:
-        table = omm.omm_table(catalog)
-        if "forecast" in catalog:
-            table = table.assign(USER_DEFINED_FORECAST=catalog.forecast)
-        tables.write_table(path, table)
+        tables.write_table(path, catalog_table(catalog))
     elif kind in _MESSAGE_KINDS:
         write_text(path, write_messages(catalog, xml=kind == "xml"))
     else:

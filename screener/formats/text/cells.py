@@ -24,6 +24,7 @@ _DECIMALS = {
     "_km": 6,
     "_km_s": 6,
     "_days": 6,
+    "size_m": 6,
     "_m": 3,
     "elevation_deg": 3,
     "azimuth_deg": 3,

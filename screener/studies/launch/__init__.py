@@ -1,0 +1,1 @@
+"""The lift-off times at which a trajectory would come too near an object in orbit."""
