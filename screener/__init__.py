@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from screener.basics.errors import InputError, ScreenerError
     from screener.basics.table import Table
-    from screener.formats.ephemerides.files import load_ephemeris
     from screener.nightly.avoid import avoid
     from screener.nightly.questions import history
     from screener.nightly.status import ack, status
@@ -17,6 +16,7 @@ if TYPE_CHECKING:
     from screener.objects.ephemeris import Ephemeris
     from screener.orbits.burns import Burn
     from screener.orbits.fit import fit
+    from screener.orbits.flown_files import load_ephemeris, screen
     from screener.orbits.orbit import Orbit
     from screener.orbits.passes import passes
     from screener.report.figures import plot
@@ -25,7 +25,6 @@ if TYPE_CHECKING:
     from screener.screening.listing import catalog
     from screener.screening.propagate import States, propagate
     from screener.screening.result import Result
-    from screener.screening.screen import screen
     from screener.sources.load import load
     from screener.studies.backtest import backtest
     from screener.studies.breakup import breakup
@@ -87,12 +86,12 @@ _HOMES = {
     "history": "nightly.questions",
     "launch": "studies.launch.launch",
     "load": "sources.load",
-    "load_ephemeris": "formats.ephemerides.files",
+    "load_ephemeris": "orbits.flown_files",
     "manoeuvres": "studies.manoeuvres",
     "passes": "orbits.passes",
     "plot": "report.figures",
     "propagate": "screening.propagate",
-    "screen": "screening.screen",
+    "screen": "orbits.flown_files",
     "status": "nightly.status",
     "walker": "studies.walker",
     "write": "report.write",

@@ -55,7 +55,7 @@ Ephemerides = Annotated[
     list[str] | None,
     Option(
         metavar="FILE[=NORAD]",
-        help="An OEM, OCM, ITC or SP3 file, or a folder, to stand in for elements.",
+        help="An ephemeris or OPM, or a folder of them, to stand in for elements.",
     ),
 ]
 Forecast = Annotated[

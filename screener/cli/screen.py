@@ -126,6 +126,7 @@ def command(
     from screener.cli.summary import summarise
     from screener.cli.terminal import progress_bar, say
     from screener.objects.selection import known_at
+    from screener.orbits.flown_files import with_loaders
     from screener.report import results
     from screener.screening.driver import Listeners, Screening
     from screener.screening.region import Region
@@ -169,7 +170,8 @@ def command(
         fill_gaps=fill_gaps,
         forecast=forecast,
     )
-    window, ephemerides = plan_window(catalog, ephemeris or (), start, hours, days, as_of)
+    loaders = with_loaders(ephemeris or ())
+    window, ephemerides = plan_window(catalog, loaders, start, hours, days, as_of)
 
     # Events come in order of TCA. If nothing needs them all at once, none is kept in memory.
     file_order = sort_column or "tca"

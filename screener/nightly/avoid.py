@@ -18,6 +18,7 @@ from screener.formats.text.documents import Document, PathLike, documents
 from screener.objects.catalog import Catalog, parse_norad
 from screener.objects.ephemeris import Ephemeris
 from screener.objects.selection import known_at, sets_at
+from screener.orbits.flown_files import with_loaders
 from screener.screening.gather import as_ephemerides, gather
 from screener.screening.request import Request
 from screener.sources.load import as_catalog
@@ -166,7 +167,7 @@ def avoid(
     is_given = catalog is not None and encounter is None
     sky = Sky(
         catalog=known_at(as_catalog(catalog), as_of) if is_given else Catalog({}),
-        ephemerides=as_ephemerides(ephemerides),
+        ephemerides=as_ephemerides(with_loaders(ephemerides)),
         forecast=forecast,
         request=request,
     )

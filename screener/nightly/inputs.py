@@ -26,6 +26,7 @@ from screener.nightly.config import Config
 from screener.nightly.seen_sets import SeenSets
 from screener.objects.catalog import Catalog
 from screener.objects.ephemeris import Ephemeris
+from screener.orbits.flown_files import all_formats
 from screener.screening.request import Request
 from screener.screening.result import Result
 from screener.screening.screen import screen_catalog
@@ -71,7 +72,7 @@ class Settings:
         found = []
         for entry in self.ephemerides:
             name, _, suffix = (entry, "", "") if entry in files else entry.rpartition("=")
-            found += read_ephemerides([self._document(name, files)], suffix)
+            found += read_ephemerides([self._document(name, files)], suffix, all_formats())
         return found
 
     def request(self, files: Mapping[str, bytes]) -> Request:

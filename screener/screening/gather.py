@@ -2,10 +2,10 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -22,6 +22,8 @@ from screener.screening.history import first_sharers, history_of
 from screener.screening.objects import Objects
 from screener.screening.strays import warn_of_strays
 
+Loader: TypeAlias = Callable[[tuple[int, int] | None], list[Ephemeris]]  # given the span to keep
+
 _LABELS = ("name", "designator", *SATCAT_COLUMNS)
 
 log = logging.getLogger("screener")
@@ -36,7 +38,7 @@ class Attached:
 
 
 def as_ephemerides(given: Any, span_us: tuple[int, int] | None = None) -> list[Ephemeris]:
-    """Ephemeris objects stay; anything else is a file, a folder or `FILE=NORAD`.
+    """Ephemeris objects stay; anything else is a `Loader`, a file, a folder or `FILE=NORAD`.
 
     Of those that are read, only a span is kept, if one is given.
     """
@@ -44,6 +46,8 @@ def as_ephemerides(given: Any, span_us: tuple[int, int] | None = None) -> list[E
     for one in given if isinstance(given, list | tuple) else [given]:
         if isinstance(one, Ephemeris):
             found.append(one)
+        elif callable(one):
+            found += one(span_us)
         else:
             from screener.formats.ephemerides.files import load_ephemerides
 

@@ -16,7 +16,7 @@ from screener.objects.ephemeris import Ephemeris
 from screener.objects.selection import known_at
 from screener.screening.driver import NOBODY, Listeners, Screening, screen_objects
 from screener.screening.filling import with_gaps_filled
-from screener.screening.gather import as_ephemerides, gather
+from screener.screening.gather import Loader, as_ephemerides, gather
 from screener.screening.oddities import warn_of_oddities
 from screener.screening.region import Region
 from screener.screening.request import Request
@@ -24,7 +24,7 @@ from screener.screening.result import Result
 from screener.screening.window import Window, choose_window, default_start_of_paths
 from screener.sources.load import as_catalog
 
-Ephemerides: TypeAlias = Ephemeris | PathLike | Sequence[Ephemeris | PathLike]
+Ephemerides: TypeAlias = Ephemeris | PathLike | Sequence[Ephemeris | PathLike | Loader]
 
 _WARNINGS_SHOWN = 5
 _EPHEMERIS_MARGIN_US = 15 * MINUTE_US  # for the knots and seams next to the window

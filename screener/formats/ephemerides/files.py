@@ -3,7 +3,7 @@
 import logging
 import os
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import chain
@@ -55,11 +55,13 @@ FORMATS = (
 )
 
 
-def _read(document: Document, satellite: str | None) -> Ephemeris:
-    for known in FORMATS:
+def _read(document: Document, satellite: str | None, formats: Sequence[Format]) -> Ephemeris:
+    for known in formats:
         if known.fits(document):
             return known.read(document, satellite) if known.holds_many else known.read(document)
-    names = ", ".join(known.name for known in FORMATS)
+    if not document.head:
+        raise document.error(None, "is empty; fetch the file again")
+    names = ", ".join(known.name for known in formats)
     raise document.error(None, f"not an ephemeris; give one of these formats: {names}")
 
 
@@ -77,11 +79,13 @@ def _name_by_file(ephemeris: Ephemeris) -> None:
         ephemeris.name = ephemeris.name or named["name"]
 
 
-def _read_or_refuse(document: Document, suffix: str, span_us: Span | None) -> _Outcome:
+def _read_or_refuse(
+    document: Document, suffix: str, span_us: Span | None, formats: Sequence[Format]
+) -> _Outcome:
     satellite, _, number = suffix.rpartition(":")
     norad = parse_norad(number) if number else None
     try:
-        ephemeris = _read(document, satellite or None)
+        ephemeris = _read(document, satellite or None, formats)
     except InputError as fault:
         return InputError(str(fault)), []  # without the traceback, which holds the text
     _name_by_file(ephemeris)
@@ -92,7 +96,9 @@ def _read_or_refuse(document: Document, suffix: str, span_us: Span | None) -> _O
     return ephemeris, document.notes
 
 
-def load_ephemerides(source: PathLike, span_us: Span | None = None) -> list[Ephemeris]:
+def load_ephemerides(
+    source: PathLike, span_us: Span | None = None, formats: Sequence[Format] = FORMATS
+) -> list[Ephemeris]:
     """A folder's files are read side by side. With a span, only that much of each is kept."""
     path, suffix = split_number(source)
 
@@ -101,7 +107,7 @@ def load_ephemerides(source: PathLike, span_us: Span | None = None) -> list[Ephe
             found = list(documents(file))
         except InputError as fault:
             return [(fault, [])]
-        return [_read_or_refuse(document, suffix, span_us) for document in found]
+        return [_read_or_refuse(document, suffix, span_us, formats) for document in found]
 
     files = files_of(path)
     pool = ThreadPoolExecutor(min(len(files), os.cpu_count() or 1))
@@ -111,9 +117,11 @@ def load_ephemerides(source: PathLike, span_us: Span | None = None) -> list[Ephe
         pool.shutdown(cancel_futures=True)
 
 
-def read_ephemerides(files: Iterable[Document], suffix: str) -> list[Ephemeris]:
+def read_ephemerides(
+    files: Iterable[Document], suffix: str, formats: Sequence[Format] = FORMATS
+) -> list[Ephemeris]:
     """`suffix` is what follows `FILE=`."""
-    return _usable(_read_or_refuse(document, suffix, None) for document in files)
+    return _usable(_read_or_refuse(document, suffix, None, formats) for document in files)
 
 
 def _usable(outcomes: Iterable[_Outcome]) -> list[Ephemeris]:
@@ -134,9 +142,9 @@ def _usable(outcomes: Iterable[_Outcome]) -> list[Ephemeris]:
     return found
 
 
-def load_ephemeris(source: PathLike) -> Ephemeris:
+def load_ephemeris(source: PathLike, formats: Sequence[Format] = FORMATS) -> Ephemeris:
     """Read one ephemeris, whose content tells its format. `FILE=NORAD` gives the catalog number."""
-    found = load_ephemerides(source)
+    found = load_ephemerides(source, formats=formats)
     if len(found) != 1:
         raise InputError(
             f"{source}: holds {len(found)} ephemerides; give one, or pass the folder to screen"

@@ -9,12 +9,17 @@ from screener.basics import frames, orbit_axes
 from screener.basics.errors import InputError
 from screener.basics.time import DAY_US, to_us
 from screener.formats.text import ccsds
-from screener.formats.text.ccsds import Item
+from screener.formats.text.ccsds import COVARIANCE_KEYS, STATE_KEYS, STATE_UNITS, Item
 from screener.formats.text.documents import Document
 
 Keywords = Mapping[str, Item]
 _T = TypeVar("_T")
 
+_COVARIANCE_UNITS = [
+    ("km**2", "km**2/s", "km**2/s**2")[key.count("_DOT")] for key in COVARIANCE_KEYS
+]
+UNIT_OF_KEY = dict(zip(STATE_KEYS, STATE_UNITS, strict=True))
+UNIT_OF_KEY.update(zip(COVARIANCE_KEYS, _COVARIANCE_UNITS, strict=True))
 _J2000_US = to_us("2000-01-01T12:00")
 
 

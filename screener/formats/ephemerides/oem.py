@@ -9,19 +9,14 @@ from screener.basics.errors import InputError
 from screener.basics.time import iso, parse_time, time_system_named
 from screener.formats.ephemerides import keywords
 from screener.formats.ephemerides.assembly import Part, assemble, readable_parts
-from screener.formats.ephemerides.keywords import Frame
+from screener.formats.ephemerides.keywords import UNIT_OF_KEY, Frame
 from screener.formats.ephemerides.rows import Record, read_rows
 from screener.formats.text import ccsds
-from screener.formats.text.ccsds import COVARIANCE_KEYS, STATE_KEYS, STATE_UNITS, Item
+from screener.formats.text.ccsds import COVARIANCE_KEYS, Item
 from screener.formats.text.documents import Document
 from screener.objects.ephemeris import Ephemeris
 from screener.objects.samples import Covariances, Samples
 
-_COVARIANCE_UNITS = [
-    ("km**2", "km**2/s", "km**2/s**2")[key.count("_DOT")] for key in COVARIANCE_KEYS
-]
-_UNIT_OF_KEY = dict(zip(STATE_KEYS, STATE_UNITS, strict=True))
-_UNIT_OF_KEY.update(zip(COVARIANCE_KEYS, _COVARIANCE_UNITS, strict=True))
 # All that the standard allows. Another might change what the numbers mean.
 _KNOWN_KEYS = {
     *("COMMENT", "META_STOP", "OBJECT_NAME", "OBJECT_ID", "CENTER_NAME", "TIME_SYSTEM"),
@@ -56,8 +51,8 @@ def _state_of_line(item: Item) -> Record:
 
 
 def _check_unit(document: Document, item: Item) -> None:
-    if item.unit and item.unit.lower() != _UNIT_OF_KEY[item.key]:
-        cause = f"{item.key} is in {item.unit}; the standard asks for {_UNIT_OF_KEY[item.key]}"
+    if item.unit and item.unit.lower() != UNIT_OF_KEY[item.key]:
+        cause = f"{item.key} is in {item.unit}; the standard asks for {UNIT_OF_KEY[item.key]}"
         raise document.error(item.line, cause)
 
 
@@ -83,7 +78,7 @@ def _blocks(document: Document) -> list[_Block]:
             records.append(Record(item.line, item.value))
         elif in_covariance and key == "COV_REF_FRAME":
             block.covariance_frames[len(records) - 1] = item
-        elif records and (not key or key in _UNIT_OF_KEY):
+        elif records and (not key or key in UNIT_OF_KEY):
             _check_unit(document, item)
             records[-1].numbers.extend(item.value.split())
         elif not key.startswith("<"):
