@@ -30,7 +30,7 @@ def all_formats(span_us: "Span | None" = None) -> tuple["Format", ...]:
 
         return fly_opm(document, span_us)
 
-    return (Format("CCSDS OPM", is_opm, fly), *FORMATS)
+    return (*FORMATS, Format("CCSDS OPM", is_opm, fly))
 
 
 def _load(source: PathLike, span_us: "Span | None") -> list[Ephemeris]:

@@ -28,6 +28,7 @@ _M_PER_KM = 1000
 _ON_A_CIRCLE = np.array([7000, 0, 0, 0, 7.5, 0])
 _PIECE_S = 30
 _MOST_PIECES = 100
+_PAUSE_US = 5000
 _MOST_AIMS = 12
 _AIMED_M_S = 1e-5
 _HALVINGS = 6  # of the span, to find where the ground is reached
@@ -66,6 +67,14 @@ def _pieces(manoeuvre: Manoeuvre) -> list[Manoeuvre]:
     return [replace(piece, time_us=piece.time_us + index * piece_us) for index in range(count)]
 
 
+def _with_pauses(manoeuvre: Manoeuvre) -> Manoeuvre:
+    """A moment shorter at each end: the leg between two burns in a row needs room for samples."""
+    duration_s = manoeuvre.duration_s - 2 * _PAUSE_US / SECOND_US
+    if duration_s < 1:
+        return manoeuvre
+    return replace(manoeuvre, time_us=manoeuvre.time_us + _PAUSE_US, duration_s=duration_s)
+
+
 def _burn(manoeuvre: Manoeuvre, state: Array) -> Burn:
     """`state` is the craft's, in the middle of the burn."""
     dv_m_s = manoeuvre.dv_km_s * _M_PER_KM
@@ -81,7 +90,7 @@ def _burns(message: StateMessage, craft: Craft, begin_us: int, end_us: int) -> l
     first_us = min(begin_us, message.epoch_us)
     last_us = max(end_us, message.epoch_us)
     pieces = [
-        piece
+        _with_pauses(piece)
         for manoeuvre in message.manoeuvres
         for piece in _pieces(manoeuvre)
         if first_us - piece.duration_s * SECOND_US <= piece.time_us <= last_us

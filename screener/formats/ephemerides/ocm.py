@@ -11,9 +11,11 @@ import numpy as np
 from screener.basics.errors import InputError
 from screener.basics.table import Array
 from screener.basics.time import (
+    DAY_US,
     LEAPING_SYSTEMS,
     SECOND_US,
     from_utc,
+    leap_seconds_between,
     parse_time,
     time_system_named,
     to_tai,
@@ -38,6 +40,17 @@ _DEFAULTS = {
     "META": {"TIME_SYSTEM": "UTC"},
     "TRAJ": {"CENTER_NAME": "EARTH", "TRAJ_REF_FRAME": "ICRF3", "TRAJ_TYPE": "CARTPV"},
     "COV": {"COV_REF_FRAME": "TNW_INERTIAL", "COV_TYPE": "CARTPV", "COV_ORDERING": "LTM"},
+}
+# All that the standard allows in these. Another might change what the numbers mean.
+_KNOWN_KEY = {
+    "TRAJ": re.compile(
+        "TRAJ_((PREV_|NEXT_|BASIS_)?ID|BASIS|REF_FRAME|FRAME_EPOCH|TYPE|UNITS)|CENTER_NAME|COMMENT"
+        "|USEABLE_(START|STOP)_TIME|INTERPOLATION(_DEGREE)?|PROPAGATOR|ORB_(REVNUM.*|AVERAGING)"
+    ),
+    "COV": re.compile(
+        "COV_((PREV_|NEXT_|BASIS_)?ID|BASIS|REF_FRAME|FRAME_EPOCH|TYPE|UNITS|ORDERING)|COMMENT"
+        "|COV_(SCALE_MIN|SCALE_MAX|CONFIDENCE)"
+    ),
 }
 _WIDTH_OF_TYPE = {"CARTP": 3, "CARTPV": 6, "CARTPVA": 9}
 _ORDERINGS = ("LTM", "UTM", "FULL", "LTMWCC", "UTMWCC")
@@ -124,7 +137,7 @@ def _blocks(document: Document) -> dict[str, list[_Block]]:
         elif item.key in _CLOSINGS:
             block = outside
         elif item.value:
-            block.keywords[item.key] = item
+            block.keywords[item.key.replace("USABLE_", "USEABLE_")] = item
     if block is not outside and not ccsds.is_xml(document):
         document.note(block.line, "this block has no end, so the file may be cut short")
         del block.data[-1:]  # its last number may have lost digits
@@ -137,6 +150,15 @@ def _blocks(document: Document) -> dict[str, list[_Block]]:
     if not blocks["TRAJ"]:
         raise document.error(None, "holds no trajectory; give an OCM with a TRAJ block")
     return blocks
+
+
+def _note_unknown_keywords(document: Document, blocks: dict[str, list[_Block]]) -> None:
+    for kind, known in _KNOWN_KEY.items():
+        for block in blocks[kind]:
+            for key, item in block.keywords.items():
+                if not known.fullmatch(key):
+                    cause = f"{key[:40]!r} is no keyword of a {kind} block, and is not applied"
+                    document.note(item.line, cause)
 
 
 def _one_of(*allowed: str) -> Callable[[str], str]:
@@ -233,6 +255,15 @@ def _part(document: Document, block: _Block, clock: _Clock, covariances: list[Co
     return Part(samples, block.line)
 
 
+def _note_unknown_leap(document: Document, meta: _Block, system: str) -> None:
+    item = meta.keywords["NEXT_LEAP_EPOCH"]
+    epochs = calendar_epochs([item.value])
+    (leap_us,) = to_utc(epochs.times_us, system).tolist()
+    if epochs.causes or not leap_seconds_between(leap_us - DAY_US, leap_us + DAY_US):
+        cause = f"{item.key} is no leap second of the IERS's list, and is not applied"
+        document.note(item.line, f"{cause}; for a newer list, run pip install -U astropy-iers-data")
+
+
 def _clock(document: Document, meta: _Block) -> _Clock:
     system = ccsds.field(document, meta.keywords, "TIME_SYSTEM", time_system_named)
     if "EPOCH_TZERO" not in meta.keywords:
@@ -246,6 +277,8 @@ def _clock(document: Document, meta: _Block) -> _Clock:
             if abs(ccsds.number(document, meta.keywords, key, "s") - ours_s) > _MOST_OFFSET_ERROR_S:
                 cause = f"{key} is not the IERS's {ours_s:.3f} s, which is used in its place"
                 document.note(meta.keywords[key].line, cause)
+    if meta.text("NEXT_LEAP_EPOCH"):
+        _note_unknown_leap(document, meta, system)
     return _Clock(system, zero_us)
 
 
@@ -275,6 +308,7 @@ def _is_candidate(block: _Block) -> bool:
 def read_ocm(document: Document) -> Ephemeris:
     """Manoeuvres are not read: the trajectory already holds them."""
     blocks = _blocks(document)
+    _note_unknown_keywords(document, blocks)
     (meta,) = blocks["META"]
     clock = _clock(document, meta)
     covariances = _usable_covariances(document, blocks["COV"], clock)

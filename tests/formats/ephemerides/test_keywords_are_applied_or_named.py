@@ -3,7 +3,7 @@
 import erfa
 import numpy as np
 import pytest
-from ephemeris_files import SECONDS, TT_DATE, epochs, error_m, flight, load, oem, turned
+from ephemeris_files import PASS, SECONDS, TT_DATE, epochs, error_m, flight, load, oem, turned
 from ephemeris_formats import EPOCH, EPOCH_TT, UT1_MINUS_UTC_S, states_in, to_teme
 from flights import Flight, moment
 
@@ -128,6 +128,28 @@ def test_covariance_frames(tmp_path, frame):
     to_rtn = np.kron(np.eye(2), axes_of("RTN", state))
     wanted = to_rtn @ in_gcrf @ to_rtn.T
     assert ephemeris.covariance_rtn_at(moment(0))[0] == pytest.approx(wanted, rel=1e-4, abs=0)
+
+
+def test_a_covariance_of_zeros_is_none(tmp_path):
+    zeros = covariance_lines("RTN", np.zeros((6, 6)))
+    ours = load(tmp_path, oem(after=zeros))
+    other = load(tmp_path, oem(Flight(PASS.second)(SECONDS), after=zeros, OBJECT_ID=90002))
+    (event,) = screener.screen(start=moment(-300), hours=0.2, ephemerides=[ours, other]).events
+    assert event["pc_source"] != "supplied"
+    assert event["pc"] > 0
+
+
+def test_a_repeated_epoch_is_a_burn_or_a_slip(tmp_path, caplog):
+    kick_km_s = np.array([0.002, 0, 0])
+    burning = Flight(PASS.first, burn=(120, kick_km_s))
+    seconds = np.sort([*SECONDS, 120, -300])
+    states = burning(seconds)
+    states[seconds.tolist().index(120), 3:] -= kick_km_s
+    ephemeris = load(tmp_path, oem(states, epochs(seconds)))
+    between = np.arange(-890, 900, 20)
+    assert ephemeris.states_at(moment(between), "gcrf") == pytest.approx(burning(between), abs=1e-5)
+    assert len(ephemeris.segments) == 2
+    assert "23:55:00Z is given twice" in caplog.text
 
 
 @pytest.mark.parametrize(

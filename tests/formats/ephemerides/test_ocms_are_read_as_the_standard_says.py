@@ -142,6 +142,19 @@ def test_what_leaves_the_path_sound_is_a_warning(tmp_path, caplog, meta, other):
     assert next(iter(meta | other)) in caplog.text
 
 
+@pytest.mark.parametrize(
+    ("blocks", "key"),
+    [
+        (lambda: [metadata(), trajectory(REF_FRAME="TEME")], "'REF_FRAME' is no keyword"),
+        (lambda: [metadata(), trajectory(), covariance(COV_FRAME="TNW")], "'COV_FRAME' is no"),
+        (lambda: [metadata(NEXT_LEAP_EPOCH="2026-01-01T00:00:00"), trajectory()], "NEXT_LEAP"),
+    ],
+)
+def test_a_keyword_that_is_not_applied_is_named(tmp_path, caplog, blocks, key):
+    assert error_m(load(tmp_path, kvn(*blocks()))) < 0.01
+    assert key in caplog.text
+
+
 def test_the_top_most_block_is_used_and_a_candidate_is_not(tmp_path, caplog):
     other = trajectory(SECONDS[3:], Flight(PASS.second)(SECONDS[3:]))
     assert error_m(load(tmp_path, kvn(metadata(), trajectory(), other))) < 0.01

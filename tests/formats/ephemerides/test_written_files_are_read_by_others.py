@@ -4,6 +4,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from ccsds_ndm.mapping import NDMFileFormats
 from ccsds_ndm.ndm_io import NdmIo
 from ephemeris_files import PASS, SECONDS, error_m, flight
 from flights import Flight, moment
@@ -58,6 +59,19 @@ def test_another_reader_takes_our_ocm_and_finds_what_tracss_asks(tmp_path):
     assert (path.useable_start_time, path.useable_stop_time) == (times[5], times[-6])
     state = np.array(path.traj_line[20].split()[1:], float)
     assert state == pytest.approx(ours.states_at(moment(0), "eme2000")[0], abs=1e-8)
+
+
+@pytest.mark.parametrize("kind", ["oem.xml", "ocm.xml"])
+def test_written_xml_has_the_order_of_the_schema(tmp_path, kind):
+    """The other reader writes in that order, and only what the schema has."""
+
+    def outline(text):
+        return [tag.tag.rpartition("}")[2] for tag in ElementTree.fromstring(text).iter()]
+
+    file = tmp_path / f"x.{kind}"
+    write_ephemeris(file, ephemeris_of(flight()), "gcrf")
+    again = NdmIo().to_string(NdmIo().from_path(file), NDMFileFormats.XML)
+    assert outline(file.read_text()) == outline(again)
 
 
 def test_an_ocm_says_the_same_in_kvn_as_in_xml(tmp_path):
