@@ -212,10 +212,10 @@ def _least(path: Target, sets: Catalog) -> Catalog:
 
 
 def _refitted_at(path: Target, one_set: Catalog, epochs_us: Array) -> Catalog:
-    """A set, and its like at other epochs."""
+    """A set, and its like at other epochs, each with its own drag."""
     (states,) = states_of(one_set, epochs_us)
     starts = _starts(epochs_us, states, one_set.bstar[0])
-    return _joined(one_set, _refined(path, starts, with_drag=one_set.bstar[0] != 0))
+    return _joined(one_set, _refined(path, starts, with_drag=True))
 
 
 def _of_any_epoch(path: Target, one_set: Catalog, epoch_count: int) -> Catalog:
