@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from screener.objects.ephemeris import Ephemeris
     from screener.orbits.burns import Burn
     from screener.orbits.fit import fit
+    from screener.orbits.fit_elements import fit_elements
     from screener.orbits.flown_files import load_ephemeris, screen
     from screener.orbits.orbit import Orbit
     from screener.orbits.passes import passes
@@ -51,6 +52,7 @@ __all__ = [
     "catalog",
     "census",
     "fit",
+    "fit_elements",
     "history",
     "launch",
     "load",
@@ -83,6 +85,7 @@ _HOMES = {
     "catalog": "screening.listing",
     "census": "studies.census",
     "fit": "orbits.fit",
+    "fit_elements": "orbits.fit_elements",
     "history": "nightly.questions",
     "launch": "studies.launch.launch",
     "load": "sources.load",

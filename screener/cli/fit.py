@@ -78,7 +78,13 @@ def _say_summary(found: "Fit", prediction: _Prediction) -> None:
 
 
 def command(
-    file: Annotated[str, Argument(metavar="FILE", help="Observations: CSV, CCSDS TDM or SP3.")],
+    file: Annotated[
+        str,
+        Argument(
+            metavar="FILE",
+            help="Observations: CSV, CCSDS TDM or SP3. For an element set, also an ephemeris.",
+        ),
+    ],
     name: Annotated[
         str | None, Option("--object", "--id", metavar="ID", help="Which of the file's objects.")
     ] = None,
@@ -98,7 +104,8 @@ def command(
     output: Annotated[
         list[Path] | None,
         options.output(
-            "states (.csv, .json, .parquet, .oem, .ocm) or residuals (.svg, .residuals.csv)"
+            "states (.csv, .json, .parquet, .oem, .ocm), residuals (.svg, .residuals.csv) "
+            "or an element set (.tle, .omm.json)"
         ),
     ] = None,
     method: Annotated[
@@ -131,12 +138,14 @@ def command(
     from screener.basics import frames
     from screener.basics.errors import check_range
     from screener.basics.time import HOUR_US, to_us
+    from screener.cli.fitted_sets import SET_KINDS, set_without_orbit, write_sets
     from screener.cli.output import Outputs
     from screener.formats.text.files import EPHEMERIS_KINDS
     from screener.orbits.orbit import MOST_DAYS
     from screener.screening.batches import time_grid
 
-    outputs = Outputs(output, [*EPHEMERIS_KINDS, "svg", "residuals.csv"], [file, stations, initial])
+    kinds = [*EPHEMERIS_KINDS, *SET_KINDS, "svg", "residuals.csv"]
+    outputs = Outputs(output, kinds, [file, stations, initial])
     frame = frames.frame_named(frame)
     check_range("predict_hours", predict_hours, 0, 24 * MOST_DAYS)
     start: str | screener.Orbit | None = initial
@@ -144,6 +153,10 @@ def command(
         if initial or not epoch:
             raise screener.InputError("--state needs --epoch, and replaces --initial")
         start = screener.Orbit(epoch, options.numbers(state, "--state", 6), frame=frame)
+    element_fit = set_without_orbit(file, outputs, name, until, frame)
+    if element_fit and outputs.are_all(*SET_KINDS):
+        write_sets(outputs, element_fit)
+        return
     found = screener.fit(
         file,
         object=name,
@@ -162,3 +175,9 @@ def command(
     prediction = _predict(found.orbit, time_grid(start_us, end_us, step_s), frame)
     _write(outputs, found, prediction)
     _say_summary(found, prediction)
+    if outputs.of_kind(*SET_KINDS):
+        start_time = prediction.times_us[0].astype("M8[us]")
+        write_sets(
+            outputs,
+            element_fit or screener.fit_elements(found.orbit, start_time, hours=predict_hours),
+        )

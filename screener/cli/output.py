@@ -47,6 +47,9 @@ class Outputs:
     def of_kind(self, *kinds: str) -> list[Path]:
         return [path for path, kind in self._kind_of_path.items() if kind in kinds]
 
+    def are_all(self, *kinds: str) -> bool:
+        return all(kind in kinds for kind in self._kind_of_path.values())
+
     @contextmanager
     def batches(self) -> Iterator[Callable[[Table], None]]:
         """A function that adds rows to every table file, or to the pipe; never to the terminal."""

@@ -43,7 +43,8 @@ _EPOCHS = 96
 _MOST_STATES_PER_TRY = 30_000  # fewer epochs are tried on a long path
 _DAYS_BEFORE = 7
 _DAYS_AFTER = 1
-_WIDE_SEARCH_FACTOR = 6
+_WIDE_SEARCH_FACTOR = 5
+_NEAR_US = DAY_US // 4
 _ZOOMS = 3
 _ZOOM_STEPS = np.linspace(-1, 1, 12)
 
@@ -208,7 +209,7 @@ def _in_tle_digits(path: Target, sets: Catalog) -> Catalog:
 
 
 def _least(path: Target, sets: Catalog) -> Catalog:
-    return sets.take(_rms_km(path.misses_km(sets)).argmin(keepdims=True))
+    return sets.take(_rms_km(path.misses_km(sets)).argmin(axis=0, keepdims=True))
 
 
 def _refitted_at(path: Target, one_set: Catalog, epochs_us: Array) -> Catalog:
@@ -225,13 +226,20 @@ def _of_any_epoch(path: Target, one_set: Catalog, epoch_count: int) -> Catalog:
     """
     first_us = path.times_us[0] - _DAYS_BEFORE * DAY_US
     last_us = path.times_us[-1] + _DAYS_AFTER * DAY_US
-    epochs_us = np.linspace(first_us, last_us, _WIDE_SEARCH_FACTOR * epoch_count).astype(np.int64)
+    wide_count = _WIDE_SEARCH_FACTOR * epoch_count
+    epochs_us = np.linspace(first_us, last_us, wide_count).astype(np.int64)
     sets = _refitted_at(path, one_set, epochs_us)
     for _ in range(_ZOOMS):
         best = _least(path, sets)
         step_us = epochs_us[1] - epochs_us[0]
         epochs_us = as_us(best.epoch) + (step_us * _ZOOM_STEPS).astype(np.int64)
         sets = _joined(sets, _refitted_at(path, best, epochs_us))
+
+    # Among many epochs close to the best, some have angles that lose little by rounding.
+    best = _least(path, sets)
+    if _worst_km(path, best)[0] < SGP4_MADE_KM and not _has_close_tle(path, sets):
+        near_us = np.linspace(-_NEAR_US, _NEAR_US, wide_count).astype(np.int64)
+        sets = _joined(sets, _refitted_at(path, best, as_us(best.epoch) + near_us))
     return sets
 
 
