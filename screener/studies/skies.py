@@ -29,7 +29,12 @@ def _days_kept(archive: Catalog) -> Array:
     day = as_us(archive.epoch) // DAY_US
     is_first_of_day = (np.diff(day, prepend=-1) != 0) | (np.diff(archive.norad, prepend=-1) != 0)
     days, counts = np.unique(day[is_first_of_day], return_counts=True)
-    return np.asarray(days[counts >= _LEAST_SHARE_OF_A_DAY * counts.max()])
+    is_kept = counts >= _LEAST_SHARE_OF_A_DAY * counts.max()
+    days = days[is_kept]
+    counts = counts[is_kept]
+    # The first catalog's older sets make a busy day too, but most of its sets lie after that.
+    is_lead_in = len(days) > 1 and days[1] == days[0] + 1 and counts[1] > counts[0]
+    return np.asarray(days[1:] if is_lead_in else days)
 
 
 def dates_us(archive: Catalog, start_us: int | None, every_days: int | None) -> list[int]:

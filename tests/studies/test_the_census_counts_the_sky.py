@@ -141,6 +141,13 @@ def test_an_archive_is_counted_on_the_dates_that_it_covers():
         screener.census(archive(), "2026-02-20")
 
 
+def test_the_older_sets_of_the_first_catalog_make_no_date():
+    sky = gas_of(100)
+    first = sky.assign(epoch=sky.epoch - (sky.norad % 3 == 0) * DAY)
+    census = screener.census(first + sky.assign(epoch=sky.epoch + DAY), hours=1)
+    assert ((census.totals.time - START) / DAY).tolist() == [0, 1]
+
+
 def test_the_command_writes_each_file_with_a_recipe_that_repeats_it(tmp_path):
     kinds = ("csv", "types.csv", "owners.json", "totals.csv", "svg", "html")
     outputs = [f"--output={tmp_path}/census.{kind}" for kind in kinds]
