@@ -12,6 +12,7 @@ from host import host
 from inbox import inbox
 from liftoff import launch
 from own_paths import ephemerides
+from precise_orbits import covariances, orbits
 from reach import reach
 from search import gpu, scaling, stages
 from starlink_folder import starlink
@@ -37,6 +38,8 @@ BENCHMARKS = {
         starlink,
         nightly,
         inbox,
+        orbits,
+        covariances,
         gpu,
     )
 }

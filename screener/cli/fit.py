@@ -12,7 +12,7 @@ from screener.cli import options
 if TYPE_CHECKING:
     from screener.basics.table import Array
     from screener.cli.output import Outputs
-    from screener.orbits.fit import Fit
+    from screener.orbits.findings import Fit
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,19 @@ def _choices(solve: str | None) -> list[str] | None:
     if solve is None:
         return None
     return [word.strip() for word in solve.split(",") if word != "none"]
+
+
+def _burn(text: str) -> "screener.Burn":
+    """From TIME, TIME,R,T,N or TIME,R,T,N,SECONDS."""
+    time, *parts = text.split(",")
+    if len(parts) not in (0, 3, 4):
+        raise screener.InputError(
+            f"--burn {text!r}: give TIME, or TIME,R,T,N in m/s, and then any length in seconds"
+        )
+    if not parts:
+        return screener.Burn(time)
+    numbers = options.numbers(",".join(parts), "--burn", len(parts))
+    return screener.Burn(time, numbers[:3], duration_s=sum(numbers[3:]))
 
 
 def _predict(orbit: "screener.Orbit", times: "Array", frame: str) -> _Prediction:
@@ -67,7 +80,8 @@ def _write(outputs: "Outputs", found: "Fit", prediction: _Prediction) -> None:
 def _say_summary(found: "Fit", prediction: _Prediction) -> None:
     from screener.cli.terminal import say, table_text
 
-    for table in (found.summary, found.parameters):
+    say(f"force model: {found.orbit.model}")
+    for table in (found.summary, found.rejected, found.parameters, found.burns):
         if len(table):
             for line in table_text(table).split("\n"):
                 say(line)
@@ -128,6 +142,15 @@ def command(
     state: options.State = None,
     epoch: options.Epoch = None,
     gravity: options.Gravity = None,
+    burn: Annotated[
+        list[str] | None,
+        Option(
+            metavar="TIME[,R,T,N[,SECONDS]]",
+            help="A past or planned burn: its start, its m/s and its length. May be repeated.",
+        ),
+    ] = None,
+    model: options.Model = "auto",
+    space_weather: options.SpaceWeather = None,
 ) -> None:
     """Fit and predict an orbit, with covariance, from tracking data.
 
@@ -167,6 +190,9 @@ def command(
         solve=_choices(solve),
         process_noise_m2_s3=process_noise_m2_s3,
         gravity=gravity,
+        burns=[_burn(text) for text in burn or ()],
+        model=model,
+        space_weather=space_weather,
         frame=frame,
     )
 

@@ -46,7 +46,14 @@ State = Annotated[
 Epoch = Annotated[str | None, Option(metavar="TIME", help="The time of a given state.")]
 Gravity = Annotated[
     Path | None,
-    Option(metavar="FILE", help="An ICGEM gravity field, in place of the built-in one."),
+    Option(metavar="FILE", help="An ICGEM gravity field, for the rough force model."),
+]
+Model = Annotated[
+    str, Option(metavar="auto|precise|rough", help="The forces. Default: the best installed.")
+]
+SpaceWeather = Annotated[
+    str | None,
+    Option(metavar="FILE|celestrak", help="Newer space weather: a file, or a download."),
 ]
 Backend = Annotated[str, Option(metavar="auto|cuda|cpu|reference", help="What does the work.")]
 Threads = Annotated[int | None, Option(help="CPU threads. Default: one per core.")]

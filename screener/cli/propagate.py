@@ -39,6 +39,8 @@ def command(
     ] = 0,
     radiation_m2_kg: Annotated[float, Option(help="The same for radiation pressure.")] = 0,
     gravity: options.Gravity = None,
+    model: options.Model = "auto",
+    space_weather: options.SpaceWeather = None,
     backend: options.Backend = "auto",
     threads: options.Threads = None,
     strict: options.Strict = False,
@@ -96,7 +98,10 @@ def command(
             drag_m2_kg=drag_m2_kg,
             radiation_m2_kg=radiation_m2_kg,
             gravity=gravity,
+            model=model,
+            space_weather=space_weather,
         )
+        say(f"force model: {orbit.model}")
         window = choose_window(Catalog({}), start or epoch, hours, days)
         batches = batch_orbit(orbit, window, step_s, method)
     if outputs.of_kind(*EPHEMERIS_KINDS) and batches.object_count > 1:

@@ -1,28 +1,30 @@
 """`screener.fit`: an orbit and its covariance from tracking data."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from screener.basics.display import Shown
-from screener.basics.errors import InputError, check_range
-from screener.basics.table import Array, Table, texts
-from screener.basics.time import SECOND_US, TimeLike, as_us, to_us
+from screener.basics.errors import InputError, ScreenerError, check_range
+from screener.basics.table import Array, Table
+from screener.basics.time import TimeLike, as_us, iso, to_us
 from screener.basics.words import counted
 from screener.formats.tables.who import select
 from screener.formats.text.documents import PathLike
-from screener.formats.tracking.kinds import KINDS
+from screener.formats.tracking.kinds import X
 from screener.formats.tracking.observations import read_stations, read_tracking
-from screener.orbits.estimate import Estimate
+from screener.orbits.burns import Burn
+from screener.orbits.editing import flaws_of
+from screener.orbits.findings import Fit, findings
 from screener.orbits.first_guess import first_guess
-from screener.orbits.flight import Belief, Noise
+from screener.orbits.flight import Belief, Push, utc_us_after
 from screener.orbits.forces import SIZE
-from screener.orbits.models import choose_physics
+from screener.orbits.models import Physics, choose_physics
 from screener.orbits.observations import Observations
 from screener.orbits.orbit import FittedOrbit, Orbit
-from screener.orbits.solve import solve_problem
+from screener.orbits.problem import DivergenceError, Problem
+from screener.orbits.solve import Settings, Solution, solve_problem
 from screener.orbits.unknowns import (
     Unknown,
     check_choices,
@@ -37,20 +39,36 @@ from screener.sources.load import as_catalog
 
 _FEWEST_NUMBERS = 7  # one more than a state has
 _M2_PER_KM2 = 1e6
+_START_SHARES = (0, 0.5, 0.2)  # how far into a log of positions to look for a start, in turn
 
 
-@dataclass(frozen=True, repr=False)
-class Fit(Shown):
-    orbit: Orbit
-    parameters: Table  # name, value, sigma
-    residuals: Table  # time, station, kind, residual, sigma, used
-    summary: Table  # kind, count, rejected, rms
+@dataclass(frozen=True)
+class _Task:
+    """All of a problem but its start."""
 
-    def _preview(self) -> tuple[list[str], Table]:
-        found = [
-            f"{row['name']}: {row['value']:.4g} +/- {row['sigma']:.2g}" for row in self.parameters
-        ]
-        return [f"Fit of {counted(len(self.residuals), 'observation')}", *found], self.summary
+    tracking: Table
+    stations: Table | None
+    sound: Array
+    physics: Physics
+    unknowns: Sequence[Unknown]
+    burns: Sequence[Burn]
+
+    def posed(self, epoch_us: int, state: Array) -> Problem:
+        """Time zero is that of the state (6,), in GCRF. Burns outside the data are left out."""
+        seen = Observations.from_tracking(self.tracking, self.stations, epoch_us)
+        pushes = [burn.push_to_fit(epoch_us) for burn in self.burns]
+        inside = [push for push in pushes if _is_inside(push, seen)]
+        first_s = min(seen.time_s[0], 0, *(push.start_s for push in inside))
+        last_s = max(seen.time_s[-1], 0, *(push.end_s for push in inside))
+        forces = self.physics.over(epoch_us, first_s, last_s)
+        problem = pose_problem(forces, seen, self.sound, state, self.unknowns)
+        for push in inside:
+            problem = problem.with_burn(push)
+        return problem
+
+
+def _is_inside(push: Push, seen: Observations) -> bool:
+    return bool(push.end_s >= seen.time_s[0] and push.start_s < seen.time_s[-1])
 
 
 def _check_method(method: str, process_noise_m2_s3: float) -> None:
@@ -59,10 +77,12 @@ def _check_method(method: str, process_noise_m2_s3: float) -> None:
         raise InputError("the method is batch or filter, and only the filter takes process noise")
 
 
-def _check_enough(file: PathLike, tracking: Table) -> None:
-    if len(tracking) < _FEWEST_NUMBERS or tracking.time[0] == tracking.time[-1]:
+def _check_enough(file: PathLike, times: Array, flaws: Sequence[str] = ()) -> None:
+    """`times` are those of the usable numbers, and `flaws` say why others are not."""
+    if len(times) < _FEWEST_NUMBERS or times[0] == times[-1]:
+        lost = f" (the rest: {', '.join(sorted(set(flaws)))})" if len(flaws) else ""
         raise InputError(
-            f"{file}: too few data: {counted(len(tracking), 'number')}; "
+            f"{file}: too few data: {counted(len(times), 'number')}{lost}; "
             "an orbit needs seven or more, at two times"
         )
 
@@ -81,44 +101,46 @@ def _initial_state(initial: Any, name: str, time: np.datetime64) -> Array:
     return np.concatenate([states.position_km[0, 0], states.velocity_km_s[0, 0]])
 
 
-def _parameter_table(unknowns: Sequence[Unknown], estimate: Estimate) -> Table:
-    places = [unknown.place for unknown in unknowns]
-    return Table(
-        {
-            "name": texts([unknown.name for unknown in unknowns]),
-            "value": estimate.parameters[places],
-            "sigma": np.sqrt(estimate.covariance.diagonal()[places]),
-        }
-    )
+def _guesses(usable: Observations, first_us: int) -> Iterator[tuple[int, Array]]:
+    """Times and GCRF states to start from. A receiver's first fixes may be its worst."""
+    for share in _START_SHARES if (usable.kind >= X).all() else [0]:
+        from_s = usable.time_s[int(share * len(usable))]
+        try:
+            guess_s, state = first_guess(usable.take(usable.time_s >= from_s))
+        except InputError:
+            if not share:
+                raise
+            continue
+        yield int(utc_us_after(first_us, np.array([guess_s]))[0]), state
 
 
-def _residual_table(seen: Observations, estimate: Estimate) -> Table:
-    return Table(
-        {
-            "time": seen.time,
-            "station": seen.station,
-            "kind": texts(KINDS)[seen.kind],
-            "residual": estimate.residuals,
-            "sigma": seen.sigma,
-            "used": estimate.used,
-        }
-    )
+def _first_solution(
+    task: _Task, starts: Iterable[tuple[int, Array]], settings: Settings
+) -> Solution:
+    """From the first start that leads to an orbit."""
+    failures = []
+    for epoch_us, state in starts:
+        try:
+            return solve_problem(task.posed(epoch_us, state), settings)
+        except DivergenceError as error:
+            failures.append(error)
+    raise failures[0]
 
 
-def _summary_table(seen: Observations, estimate: Estimate) -> Table:
-    """A row for each kind of observation. Its rms leaves out the rejected ones."""
-    kinds, group, count = np.unique(seen.kind, return_inverse=True, return_counts=True)
-    used_group = group[estimate.used]
-    used_count = np.bincount(used_group, minlength=len(kinds))
-    squares = np.bincount(used_group, estimate.residuals[estimate.used] ** 2, minlength=len(kinds))
-    return Table(
-        {
-            "kind": texts(KINDS)[kinds],
-            "count": count,
-            "rejected": count - used_count,
-            "rms": np.sqrt(squares / used_count.clip(min=1)),
-        }
-    )
+def _burns_outside(burns: Sequence[Burn], problem: Problem) -> list[Push]:
+    """Those that the orbit flies as they are given."""
+    outside = []
+    for burn in burns:
+        push = burn.push_to_fit(problem.forces.epoch_us)
+        if _is_inside(push, problem.seen):
+            continue
+        if not push.dv_km_s.any():
+            time = iso(np.datetime64(to_us(burn.time), "us"))
+            raise ScreenerError(
+                f"the burn at {time} is unobservable, being outside the data; give its size"
+            )
+        outside.append(push)
+    return outside
 
 
 def fit(
@@ -133,47 +155,54 @@ def fit(
     process_noise_m2_s3: float = 0.0,
     gravity: PathLike | None = None,
     frame: str = "teme",
+    burns: Sequence[Burn] = (),
+    model: str = "auto",
+    space_weather: PathLike | None = None,
 ) -> Fit:
     """Fit tracking data up to `until` by `batch` least squares or the sequential `filter`.
 
     `initial` is an Orbit or an element set; without it the first positions give the start.
     `solve` names what to estimate beside the state; by default drag and radiation, and the biases
     if the stations list any. `frame` is that of positions in a CSV file that names none.
+    `burns` among the data are refined, and later ones are flown; others are detected in positions.
+    `model` and `space_weather` are as for an Orbit.
     """
     _check_method(method, process_noise_m2_s3)
     check_choices(solve or ())
-    noise_km2_s3 = process_noise_m2_s3 / _M2_PER_KM2
+    physics = choose_physics(model, gravity, space_weather)
 
     wanted = None if object is None else str(object)
     name, tracking = read_tracking(file, wanted, frame)
     if until is not None:
         tracking = tracking.take(as_us(tracking.time) <= to_us(until))
-    _check_enough(file, tracking)
+    _check_enough(file, tracking.time)
     station_table = None if stations is None else read_stations(stations)
+    first_us = int(as_us(tracking.time[0]))
+    seen = Observations.from_tracking(tracking, station_table, first_us)
+    flaws = flaws_of(seen)
+    sound = flaws == ""
+    _check_enough(file, seen.time[sound], flaws[~sound].tolist())
 
-    # Time zero of the fit is the time of its first state.
-    epoch_us = int(as_us(tracking.time[0]))
-    seen = Observations.from_tracking(tracking, station_table, epoch_us)
+    starts: Iterable[tuple[int, Array]]
     if initial is None:
-        guess_s, state = first_guess(seen)
-        epoch_us += round(guess_s * SECOND_US)
-        seen = Observations.from_tracking(tracking, station_table, epoch_us)
+        starts = _guesses(seen.take(sound), first_us)
     else:
-        state = _initial_state(initial, name, tracking.time[0])
+        starts = [(first_us, _initial_state(initial, name, tracking.time[0]))]
+    unknowns = list_unknowns(default_choices(station_table) if solve is None else solve, seen)
+    task = _Task(tracking, station_table, sound, physics, unknowns, burns)
+    has_sigmas = bool((tracking.kind < X).any() or np.isfinite(tracking.sigma).any())
+    settings = Settings(method, process_noise_m2_s3 / _M2_PER_KM2, physics.is_precise, has_sigmas)
+    solution = _first_solution(task, starts, settings)
 
-    choices = default_choices(station_table) if solve is None else solve
-    unknowns = list_unknowns(choices, seen)
-    physics = choose_physics("auto", gravity)
-    forces = physics.over(epoch_us, seen.time_s[0], max(seen.time_s[-1], 0))
-    problem = pose_problem(forces, seen, state, unknowns)
-    problem, estimate = solve_problem(problem, method, noise_km2_s3)
-    check_observable(estimate, unknowns, asked_for=solve or ())
-    warn_of_implausible(problem, estimate, unknowns)
-
-    anchor = Belief(estimate.time_s, estimate.parameters[:SIZE], estimate.covariance[:SIZE, :SIZE])
-    return Fit(
-        orbit=FittedOrbit(name, physics, epoch_us, [anchor], [], Noise.white(noise_km2_s3)),
-        parameters=_parameter_table(unknowns, estimate),
-        residuals=_residual_table(problem.seen, estimate),
-        summary=_summary_table(problem.seen, estimate),
-    )
+    problem = solution.problem
+    path = solution.path
+    check_observable(path.anchors[-1], unknowns, asked_for=solve or ())
+    warn_of_implausible(problem, path.anchors[-1], unknowns)
+    physics.warn_if_past_weather(path.anchors[-1].parameters, int(as_us(seen.time[-1])))
+    anchors = [
+        Belief(anchor.time_s, anchor.parameters[:SIZE], anchor.covariance[:SIZE, :SIZE])
+        for anchor in path.anchors
+    ]
+    pushes = [*solution.burns, *_burns_outside(burns, problem)]
+    orbit = FittedOrbit(name, physics, problem.forces.epoch_us, anchors, pushes, path.noise)
+    return findings(orbit, solution, unknowns, pushes)

@@ -51,10 +51,16 @@ class Push:
     duration_s: float
     dv_km_s: Array  # (3,)
     in_rtn: bool = True  # along axes that turn with the orbit; else in GCRF
+    sigma_km_s: float = 0.0  # on each axis
+    is_detected: bool = False  # from the data, so that its time is uncertain too
 
     @property
     def end_s(self) -> float:
         return self.start_s + self.duration_s
+
+    @property
+    def middle_s(self) -> float:
+        return self.start_s + self.duration_s / 2
 
     def dv_gcrf_km_s(self, states: Array) -> Array:
         return np.asarray(self.dv_km_s @ rtn_axes(states)) if self.in_rtn else self.dv_km_s
@@ -73,6 +79,12 @@ class Noise:
     def white(cls, density_km2_s3: float) -> "Noise":
         """The same white acceleration on each axis."""
         return cls(np.repeat([density_km2_s3, 0.0], 3))
+
+    def of_free(self, free: Array) -> "Noise":
+        """Without the wandering of drag or sunlight, where a mask of parameters holds it fixed."""
+        rates = self.rates.copy()
+        rates[3:5] *= free[[DRAG, RADIATION]]
+        return Noise(rates)
 
 
 class ForceModel(Protocol):
@@ -197,6 +209,10 @@ def carry_forward(
 ) -> tuple[Array, Array]:
     """GCRF states (n, 6), and the covariances (n, k, k) of all the parameters, at some times."""
     grid_s = np.union1d(times_s, [start.time_s])
+    doubted = [
+        push for push in pushes if push.sigma_km_s and grid_s[0] <= push.middle_s < grid_s[-1]
+    ]
+    grid_s = np.union1d(grid_s, [push.middle_s for push in doubted])
     if noise.rates.any():
         count = int((grid_s[-1] - grid_s[0]) / _NOISE_STEP_S) + _FEWEST_NOISE_SAMPLES
         count = min(count, _MOST_NOISE_SAMPLES)
@@ -210,5 +226,9 @@ def carry_forward(
         gathered = running_integral(grid_s, kicks * noise.rates @ kicks.mT, start.time_s)
         direction = np.sign(times_s - start.time_s)  # doubt grows into the past as into the future
         at_start[:, :SIZE, :SIZE] += gathered[wanted] * direction[:, None, None]
+    for push in doubted:
+        kick = np.linalg.inv(partials[np.searchsorted(grid_s, push.middle_s), :, :6])[:, 3:]
+        is_passed = (times_s > push.middle_s) != (start.time_s > push.middle_s)
+        at_start[is_passed, :6, :6] += push.sigma_km_s**2 * kick @ kick.T
     transitions = transitions_of(partials[wanted], len(start.covariance))
     return states[wanted], carry(transitions, at_start)

@@ -50,7 +50,8 @@ class Orbit:
 
     `drag_m2_kg` and `radiation_m2_kg` are each a coefficient times area over mass.
     `model` is `precise`, `rough`, or `auto` for the best one installed. `gravity` is an ICGEM file
-    for the rough one. With `process_noise`, the covariance grows by the doubt of the forces too.
+    for the rough one, and `space_weather` a file, or `celestrak` to download, for the precise one.
+    With `process_noise`, the covariance grows by the doubt of the forces too.
     """
 
     def __init__(
@@ -68,6 +69,7 @@ class Orbit:
         burns: Sequence[Burn] = (),
         model: str = "auto",
         process_noise: bool = False,
+        space_weather: PathLike | None = None,
     ) -> None:
         state = np.asarray(state, float)
         self._epoch_us = to_us(epoch)
@@ -91,7 +93,7 @@ class Orbit:
 
         self.norad = norad
         self.name = name
-        self._physics = choose_physics(model, gravity)
+        self._physics = choose_physics(model, gravity, space_weather)
         self._pushes = [burn.push(self._epoch_us) for burn in burns]
         # Each time is reached from the last of these before it, or else from the first.
         self._anchors = [Belief(0, parameters, full_covariance)]
@@ -142,6 +144,7 @@ class Orbit:
             )
             covariances[rows] = full[:, :6, :6]
         times_us = utc_us_after(self._epoch_us, times_s)
+        self._physics.warn_if_past_weather(self._anchors[-1].parameters, int(times_us.max()))
         to_frame = frames.transform(times_us, "gcrf", frames.frame_named(frame))
         return frames.apply(to_frame, states), frames.carry(to_frame, covariances)
 

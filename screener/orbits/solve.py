@@ -1,16 +1,23 @@
-"""From a rough guess to an estimate: a growing arc, honest sigmas, and the filter's start."""
+"""From a rough guess to a solution: a growing arc, burns, honest noise, and the filter's start."""
 
-import logging
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtrc
 
 from screener.basics.frames import length
+from screener.basics.table import Array
+from screener.basics.time import iso
 from screener.formats.tracking.kinds import X
-from screener.orbits.estimate import DivergenceError, Estimate, Problem, batch, sequential
+from screener.orbits.detection import first_burn
+from screener.orbits.estimate import batch
 from screener.orbits.first_guess import seconds_per_radian
-from screener.orbits.flight import Belief, ReentryError
+from screener.orbits.flight import Belief, Noise, Push, ReentryError
+from screener.orbits.kalman import sequential
+from screener.orbits.noise import usual_noise
+from screener.orbits.problem import DivergenceError, Estimate, Problem, fly, trial_at
+from screener.orbits.smoother import Smoothed, smooth
+from screener.orbits.unknowns import within_bounds
 
 _FIRST_ARC_RAD = 0.5
 _ARC_GROWTH = 4
@@ -18,69 +25,151 @@ _FEWEST_IN_ARC = 12
 _FILTER_READY_KM2 = 1  # the variance of position from which the filter can take over
 _FILTER_DISTRUST = 30
 
+_WATCH_FROM_RAD = 1.5  # a shorter arc predicts too little to show a burn
+_MOST_DETECTED = 12
+_LEAST_BURN_SIGMAS = 8  # beside the noise of the forces
+
 _BEYOND_CHANCE = 1e-3
 _MOST_MISFIT = 10
 _MOST_POSITION_MISFIT_KM = 10
+_MOST_REJECTED_SHARE = 0.4
 
-log = logging.getLogger("screener")
+
+@dataclass(frozen=True)
+class Settings:
+    method: str  # "batch" or "filter"
+    noise_km2_s3: float  # white, for the filter
+    is_precise: bool  # the force model
+    has_sigmas: bool  # else the observations' sigmas are only defaults
 
 
-def _fit_growing_arc(problem: Problem, *, only_to_start_filter: bool) -> Estimate:
+@dataclass(frozen=True)
+class Solution:
+    problem: Problem  # with the burns that were detected, and the sigmas that the data bear out
+    path: Smoothed
+    widened_by: float  # the factor on those sigmas, if they were too small beyond chance; else 1
+
+    @property
+    def burns(self) -> list[Push]:
+        """As they were found, each with the largest of its three sigmas."""
+        last = self.path.anchors[-1]
+        sigmas = np.sqrt(last.covariance.diagonal())
+        return [
+            replace(burn, sigma_km_s=sigmas[self.problem.places_of_burn(index)[:3]].max())
+            for index, burn in enumerate(self.problem.burns_at(last.parameters))
+        ]
+
+
+def _fit_growing_arc(
+    problem: Problem, *, may_detect: bool = False, only_to_start_filter: bool = False
+) -> tuple[Problem, Estimate]:
     """Batch fits to ever more of the data around time zero, so that each starts near its answer.
 
-    With `only_to_start_filter`, it stops as soon as the position is roughly known.
+    The problem comes back with any burns that were detected on the way. With
+    `only_to_start_filter`, it stops as soon as the position is roughly known.
     """
-    total = len(problem.seen)
+    from_zero_s = np.abs(problem.seen.time_s)
+    total = problem.sound.sum()
     parameters = problem.prior
-    span_s = _FIRST_ARC_RAD * seconds_per_radian(length(parameters[:3]))
-    fitted = 0
-    while fitted < total:
-        in_arc = np.abs(problem.seen.time_s) <= span_s
+    radian_s = seconds_per_radian(length(parameters[:3]))
+    span_s = _FIRST_ARC_RAD * radian_s / _ARC_GROWTH
+    fitted = np.zeros(len(from_zero_s), bool)
+    trusted = fitted.copy()
+    while not fitted.all():
         span_s *= _ARC_GROWTH
-        needed = min(max(_FEWEST_IN_ARC, fitted + 1), total)
-        if in_arc.sum() < needed:
+        in_arc = from_zero_s <= span_s
+        needed = min(max(_FEWEST_IN_ARC, problem.sound[fitted].sum() + 1), total)
+        if problem.sound[in_arc].sum() < needed:
             continue
-        estimate = batch(problem.take(in_arc), parameters)
+        part = problem.take(in_arc)
+        trial = trial_at(part, parameters)
+        is_watching = (
+            may_detect and from_zero_s[trusted].max(initial=0) > _WATCH_FROM_RAD * radian_s
+        )
+        if is_watching and (found := first_burn(part, trial, trusted[in_arc])):
+            problem = problem.with_burn(found.burn)
+            parameters = np.concatenate([parameters, problem.prior[len(parameters) :]])
+            may_detect = sum(burn.is_detected for burn in problem.burns) < _MOST_DETECTED
+            span_s = found.until_s
+            in_arc = from_zero_s <= span_s
+            part = problem.take(in_arc)
+            trial = trial_at(part, parameters)
+        estimate = batch(part, trial)
         parameters = estimate.parameters
-        fitted = int(in_arc.sum())
+        fitted = in_arc
+        trusted[in_arc] = estimate.used
         if only_to_start_filter and np.trace(estimate.covariance[:3, :3]) < _FILTER_READY_KM2:
             break
-    return estimate
+    return problem, estimate
 
 
-def _misfit(problem: Problem, estimate: Estimate) -> float:
-    """How many times their sigmas the residuals are, if that is beyond chance; else 1."""
-    chi_square = (estimate.normalised[estimate.used] ** 2).sum()
-    freedom = max(estimate.used.sum() - problem.free.sum(), 1)
+def _misfit(problem: Problem, normalised: Array) -> float:
+    """How many times their sigmas some residuals are, if that is beyond chance; else 1."""
+    chi_square = (normalised**2).sum()
+    freedom = max(len(normalised) - problem.free.sum(), 1)
     if chdtrc(freedom, chi_square) < _BEYOND_CHANCE:
         return float(np.sqrt(chi_square / freedom))
     return 1.0
 
 
-def _check_misfit(problem: Problem, misfit: float) -> None:
+def _check_agreement(problem: Problem, estimate: Estimate) -> None:
     """Positions are judged in kilometres: they may be far more precise than the force model."""
     seen = problem.seen
-    only_positions = (seen.kind >= X).all()
-    limit = _MOST_POSITION_MISFIT_KM / seen.sigma.max() if only_positions else _MOST_MISFIT
-    if misfit > limit:
+    misfit = _misfit(problem, estimate.normalised[estimate.used])
+    if (seen.kind >= X).all():
+        misfit_km = np.sqrt(np.mean(estimate.residuals[estimate.used] ** 2))
+        if misfit > 1 and misfit_km > _MOST_POSITION_MISFIT_KM:
+            raise DivergenceError(
+                f"the fit diverged: the positions contradict each other by {misfit_km:,.0f} km; "
+                "check their --frame and unit and that they are of one object, or name any --burn"
+            )
+    elif misfit > _MOST_MISFIT:
         raise DivergenceError(
-            f"the fit diverged: residuals are {misfit:.0f} times their sigmas; check the stations, "
-            "solve for more, or end before a manoeuvre with --until"
+            f"the fit diverged: residuals are {misfit:.0f} times their sigmas, so the data "
+            "contradict each other; check the stations, solve for more, or name any --burn"
+        )
+    is_rejected = problem.sound & ~estimate.used
+    share = is_rejected.sum() / problem.sound.sum()
+    if share > _MOST_REJECTED_SHARE:
+        times = seen.time[is_rejected]
+        raise DivergenceError(
+            f"the data contradict each other: {share:.0%} of them, from {iso(times[0])} to "
+            f"{iso(times[-1])}, are off the orbit of the rest; check their clock and their object"
         )
 
 
-def _fit_whole_arc(problem: Problem) -> tuple[Problem, Estimate]:
-    """A batch fit of all the data, and the problem with sigmas as wide as the residuals demand."""
-    estimate = _fit_growing_arc(problem, only_to_start_filter=False)
-    misfit = _misfit(problem, estimate)
-    _check_misfit(problem, misfit)
-    if misfit <= 1:
-        return problem, estimate
-    log.warning(
-        f"the residuals are {misfit:.1f} times their sigmas, so the sigmas were widened as much"
-    )
-    widened = replace(problem, seen=replace(problem.seen, sigma=problem.seen.sigma * misfit))
-    return widened, batch(widened, estimate.parameters)
+def _is_real(problem: Problem, index: int, last: Belief) -> bool:
+    """Whether a detected burn stands out from the noise of the forces."""
+    places = problem.places_of_burn(index)[:3]
+    dv_km_s = last.parameters[places]
+    square = dv_km_s @ np.linalg.solve(last.covariance[np.ix_(places, places)], dv_km_s)
+    return bool(square > _LEAST_BURN_SIGMAS**2)
+
+
+def _fit_whole_arc(given: Problem, settings: Settings) -> tuple[Solution, Estimate]:
+    """The smoothed solution, and the batch estimate behind it."""
+    problem, estimate = _fit_growing_arc(given, may_detect=bool((given.seen.kind >= X).all()))
+    while True:
+        _check_agreement(problem, estimate)
+        noise = usual_noise(estimate.parameters, is_precise=settings.is_precise)
+        path = smooth(problem, estimate, noise, has_sigmas=settings.has_sigmas)
+        last = path.anchors[-1]
+        burns = problem.burns_at(last.parameters)
+        detected = range(len(given.burns), len(burns))
+        real = [burns[index] for index in detected if _is_real(problem, index, last)]
+        if len(real) == len(detected):
+            break
+        problem = given
+        for burn in real:
+            problem = problem.with_burn(burn)
+        start = problem.prior.copy()
+        start[: len(given.prior)] = estimate.parameters[: len(given.prior)]
+        estimate = batch(problem, trial_at(problem, start))
+
+    seen = problem.seen
+    is_wider = _misfit(problem, (path.residuals / seen.sigma)[path.used]) > 1
+    problem = replace(problem, seen=replace(seen, sigma=seen.sigma * path.sigma_factor))
+    return Solution(problem, path, path.sigma_factor if is_wider else 1), estimate
 
 
 def _filter_start(problem: Problem, estimate: Estimate) -> Belief:
@@ -98,21 +187,34 @@ def _filter_start(problem: Problem, estimate: Estimate) -> Belief:
     return Belief(estimate.time_s, estimate.parameters, (covariance + covariance.T) / 2)
 
 
-def solve_problem(problem: Problem, method: str, noise_km2_s3: float) -> tuple[Problem, Estimate]:
-    """The problem as it was solved, its sigmas perhaps widened, and the estimate.
+def _filter(problem: Problem, settings: Settings) -> Solution:
+    widened_by = 1.0
+    if settings.noise_km2_s3:
+        # The user's noise may stand for forces with which no batch fits the whole arc.
+        problem, estimate = _fit_growing_arc(problem, only_to_start_filter=True)
+        noise = usual_noise(estimate.parameters, is_precise=settings.is_precise)
+        noise = Noise(noise.rates + Noise.white(settings.noise_km2_s3).rates)
+    else:
+        smoothed, estimate = _fit_whole_arc(problem, settings)
+        problem = smoothed.problem
+        noise = smoothed.path.noise
+        widened_by = smoothed.widened_by
+    last = sequential(problem, _filter_start(problem, estimate), noise.of_free(problem.free))
+    states, _ = fly(problem, estimate.parameters, problem.seen.time_s)
+    bounded = Belief(last.time_s, within_bounds(last), last.covariance)
+    path = Smoothed([bounded], noise, 1.0, last.residuals, last.used, states)
+    return Solution(problem, path, widened_by)
 
-    `method` is "batch" or "filter"; only the filter takes process noise.
-    """
+
+def solve_problem(problem: Problem, settings: Settings) -> Solution:
+    """Raises DivergenceError if no orbit fits."""
     try:
-        if noise_km2_s3:
-            # A batch knows no process noise, and may not fit the whole arc.
-            estimate = _fit_growing_arc(problem, only_to_start_filter=True)
-        else:
-            problem, estimate = _fit_whole_arc(problem)
-        if method == "filter":
-            estimate = sequential(problem, _filter_start(problem, estimate), noise_km2_s3)
+        if settings.method == "filter":
+            return _filter(problem, settings)
+        solution, _ = _fit_whole_arc(problem, settings)
     except (ReentryError, np.linalg.LinAlgError) as error:
         raise DivergenceError(
-            f"the fit diverged ({error}); check the data, or give a better --initial"
+            f"the fit diverged ({error}); check the data, their --frame and their unit, "
+            "or give a better --initial"
         ) from None
-    return problem, estimate
+    return solution

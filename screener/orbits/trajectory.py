@@ -63,7 +63,8 @@ def ephemeris_of_state(
     """The path from `begin` to `end`, on either side of the epoch, with a segment for each burn.
 
     `state` (6,) and `covariance` (6, 6) are in km and km/s in `frame`. A covariance grows by the
-    doubt of the forces too; burns are taken as exact. `source` of the result names the model.
+    doubt of the forces too, and of any burn with a sigma.
+    `source` of the result names the model.
     Raises ReentryError if the path reaches the ground.
     """
     craft = craft or Craft()

@@ -10,10 +10,10 @@ from screener.basics.errors import InputError, ScreenerError
 from screener.basics.frames import length
 from screener.basics.table import Array, Table
 from screener.formats.tracking.kinds import ANGLES, KINDS, RANGE
-from screener.orbits.estimate import Estimate, Problem
-from screener.orbits.flight import ForceModel
+from screener.orbits.flight import Belief, ForceModel
 from screener.orbits.forces import ACCELERATION, ACCELERATION_RATE, DRAG, RADIATION, SIZE
 from screener.orbits.observations import Observations
+from screener.orbits.problem import Problem
 
 log = logging.getLogger("screener")
 
@@ -56,6 +56,7 @@ _CHOICES = ("drag", "radiation", "acceleration", "linear-acceleration", "range-b
 _POSITION_PRIOR_SIGMA_KM = 1e4
 _VELOCITY_PRIOR_SIGMA_KM_S = 10.0
 _TYPICAL_M2_KG = 0.02
+_BOUNDS_M2_KG = (1e-4, 50.0)  # beyond a ball of tungsten, and a scrap of foil
 
 _MOST_POSITION_SIGMA_KM = 100
 _MOST_SHARE_OF_PRIOR_SIGMA = 0.7  # data that leave more have told next to nothing
@@ -96,7 +97,7 @@ def list_unknowns(solve: Collection[str], seen: Observations) -> list[Unknown]:
 
 
 def pose_problem(
-    forces: ForceModel, seen: Observations, state: Array, unknowns: Sequence[Unknown]
+    forces: ForceModel, seen: Observations, sound: Array, state: Array, unknowns: Sequence[Unknown]
 ) -> Problem:
     """The problem of finding the unknowns and the state, from a guess (6,) in GCRF at time zero."""
     bias_masks = [unknown.biased_rows for unknown in unknowns if unknown.biased_rows is not None]
@@ -110,11 +111,29 @@ def pose_problem(
     prior_sigma[3:6] = _VELOCITY_PRIOR_SIGMA_KM_S
     for unknown in unknowns:
         prior_sigma[unknown.place] = unknown.prior_sigma
-    return Problem(forces, seen, bias_applies, prior, prior_sigma)
+    return Problem(forces, seen, sound, bias_applies, prior, prior_sigma)
+
+
+def within_bounds(belief: Belief) -> Array:
+    """The likeliest parameters whose coefficients of drag and sunlight are physical."""
+    places = [place for place in (DRAG, RADIATION) if belief.covariance[place, place] > 0]
+    held: dict[int, float] = {}
+    parameters = belief.parameters.copy()
+    for _ in places:
+        bounded = parameters.clip(*_BOUNDS_M2_KG)
+        held |= {place: bounded[place] for place in places if bounded[place] != parameters[place]}
+        if not held:
+            break
+        rows = list(held)
+        excess = belief.parameters[rows] - list(held.values())
+        pull = np.linalg.solve(belief.covariance[np.ix_(rows, rows)], excess)
+        parameters = belief.parameters - belief.covariance[:, rows] @ pull
+        parameters[rows] = list(held.values())
+    return parameters
 
 
 def check_observable(
-    estimate: Estimate, unknowns: Sequence[Unknown], asked_for: Collection[str]
+    estimate: Belief, unknowns: Sequence[Unknown], asked_for: Collection[str]
 ) -> None:
     """Raise if the data leave the position open, or anything that the user asked for by name."""
     sigma = np.sqrt(estimate.covariance.diagonal())
@@ -136,7 +155,7 @@ def check_observable(
         raise ScreenerError(f"unobservable in these data: {names}; solve for less, or add data")
 
 
-def warn_of_implausible(problem: Problem, estimate: Estimate, unknowns: Sequence[Unknown]) -> None:
+def warn_of_implausible(problem: Problem, estimate: Belief, unknowns: Sequence[Unknown]) -> None:
     moved = np.abs(estimate.parameters - problem.prior)
     for unknown in unknowns:
         if moved[unknown.place] > _MOST_PRIOR_SIGMAS_MOVED * unknown.prior_sigma:

@@ -5,7 +5,7 @@ from functools import singledispatch
 
 from screener.avoidance.plan import Avoidance
 from screener.basics.errors import InputError
-from screener.orbits.fit import Fit
+from screener.orbits.findings import Fit
 from screener.report import plots
 from screener.report.backtest import backtest_plots
 from screener.report.breakup import breakup_plots

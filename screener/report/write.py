@@ -15,7 +15,7 @@ from screener.formats.text.documents import PathLike
 from screener.formats.text.files import EPHEMERIS_KINDS, output_kind, write_text
 from screener.objects.catalog import Catalog
 from screener.objects.ephemeris import Ephemeris
-from screener.orbits.fit import Fit
+from screener.orbits.findings import Fit
 from screener.report import results
 from screener.report.backtest import backtest_page
 from screener.report.census import LISTS, census_page

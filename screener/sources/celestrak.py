@@ -1,8 +1,8 @@
-"""CelesTrak: GP and SupGP element sets, and the SATCAT."""
+"""CelesTrak: GP and SupGP element sets, the SATCAT, and space weather."""
 
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from http import HTTPStatus
@@ -28,6 +28,7 @@ from screener.sources.cache import (
 PROVIDER = Provider("celestrak", most_errors=20, most_bytes=90e6)
 INTERVAL_S = 2 * HOUR_S
 SATCAT_INTERVAL_S = 12 * HOUR_S
+WEATHER_INTERVAL_S = 3 * HOUR_S
 EVERYTHING = (
     "active",
     "analyst",
@@ -107,8 +108,20 @@ def _everything(*, offline: bool) -> list[Document]:
     return answers
 
 
+def space_weather(check: Callable[[str, bytes], None]) -> Document:
+    """The last five years and the forecasts. `check` raises FetchError for an unfit answer."""
+    address = f"{_base_address()}/SpaceData/SW-Last5Years.csv"
+    download = partial(_download, address)
+    request = Request(PROVIDER, address, "space weather", WEATHER_INTERVAL_S, download, check=check)
+    return cached(request, offline=False)
+
+
+def _base_address() -> str:
+    return os.environ.get("SCREENER_CELESTRAK_URL", "https://celestrak.org").rstrip("/")
+
+
 def _request(query: str) -> Request:
-    base = os.environ.get("SCREENER_CELESTRAK_URL", "https://celestrak.org").rstrip("/")
+    base = _base_address()
     if query.lower() == "satcat":
         address = f"{base}/pub/satcat.csv"
         interval_s = SATCAT_INTERVAL_S
