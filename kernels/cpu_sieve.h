@@ -11,7 +11,11 @@
 
 namespace screener {
 
+#if defined(__AVX512BW__)
+constexpr int kSieveLanes = 32;
+#else
 constexpr int kSieveLanes = 16;
+#endif
 
 // A chord in grains, indexed by SweepField. The numbers wrap round, which leaves the differences
 // between near chords exact.
@@ -21,7 +25,7 @@ struct alignas(16) CoarseChord {
 
 // Coarse chords field by field, one to a lane.
 struct CoarseBlock {
-  alignas(32) int16_t field[kChordFields + 1][kSieveLanes];
+  alignas(2 * kSieveLanes) int16_t field[kChordFields + 1][kSieveLanes];
 };
 
 // A sweep's chord in whole grains, before they wrap. One that is too large or too far for that
@@ -59,9 +63,17 @@ INLINE uint16_t high_product(uint16_t a, uint16_t b) { return uint16_t((uint32_t
 
 INLINE int16_t size_of(int16_t x) { return int16_t(std::abs(x)); }
 
+// How far a chord stays from the origin along one axis.
+INLINE uint16_t gap(int16_t middle, int16_t half) {
+  const uint16_t extent = size_of(half);
+  return std::max<uint16_t>(size_of(middle), extent) - extent;
+}
+
 // Sets bit i where flags[i] is -1, and not where it is 0.
 INLINE unsigned bits_of(const int16_t (&flags)[kSieveLanes]) {
-#if defined(__SSE2__)
+#if defined(__AVX512BW__)
+  return _mm512_movepi16_mask(_mm512_loadu_si512(flags));
+#elif defined(__SSE2__)
   const __m128i* halves = reinterpret_cast<const __m128i*>(flags);
   return _mm_movemask_epi8(_mm_packs_epi16(_mm_loadu_si128(halves), _mm_loadu_si128(halves + 1)));
 #else
@@ -89,7 +101,11 @@ INLINE unsigned sieve(const CoarseChord& chord, const CoarseBlock& block, uint16
     const uint16_t reach = block.field[kReachField][lane] + chord.field[kReachField];
     const uint16_t most_half = size_of(half.x) + size_of(half.y) + size_of(half.z);
     const uint16_t most_area = high_product(reach, most_half) + spare;
-    passes[lane] = uint16_t(area) <= most_area ? -1 : 0;
+    const uint16_t widest_gap =
+        std::max(std::max(gap(middle.x, half.x), gap(middle.y, half.y)), gap(middle.z, half.z));
+    const bool line_within_reach = uint16_t(area) <= most_area;
+    const bool near_the_chord = widest_gap <= reach;
+    passes[lane] = line_within_reach & near_the_chord ? -1 : 0;
   }
   return bits_of(passes);
 }

@@ -5,13 +5,6 @@
 #include "real.h"
 
 #if defined(__GNUC__) || defined(__clang__)
-// Keeps a short loop whole, so that the compiler turns it into vector instructions.
-#if defined(__clang__)
-#define VECTORIZE _Pragma("clang loop vectorize(enable) unroll(disable)")
-#else
-#define VECTORIZE _Pragma("GCC unroll 1")
-#endif
-
 #include <string.h>
 #if defined(__SSE2__)
 #include <immintrin.h>
@@ -154,7 +147,6 @@ using Floats = Pack<float, FloatRegister, 1>;                              // ne
 }  // namespace screener
 
 #else  // A compiler without vector types runs one lane, as a GPU thread does.
-#define VECTORIZE
 namespace screener {
 INLINE void prefetch(const void*) {}
 using Doubles = double;

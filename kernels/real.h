@@ -19,6 +19,15 @@
 #endif
 #endif
 
+// Keeps a short loop whole, so that a CPU's compiler turns it into vector instructions.
+#if defined(__CUDACC__) || !(defined(__GNUC__) || defined(__clang__))
+#define VECTORIZE
+#elif defined(__clang__)
+#define VECTORIZE _Pragma("clang loop vectorize(enable) unroll(disable)")
+#else
+#define VECTORIZE _Pragma("GCC unroll 1")
+#endif
+
 namespace screener {
 
 using Index = long long;

@@ -100,17 +100,25 @@ INLINE double turning_point(const Vec3<double>* coefficients, Look kept, Look la
 template <class Found>
 INLINE void smooth_minima(const Vec3<double>* coefficients, double opening_at_begin,
                           double opening_at_end, double cell_us, Found found) {
-  double before = opening_at_begin;
-  for (int look = 1; look <= kLooks; ++look) {
-    const double share = double(look) / kLooks;
-    const double here = look == kLooks ? opening_at_end : opening_in_cell(coefficients, share);
-    if (before < 0 && here >= 0) {
-      const Look closing{share - 1.0 / kLooks, before};
-      const double turn = turning_point(coefficients, closing, Look{share, here});
-      found(cell_us + nearest_whole(kCellUs * turn));
-    }
-    before = here;
+  const auto share_at = [](int look) { return look * (1.0 / kLooks); };
+  double opening[kLooks + 1];
+  opening[0] = opening_at_begin;
+  opening[kLooks] = opening_at_end;
+  VECTORIZE
+  for (int look = 1; look < kLooks; ++look) {
+    opening[look] = opening_in_cell(coefficients, share_at(look));
   }
+
+  unsigned turns = 0;  // a bit for each look after which the pair turns
+  for (int look = 0; look < kLooks; ++look) {
+    const bool turns_here = (opening[look] < 0) & (opening[look + 1] >= 0);  // with no branch
+    turns |= unsigned(turns_here) << look;
+  }
+  for_each_bit(turns, [&](int look) {
+    const Look closing{share_at(look), opening[look]};
+    const Look parting{share_at(look + 1), opening[look + 1]};
+    found(cell_us + nearest_whole(kCellUs * turning_point(coefficients, closing, parting)));
+  });
 }
 
 // The whole microsecond at which distance_km2(time_us) is least, by golden section. It lies within
