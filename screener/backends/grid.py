@@ -19,11 +19,15 @@ _TYPICAL_STEP_S = 210
 _TYPICAL_ROWS = 7
 _TYPICAL_COLUMNS = 80
 _TYPICAL_EVENTS_PER_S = 0.3
+_TYPICAL_STACKING = 0.014
+_LAYER_KM = 10
+_USUAL_SLOPE = 0.06  # what steep and slow passes add to a layer, for each km of its width
 _LONGEST_STEP_S = 300
 _OBJECTS_PER_BAND = 400
 _THINNEST_BAND_KM = 64  # at the typical step
 _SPARE_BAND_KM = 2
-_STEP_POWER = 0.14  # of the crowding
+_STEP_POWER = 0.09  # of the crowding
+_WIDTH_POWER = 0.14  # of the threshold
 _FINENESS_POWER = 0.33  # of the population
 _OBJECTS_KEPT_PER_PRIMARY = 8
 
@@ -76,19 +80,21 @@ def make_plan(job: Job, lives: Array) -> Plan:
     # Only one leg of an object lives at a time, so it is the objects that crowd the sky.
     objects = _one_leg_each(job, track_of_slot)
     crowding = _crowding(len(objects), int(job.primary[objects].sum()))
-    step_s = job.step_s or _best_step_s(crowding)
     allowances = _allowances(job, track_of_slot)
     usual_km = dict(
         zip(ALLOWANCES, allowances.sum(axis=1) / max(len(track_of_slot), 1), strict=True)
     )
     usual_miss_km = job.threshold_km + 2 * usual_km["wide_km"]
-    band_of_level = _bands(lives.take(objects), step_s, usual_miss_km)
+    step_s = job.step_s or _best_step_s(crowding, usual_miss_km)
+    radii_km = np.sort(_sample_radii_km(lives.take(objects)))
+    band_of_level = _bands(radii_km, step_s, usual_miss_km)
     bands = int(band_of_level[-1]) + 1
     fineness = _fineness(len(objects), step_s, usual_miss_km)
     rows = max(1, round(_TYPICAL_ROWS * fineness))
     columns = max(1, round(_TYPICAL_COLUMNS * fineness))
-    usual_height_km = job.radial_km + 2 * usual_km["radial_km"]
+    usual_height_km = job.radial_km + 2 * usual_km["radial_km"] + _USUAL_SLOPE * usual_miss_km
     relative_area = usual_miss_km * min(usual_miss_km, usual_height_km) / _TYPICAL_THRESHOLD_KM**2
+    relative_rate = crowding * relative_area * _stacking(radii_km) / _TYPICAL_STACKING
     return Plan(
         track_of_slot=track_of_slot,
         primaries=len(primaries),
@@ -104,7 +110,7 @@ def make_plan(job: Job, lives: Array) -> Plan:
         rows=rows,
         columns=columns,
         bins=bands * rows * core().HALVES * columns,
-        events_per_step=_TYPICAL_EVENTS_PER_S * step_s * crowding * relative_area,
+        events_per_step=_TYPICAL_EVENTS_PER_S * step_s * relative_rate,
     )
 
 
@@ -188,9 +194,20 @@ def _crowding(slots: int, primaries: int) -> float:
     return max(slots * partners, 1) / _TYPICAL_OBJECTS**2
 
 
-def _best_step_s(crowding: float) -> int:
-    """A whole number of cells. A longer step needs fewer knots, but more pair tests."""
-    ideal_s: float = _TYPICAL_STEP_S / crowding**_STEP_POWER
+def _stacking(radii_km: Array) -> float:
+    """The share of all pairs that lie in one thin layer, from sorted radii. Shells raise it."""
+    count = len(radii_km)
+    partners_above = radii_km.searchsorted(radii_km + _LAYER_KM / 2) - np.arange(count)
+    return float(2 * partners_above.sum() / max(count, 1) ** 2)
+
+
+def _best_step_s(crowding: float, threshold_km: float) -> int:
+    """A whole number of cells. A longer step needs fewer knots, but more pair tests.
+
+    It also has more slack, and the wider the threshold, the more pairs each km of that lets by.
+    """
+    width = max(threshold_km / _TYPICAL_THRESHOLD_KM, 1)
+    ideal_s: float = _TYPICAL_STEP_S / crowding**_STEP_POWER / width**_WIDTH_POWER
     allowed_s = min(max(ideal_s, CELL_S), _LONGEST_STEP_S)
     return CELL_S * round(allowed_s / CELL_S)
 
@@ -219,11 +236,11 @@ def _sample_radii_km(lives: Array) -> Array:
     return radii_km
 
 
-def _bands(lives: Array, step_s: int, threshold_km: float) -> Array:
-    """The band of each level of radius. Bands have a least population and a least thickness."""
+def _bands(radii_km: Array, step_s: int, threshold_km: float) -> Array:
+    """The band of each level, from sorted radii. Bands have a least population and thickness."""
     levels = core().LEVELS
     level_km = levels * core().LEVEL_ZERO_KM / (levels - np.arange(levels))  # where each begins
-    objects_below = np.searchsorted(np.sort(_sample_radii_km(lives)), level_km)
+    objects_below = radii_km.searchsorted(level_km)
     wider_km = max(threshold_km - _TYPICAL_THRESHOLD_KM, 0)
     thinnest_km = _THINNEST_BAND_KM * step_s / _TYPICAL_STEP_S + wider_km + _SPARE_BAND_KM
 

@@ -55,7 +55,8 @@ class Chances:
         rows = self.tracks["row"][tracks]
         age_days = (events["tca_us"][:, None] - self.tracks["epoch_us"][tracks]) / DAY_US
         scale_km = self.errors.scale_km(rows, age_days)
-        for track in np.intersect1d(tracks, list(self.with_covariance)).tolist():
+        tabulated = set(tracks[self.tracks["pieces"][tracks] > 0].tolist())
+        for track in tabulated & self.with_covariance.keys():
             event, side = np.nonzero(tracks == track)
             tca = as_times(events["tca_us"][event])
             own_km = _scale_of_covariance_km(self.with_covariance[track].covariance_rtn_at(tca))
