@@ -23,6 +23,8 @@ SHARED = ROOT.parent / "shared"
 REAL = SHARED / "catalogs" / "spacetrack-2024-09-17.tle.gz"
 DATE = "2024-09-17" if REAL.exists() else "2026-01-01"
 JUDGED_HOURS = 24 if REAL.exists() else 1  # the reference takes a minute for each
+DENSE_DATE = "2026-08-22"  # a sky of crowded shells
+DENSE = SHARED / "history" / "2026-08" / f"{DENSE_DATE}.tle.gz"
 COMMAND = str(Path(sys.executable).with_name("screener"))
 _scratch = tempfile.TemporaryDirectory()
 SCRATCH = Path(_scratch.name)
@@ -40,13 +42,28 @@ def tle_file():
 
 
 @cache
+def dense_tle_file():
+    path = SCRATCH / "dense.tle"
+    path.write_bytes(gzip.decompress(DENSE.read_bytes()))
+    return path
+
+
+def skies():
+    """The plain text file of each day that there is, by its date."""
+    files = {DATE: tle_file()}
+    if DENSE.exists():
+        files[DENSE_DATE] = dense_tle_file()
+    return files
+
+
+@cache
 def catalog():
     return screener.load(tle_file())
 
 
-def screen(source=None, **options):
+def screen(source=None, start=DATE, **options):
     return screener.screen(
-        catalog() if source is None else source, DATE, **{"backend": "cpu"} | options
+        catalog() if source is None else source, start, **{"backend": "cpu"} | options
     )
 
 
@@ -111,12 +128,12 @@ class Event(NamedTuple):
         return same_time and abs(self.miss_km - other.miss_km) < 1e-3
 
 
-def _offset_s(times):
+def offset_s(times):
     return (times - np.datetime64(DATE)) / np.timedelta64(1, "s")
 
 
 def as_rows(events):
-    offsets_s = _offset_s(events.tca)
+    offsets_s = offset_s(events.tca)
     columns = (events.norad_1, events.norad_2, offsets_s, events.miss_km, events.rel_speed_km_s)
     return list(map(Event, *columns))
 
@@ -126,7 +143,7 @@ def csv_rows(lines):
         Event(
             int(row["norad_1"]),
             int(row["norad_2"]),
-            _offset_s(np.datetime64(row["tca"].rstrip("Z"))),
+            offset_s(np.datetime64(row["tca"].rstrip("Z"))),
             float(row["miss_km"]),
             float(row["rel_speed_km_s"]),
         )

@@ -12,7 +12,7 @@ from functools import wraps
 from pkgutil import resolve_name
 from unittest import mock
 
-from harness import DATE, SCRATCH, as_rows, faults, screen, tle_file
+from harness import DATE, SCRATCH, as_rows, faults, screen, skies
 
 import screener
 
@@ -56,7 +56,7 @@ class Clock:
         return call
 
 
-def _parts_of_call(catalog):
+def _parts_of_call(catalog, date):
     clock = Clock()
     with ExitStack() as patches:
         for part, names in FUNCTIONS_OF_PART.items():
@@ -65,7 +65,7 @@ def _parts_of_call(catalog):
                 owner = resolve_name(owner_name)
                 timed = clock.timed(part, getattr(owner, attribute))
                 patches.enter_context(mock.patch.object(owner, attribute, timed))
-        clock.timed(REST, screen)(catalog, threads=1)
+        clock.timed(REST, screen)(catalog, date, threads=1)
     return clock.seconds
 
 
@@ -73,14 +73,14 @@ def _outside_ms(seconds):
     return 1e3 * (sum(seconds.values()) - seconds[SEARCH])
 
 
-def _whole_command(path):
+def _whole_command(path, date):
     """In this process, which has yet to screen: seconds by part, with loading and writing."""
     from screener.formats.tables.writers import write_table
 
     clock = Clock()
     catalog = clock.timed("loading", screener.load)(path)
-    first_call = _parts_of_call(catalog)
-    events = screen(catalog).events
+    first_call = _parts_of_call(catalog, date)
+    events = screen(catalog, date).events
     clock.timed("writing", write_table)(SCRATCH / "events.csv", events)
     return {"call": first_call, "files": clock.seconds}
 
@@ -96,20 +96,18 @@ def _printed_by(*arguments):
     return json.loads(subprocess.check_output([sys.executable, *arguments], env=as_the_command))
 
 
-def host():
-    """Processor time outside the compiled search, on one thread: the least of several runs."""
-    catalog = screener.load(tle_file())
-    seconds = min((_parts_of_call(catalog) for _ in range(ROUNDS)), key=_outside_ms)
+def _lines_of_day(path, date):
+    catalog = screener.load(path)
+    seconds = min((_parts_of_call(catalog, date) for _ in range(ROUNDS)), key=_outside_ms)
     outside_ms = _outside_ms(seconds)
     yield (
-        f"`screen` from {DATE}: {outside_ms:.0f} ms outside the search, "
-        f"{outside_ms - 1e3 * seconds[MODELS]:.0f} ms outside all kernels; "
-        f"{faults(as_rows(screen().events))}"
+        f"`screen` from {date}: {outside_ms:.0f} ms outside the search, "
+        f"{outside_ms - 1e3 * seconds[MODELS]:.0f} ms outside all kernels"
     )
     for part in [*FUNCTIONS_OF_PART, REST]:
         yield f"  {part} {1e3 * seconds[part]:.1f} ms"
 
-    runs = [_printed_by(__file__, tle_file()) for _ in range(3)]
+    runs = [_printed_by(__file__, path, date) for _ in range(3)]
     serial_ms = {
         "start and imports": 1e3 * min(_printed_by("-c", _IMPORTS) for _ in runs),
         "loading": 1e3 * min(run["files"]["loading"] for run in runs),
@@ -121,6 +119,13 @@ def host():
     yield f"serial share, if none of that overlaps the search: {share:.0%}"
 
 
+def host():
+    """Processor time outside the compiled search, on one thread: the least of several runs."""
+    for date, path in skies().items():
+        yield from _lines_of_day(path, date)
+    yield f"{DATE}: {faults(as_rows(screen().events))}"
+
+
 if __name__ == "__main__":
     logging.disable()
-    print(json.dumps(_whole_command(sys.argv[1])))
+    print(json.dumps(_whole_command(*sys.argv[1:])))

@@ -2,7 +2,7 @@
 
 import os
 
-from harness import COMMAND, DATE, SCRATCH, SHARED, process, tle_file
+from harness import COMMAND, SCRATCH, SHARED, process, skies
 
 HISTORY = SHARED / "history" / "2026-08"
 LAST_KNOWN = "2026-08-16"
@@ -33,9 +33,11 @@ def _line(name, words, plain_words):
 
 
 def reach():
-    """A thin volume, and a forecast day's likely passes: processor time of the whole command."""
-    plain = [tle_file(), "--start", DATE]
-    yield _line("--volume leo2", [*plain, "--volume", "leo2"], plain)
+    """A thin volume, and likely passes: processor time of the whole command."""
+    for date, path in skies().items():
+        plain = [path, "--start", date]
+        for flags in (["--volume", "leo2"], ["--min-chance", "0.01"]):
+            yield _line(f"{date} {' '.join(flags)}", [*plain, *flags], plain)
     files = [file for file in sorted(HISTORY.glob("*.tle.gz")) if file.name[:10] <= LAST_KNOWN]
     if not files:
         yield "forecast not run: it needs daily catalogs"

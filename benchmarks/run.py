@@ -4,7 +4,7 @@ import logging
 import platform
 import sys
 
-from beside_astroz import peer, propagation
+from beside_astroz import dense, peer, propagation
 from growth import loading, size
 from harness import DATE, JUDGED_HOURS, catalog
 from history import nightly
@@ -25,6 +25,7 @@ BENCHMARKS = {
     one.__name__: one
     for one in (
         peer,
+        dense,
         propagation,
         scaling,
         stages,

@@ -4,19 +4,22 @@ from functools import partial
 from unittest import mock
 
 import numpy as np
-from harness import as_rows, catalog, command, faults, race, screen, tle_file
+from harness import as_rows, catalog, command, faults, race, screen, skies, tle_file
 
+import screener
 from screener.backends import choose, cpu
 
 SHELL_KM = 548  # the most crowded altitude
-# What the CPU back end's tally counts as each stage's work.
+# The entry of the CPU back end's tally that counts each stage's work.
 UNIT_OF_STAGE = {
     "knots": "knots",
     "sweeps": "knots",
     "bins": "entries",
     "pairs": "tests",
+    "narrow": "candidates",
     "refine": "cells",
 }
+COUNTS_IN_ORDER = ("tests", "sieved", "candidates", "cells")
 
 
 def _busiest_norad(events):
@@ -59,18 +62,17 @@ def scaling():
     yield from _week_lines([_busiest_norad(events), _norad_in_the_shell()])
 
 
-def _tally_one_thread():
-    """The median seconds of a run, and the median of each entry of its back end's tally."""
+def _tally_one_thread(task):
+    """A run's median seconds, the median of each entry of its back end's tally, and its result."""
     with mock.patch.object(cpu.Cpu, "close", autospec=True) as close:
-        (total_s,), _ = race(partial(screen, threads=1), rounds=5)
+        (total_s,), (result,) = race(partial(task, threads=1))
     tallies = [call.args[0].tally for call in close.call_args_list]
     medians = {name: np.median([tally[name] for tally in tallies]) for name in tallies[0]}
-    return total_s, medians
+    return total_s, medians, result
 
 
-def stages():
-    """Where one thread's time goes."""
-    rest_s, tally = _tally_one_thread()
+def _stage_lines(task):
+    rest_s, tally, result = _tally_one_thread(task)
     for stage, unit in UNIT_OF_STAGE.items():
         stage_s = tally[f"{stage}_s"]
         count = tally[unit]
@@ -79,7 +81,18 @@ def stages():
             f"{stage} {stage_s:.2f} s: {count / 1e6:.2f} million {unit}, "
             f"{stage_s / count * 1e9:.1f} ns each"
         )
-    yield f"the rest {rest_s:.2f} s; {tally['candidates']:,.0f} candidates"
+    yield f"the rest {rest_s:.2f} s"
+    counts = [f"{tally[name]:,.0f} {name}" for name in COUNTS_IN_ORDER]
+    yield f"kept: {', '.join(counts)}, {len(result.events):,} events"
+
+
+def stages():
+    """Where one thread's time goes, and what each stage keeps."""
+    for date, path in skies().items():
+        day = partial(screen, screener.load(path), date)
+        for name, task in {"5 km": day, "leo2": partial(day, volume="leo2")}.items():
+            yield f"{date}, {name}"
+            yield from (f"  {line}" for line in _stage_lines(task))
     for level in cpu.runnable_levels():
         with mock.patch.dict("os.environ", SCREENER_CPU_LEVEL=level):
             (seconds,), (result,) = race(screen)
