@@ -1,111 +1,245 @@
-"""A rough state from the observations alone, for a fit to start from."""
+"""A rough state from the observations alone, for a fit to start from.
+
+Many candidates are fitted to the sightings around one time. The span then grows, and the better
+candidates go on, until one is left and it is sure enough for the fit to reach the rest of the data.
+"""
 
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from screener.basics.errors import InputError
-from screener.basics.frames import MU_KM3_S2, length
+from screener.basics.errors import InputError, ScreenerError
+from screener.basics.frames import EARTH_RADIUS_KM, length
+from screener.basics.kepler import elements_of
 from screener.basics.table import Array
-from screener.formats.tracking.kinds import (
-    AZIMUTH,
-    DECLINATION,
-    ELEVATION,
-    RANGE,
-    RIGHT_ASCENSION,
-    WIDE_MODULUS_KM,
-    X,
-)
+from screener.basics.words import counted
+from screener.formats.tracking.kinds import X
+from screener.orbits import rough_fit
+from screener.orbits.conics import inverse_axis_per_km, perigee_radius_km
 from screener.orbits.observations import Observations
+from screener.orbits.seeds import fresh_seeds, rephased
+from screener.orbits.sightings import Sightings, sightings_of
 
-# Far objects turn slowly, so their ranges may be interpolated over longer gaps.
-_RANGE_KM_PER_SECOND_OF_GAP = 50
-_SHORT_ARC_RAD = 0.25
-_LONGEST_TWO_POINT_ARC_RAD = 0.8
+_FIRST_SPAN_S = 300
+_SPAN_GROWTH = 4
+_LONGEST_SPAN_S = 10 * 86400  # the quick model is not trusted further
+_FEWEST_TO_BE_SURE = 6  # sightings, so that a wild one shows
+_MOST_SIGHTINGS_PER_SPAN = 12
+_MOST_SEEDS = 40
+_MOST_KEPT = 8
+_START_SHARES = (0, 0.5, 0.2)  # of the way through the data, in turn
+
+_DISTINCT_SHARE = 0.02  # of the position or the velocity
+_RIVAL_COST = 12  # a candidate that costs no more than this over the best may be the true one
+_UNLIKELY_COST = 25  # of a path that escapes or hits the ground
+_MOST_MISFIT = 30
+_SHARE_THAT_MUST_FIT = 0.7
+_WITHIN_REACH_SHARE = 0.01  # of the radius: an error from which a fit converges
+_MOST_POSITION_SIGMA_KM = 300
+
+_REMEDY = "add observations from another time or station, or give --initial or --state"
 
 
-def seconds_per_radian(radius_km: float | Array) -> float:
-    """Of a circular orbit."""
-    return float(np.sqrt(radius_km**3 / MU_KM3_S2))
+@dataclass(frozen=True)
+class Guess:
+    time_s: float
+    state: Array  # (6,), in GCRF
+    span_s: float = 0  # it takes the data within this of its time to pin it down
 
 
-def _range_km_at(ranges: Observations, time_s: float) -> float | None:
-    """One station's range, interpolated; None if none was measured near that time."""
-    range_km = float(np.interp(time_s, ranges.time_s, ranges.value))
-    if time_s in ranges.time_s:
-        return range_km
-    after = np.searchsorted(ranges.time_s, time_s)
-    if not 0 < after < len(ranges):
+@dataclass(frozen=True)
+class _Field:
+    """The distinct candidates (m, 6) that were fitted to some sightings, the best first."""
+
+    seen: Sightings
+    states: Array
+    sigmas: Array  # (n,): those of the best
+    misfits: Array  # (m, n), in those sigmas
+
+    @property
+    def span_s(self) -> float:
+        return float(np.abs(self.seen.time_s).max())
+
+    @property
+    def misfit(self) -> float:
+        return float(np.quantile(self.misfits[0], _SHARE_THAT_MUST_FIT, method="higher"))
+
+    @property
+    def rivals(self) -> Array:
+        """The other candidates that fit about as well, allowing for understated sigmas."""
+        widening = max(1, np.median(self.misfits[0]))
+        costs = rough_fit.cost_of(self.misfits / widening) + _unlikelihood(self.states)
+        return np.asarray(self.states[1:][costs[1:] < costs[0] + _RIVAL_COST])
+
+    def sigma_km(self, time_s: float = 0) -> float:
+        return rough_fit.position_sigma_km(self.states[0], self.seen, self.sigmas, time_s)
+
+    def reaches(self, time_s: float) -> bool:
+        return self.sigma_km(time_s) < _WITHIN_REACH_SHARE * float(length(self.states[0, :3]))
+
+
+def _unlikelihood(states: Array) -> Array:
+    is_in_orbit = (inverse_axis_per_km(states) > 0) & (perigee_radius_km(states) > EARTH_RADIUS_KM)
+    return np.where(is_in_orbit, 0, _UNLIKELY_COST)
+
+
+def _best_first(states: Array, seen: Sightings) -> Array:
+    """By likelihood: a candidate gains nothing from the wider sigmas of a lower orbit."""
+    sigmas = rough_fit.sigmas_of(states, seen)
+    costs = rough_fit.cost_of(rough_fit.misfits_of(states, seen, sigmas)) + _unlikelihood(states)
+    costs += 2 * np.log(sigmas) @ np.where(seen.is_position, 3, 2)
+    return np.asarray(states[np.argsort(costs)[: np.isfinite(costs).sum()]])
+
+
+def _distinct(states: Array) -> Array:
+    """Those that are unlike every one before them."""
+    vectors = states.reshape(-1, 2, 3)
+    are_alike = (length(vectors[:, None] - vectors) < _DISTINCT_SHARE * length(vectors)).all(axis=2)
+    return np.asarray(states[~np.tril(are_alike, -1).any(axis=1)])
+
+
+def _fitted_field(seen: Sightings, seeds: Array) -> _Field | None:
+    seeds = seeds[np.isfinite(seeds).all(axis=1)]
+    if not len(seeds):
         return None
-    gap_s = ranges.time_s[after] - ranges.time_s[after - 1]
-    return range_km if gap_s < range_km / _RANGE_KM_PER_SECOND_OF_GAP else None
+    states = rough_fit.polished(seeds, seen, rough_fit.sigmas_of(seeds, seen))
+    states = _distinct(_best_first(states, seen))[:_MOST_KEPT]
+    if not len(states):
+        return None
+    (sigmas,) = rough_fit.sigmas_of(states[:1], seen)
+    return _Field(seen, states, sigmas, rough_fit.misfits_of(states, seen, sigmas))
 
 
-def _direction(around_deg: float, up_deg: float) -> Array:
-    """The unit vector at an angle around from the first axis to the second, and up to the third."""
-    around, up = np.radians([around_deg, up_deg])
-    return np.array([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])
+def _spans(away_s: Array) -> list[Array]:
+    """The rows that each longer span adds, thinned. `away_s` is each one's time from zero."""
+    spans = []
+    left = np.flatnonzero(away_s <= _LONGEST_SPAN_S)
+    span_s = max(_FIRST_SPAN_S, np.unique(away_s)[:3].max())
+    while len(left):
+        is_inside = away_s[left] <= span_s
+        if is_inside.any():
+            picks = np.linspace(0, is_inside.sum() - 1, _MOST_SIGHTINGS_PER_SPAN).round()
+            spans.append(left[is_inside][np.unique(picks.astype(int))])
+        left = left[~is_inside]
+        span_s *= _SPAN_GROWTH
+    return spans
 
 
-def _sightings(seen: Observations, around_kind: int, up_kind: int) -> Iterator[list[float]]:
-    """Rows of time_s and GCRF x, y, z, from one station's ranges and two kinds of its angles."""
-    ranges = seen.of_kind(RANGE)
-    ranges = ranges.take((ranges.modulus_km == 0) | (ranges.modulus_km >= WIDE_MODULUS_KM))
-    arounds = seen.of_kind(around_kind)
-    ups = seen.of_kind(up_kind)
-    if not len(ranges) or not len(ups):
-        return
-    for row, time_s in enumerate(arounds.time_s):
-        range_km = _range_km_at(ranges, time_s)
-        if range_km is None:
+def _time_to_reach_s(times_s: Array, span_s: float) -> float:
+    """A fit grows its arc by steps, so it needs help only across the last wide gap."""
+    later_s = times_s[np.abs(times_s) > span_s]
+    later_s = later_s[np.argsort(np.abs(later_s))]
+    before_s = np.concatenate([[span_s], np.abs(later_s[:-1])])
+    after_gaps_s = later_s[np.abs(later_s) > _SPAN_GROWTH * before_s]
+    return float(after_gaps_s[-1]) if len(after_gaps_s) else _SPAN_GROWTH * span_s
+
+
+def _is_settled(field: _Field) -> bool:
+    is_enough = len(field.seen) >= _FEWEST_TO_BE_SURE
+    return is_enough and not len(field.rivals) and field.reaches(0)
+
+
+def _grown_field(sightings: Sightings) -> _Field | None:
+    """The candidates at time zero, from no more of the sightings than it takes to choose."""
+    field = None
+    rows = np.empty(0, int)
+    carried = np.empty((0, 6))
+    for added in _spans(np.abs(sightings.time_s)):
+        rows = np.union1d(rows, added)
+        seen = sightings.take(rows)
+        fresh = fresh_seeds(seen)
+        seeds = [_best_first(fresh, seen)[:_MOST_SEEDS], carried]
+        nearest = added[np.abs(sightings.time_s[added]).argmin(axis=0, keepdims=True)]
+        if field and not (_is_settled(field) and field.reaches(sightings.time_s[nearest].item())):
+            seeds.append(rephased(carried, sightings.take(nearest)))
+
+        longer = _fitted_field(seen, np.concatenate(seeds))
+        if longer is None:
             continue
-        direction = _direction(arounds.value[row], np.interp(time_s, ups.time_s, ups.value))
-        if around_kind == AZIMUTH:
-            north, east, up = direction
-            direction = np.array([east, north, up]) @ arounds.horizon_axes[row]
-        yield [time_s, *(arounds.site_gcrf[row, :3] + range_km * direction)]
+        if longer.misfit > _MOST_MISFIT and len(seen) >= _FEWEST_TO_BE_SURE:
+            # After a sound start the cause may be a burn, and that is for the fit to judge.
+            return field if field and _is_settled(field) else longer
+        field = longer
+        if _is_settled(field) and field.reaches(_time_to_reach_s(sightings.time_s, field.span_s)):
+            break
+        # A short arc's best fit is mostly noise, and a round orbit through it is the better bet.
+        round_ones = fresh[np.argsort(elements_of(fresh)["eccentricity"])[:2]]
+        carried = np.concatenate([field.states, round_ones])
+    return field
 
 
-def _rough_positions(seen: Observations) -> tuple[Array, Array]:
-    """Rising times (m,) and GCRF positions (m, 3): those observed, or else angles with a range."""
-    is_position = seen.kind >= X
-    if is_position.any():
-        return seen.time_s[seen.kind == X], seen.value[is_position].reshape(-1, 3)
-    sightings: list[list[float]] = []
-    for station in set(seen.station):
-        from_station = seen.take(seen.station == station)
-        sightings += _sightings(from_station, AZIMUTH, ELEVATION)
-        sightings += _sightings(from_station, RIGHT_ASCENSION, DECLINATION)
-    by_time = np.array(sorted(sightings)).reshape(-1, 4)
-    return by_time[:, 0], by_time[:, 1:]
-
-
-def _state_amid(times_s: Array, position_km: Array) -> tuple[float, Array]:
-    """The mean time of a short arc, and the state (6,) then.
-
-    Near a circular orbit of rate n, r(t) = r0 cos(nt) + v0 sin(nt) / n: linear in r0 and v0.
-    """
-    middle_s = times_s.mean()
-    from_middle_s = times_s - middle_s
-    phase_rad = from_middle_s / seconds_per_radian(length(position_km).mean())
-    by_position = np.cos(phase_rad)
-    by_velocity = np.sinc(phase_rad / np.pi) * from_middle_s
-    terms = np.stack([by_position, by_velocity], axis=1)
-    position_and_velocity = np.linalg.lstsq(terms, position_km)[0]
-    return middle_s, position_and_velocity.ravel()
-
-
-def first_guess(seen: Observations) -> tuple[float, Array]:
-    """A time and a GCRF state (6,), from the first short arc with positions at two times."""
-    times_s, position_km = _rough_positions(seen)
-    for first in range(len(times_s) - 1):
-        start_s = times_s[first]
-        radian_s = seconds_per_radian(length(position_km[first]))
-        in_arc = (times_s >= start_s) & (times_s < start_s + _SHORT_ARC_RAD * radian_s)
-        if times_s[first + 1] < start_s + _LONGEST_TWO_POINT_ARC_RAD * radian_s:
-            in_arc[first + 1] = True
-        if np.ptp(times_s[in_arc]) > 0:
-            return _state_amid(times_s[in_arc], position_km[in_arc])
-    raise InputError(
-        "these data give no two positions close together to start from; give --initial or --state"
+def _described(state: Array) -> str:
+    elements = elements_of(state)
+    return (
+        f"{elements['mean_motion_rev_day']:.2f} rev/day, eccentricity "
+        f"{elements['eccentricity']:.2f}, inclination {elements['inclination_deg']:.0f} degrees"
     )
+
+
+def _fault(field: _Field | None) -> ScreenerError | None:
+    """Why no fit may start from the best candidate, if there is a reason."""
+    if field is None:
+        return ScreenerError(f"no orbit passes through these data; check them, {_REMEDY}")
+    kind = "sightings" if field.seen.is_position.any() else "angles"
+    data = f"{kind} over {np.ptp(field.seen.time_s) / 60:,.1f} minutes"
+    if field.misfit > _MOST_MISFIT:
+        return ScreenerError(
+            f"the data contradict each other, or are too sparse to link: the best orbit through "
+            f"{data} misses by {field.misfit:,.0f} sigmas; check the times, frame, units and "
+            "stations, and that all are of one object, or give --initial or --state"
+        )
+    if field.sigma_km() > _MOST_POSITION_SIGMA_KM:
+        return ScreenerError(
+            f"the orbit is unobservable: {data} leave its distance open; {_REMEDY}"
+        )
+    if len(field.rivals):
+        return ScreenerError(
+            f"the orbit is ambiguous: {data} fit one of {_described(field.states[0])}, "
+            f"and one of {_described(field.rivals[0])}; {_REMEDY}"
+        )
+    return None
+
+
+def _check_enough(sightings: Sightings) -> None:
+    time_count = len(np.unique(sightings.time_s))
+    if time_count >= 3 or len(np.unique(sightings.time_s[sightings.is_position])) >= 2:
+        return
+    if not time_count:
+        cause = "ranges, rates or single angles give no direction; add pairs of angles"
+    else:
+        cause = (
+            f"too few data: sightings at {counted(time_count, 'time')}; "
+            "a first orbit needs positions at two times or angles at three. Add more"
+        )
+    raise InputError(f"{cause}, or give --initial or --state")
+
+
+def _starts_s(times_s: Array) -> list[float]:
+    """Times to grow from, where the sightings are dense. A receiver's first may be its worst."""
+    times_s = np.unique(times_s)
+    widths_s = times_s[2:] - times_s[:-2]
+    if not len(widths_s):
+        return [times_s[0]]
+    dense_s = times_s[1:-1][widths_s <= _SPAN_GROWTH * np.quantile(widths_s, 0.25, method="lower")]
+    return list(dict.fromkeys(dense_s[int(share * len(dense_s))] for share in _START_SHARES))
+
+
+def first_guesses(seen: Observations) -> Iterator[Guess]:
+    """From several parts of the data. Raises, with the cause, if none singles out an orbit."""
+    sightings = sightings_of(seen)
+    _check_enough(sightings)
+    starts_s = _starts_s(sightings.time_s)
+    faults = []
+    for start_s in starts_s:
+        with np.errstate(all="ignore"):  # an absurd candidate becomes not-a-number, and drops out
+            field = _grown_field(replace(sightings, time_s=sightings.time_s - start_s))
+            fault = _fault(field)
+        if fault:
+            faults.append(fault)
+        elif field:
+            # Any few positions pin an orbit, and a short first arc lets the fit see burns.
+            span_s = 0 if (seen.kind >= X).all() else field.span_s
+            yield Guess(float(start_s), field.states[0], span_s)
+    if len(faults) == len(starts_s):
+        raise faults[0]

@@ -1,7 +1,7 @@
 """`screener.fit`: an orbit and its covariance from tracking data."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,9 @@ from screener.formats.text.documents import PathLike
 from screener.formats.tracking.kinds import X
 from screener.formats.tracking.observations import read_stations, read_tracking
 from screener.orbits.burns import Burn
-from screener.orbits.editing import flaws_of
+from screener.orbits.editing import NO_FIX, flaws_of
 from screener.orbits.findings import Fit, findings
-from screener.orbits.first_guess import first_guess
+from screener.orbits.first_guess import Guess, first_guesses
 from screener.orbits.flight import Belief, Push, utc_us_after
 from screener.orbits.forces import SIZE
 from screener.orbits.models import Physics, choose_physics
@@ -39,7 +39,6 @@ from screener.sources.load import as_catalog
 
 _FEWEST_NUMBERS = 7  # one more than a state has
 _M2_PER_KM2 = 1e6
-_START_SHARES = (0, 0.5, 0.2)  # how far into a log of positions to look for a start, in turn
 
 
 @dataclass(frozen=True)
@@ -53,15 +52,18 @@ class _Task:
     unknowns: Sequence[Unknown]
     burns: Sequence[Burn]
 
-    def posed(self, epoch_us: int, state: Array) -> Problem:
-        """Time zero is that of the state (6,), in GCRF. Burns outside the data are left out."""
+    def posed(self, guess: Guess) -> Problem:
+        """Time zero is that of the guess. Burns outside the data are left out."""
+        first_us = int(as_us(self.tracking.time[0]))
+        epoch_us = int(utc_us_after(first_us, np.array([guess.time_s]))[0])
         seen = Observations.from_tracking(self.tracking, self.stations, epoch_us)
         pushes = [burn.push_to_fit(epoch_us) for burn in self.burns]
         inside = [push for push in pushes if _is_inside(push, seen)]
         first_s = min(seen.time_s[0], 0, *(push.start_s for push in inside))
         last_s = max(seen.time_s[-1], 0, *(push.end_s for push in inside))
         forces = self.physics.over(epoch_us, first_s, last_s)
-        problem = pose_problem(forces, seen, self.sound, state, self.unknowns)
+        problem = pose_problem(forces, seen, self.sound, guess.state, self.unknowns)
+        problem = replace(problem, shortest_arc_s=guess.span_s)
         for push in inside:
             problem = problem.with_burn(push)
         return problem
@@ -81,6 +83,8 @@ def _check_enough(file: PathLike, times: Array, flaws: Sequence[str] = ()) -> No
     """`times` are those of the usable numbers, and `flaws` say why others are not."""
     if len(times) < _FEWEST_NUMBERS or times[0] == times[-1]:
         lost = f" (the rest: {', '.join(sorted(set(flaws)))})" if len(flaws) else ""
+        if NO_FIX in flaws:
+            lost += "; a position inside the Earth is no fix, so check the unit"
         raise InputError(
             f"{file}: too few data: {counted(len(times), 'number')}{lost}; "
             "an orbit needs seven or more, at two times"
@@ -101,27 +105,12 @@ def _initial_state(initial: Any, name: str, time: np.datetime64) -> Array:
     return np.concatenate([states.position_km[0, 0], states.velocity_km_s[0, 0]])
 
 
-def _guesses(usable: Observations, first_us: int) -> Iterator[tuple[int, Array]]:
-    """Times and GCRF states to start from. A receiver's first fixes may be its worst."""
-    for share in _START_SHARES if (usable.kind >= X).all() else [0]:
-        from_s = usable.time_s[int(share * len(usable))]
-        try:
-            guess_s, state = first_guess(usable.take(usable.time_s >= from_s))
-        except InputError:
-            if not share:
-                raise
-            continue
-        yield int(utc_us_after(first_us, np.array([guess_s]))[0]), state
-
-
-def _first_solution(
-    task: _Task, starts: Iterable[tuple[int, Array]], settings: Settings
-) -> Solution:
-    """From the first start that leads to an orbit."""
+def _first_solution(task: _Task, guesses: Iterable[Guess], settings: Settings) -> Solution:
+    """From the first guess that leads to an orbit."""
     failures = []
-    for epoch_us, state in starts:
+    for guess in guesses:
         try:
-            return solve_problem(task.posed(epoch_us, state), settings)
+            return solve_problem(task.posed(guess), settings)
         except DivergenceError as error:
             failures.append(error)
     raise failures[0]
@@ -161,7 +150,7 @@ def fit(
 ) -> Fit:
     """Fit tracking data up to `until` by `batch` least squares or the sequential `filter`.
 
-    `initial` is an Orbit or an element set; without it the first positions give the start.
+    `initial` is an Orbit or an element set; without it the data themselves give the start.
     `solve` names what to estimate beside the state; by default drag and radiation, and the biases
     if the stations list any. `frame` is that of positions in a CSV file that names none.
     `burns` among the data are refined, and later ones are flown; others are detected in positions.
@@ -183,16 +172,16 @@ def fit(
     sound = flaws == ""
     _check_enough(file, seen.time[sound], flaws[~sound].tolist())
 
-    starts: Iterable[tuple[int, Array]]
+    guesses: Iterable[Guess]
     if initial is None:
-        starts = _guesses(seen.take(sound), first_us)
+        guesses = first_guesses(seen.take(sound))
     else:
-        starts = [(first_us, _initial_state(initial, name, tracking.time[0]))]
+        guesses = [Guess(0, _initial_state(initial, name, tracking.time[0]))]
     unknowns = list_unknowns(default_choices(station_table) if solve is None else solve, seen)
     task = _Task(tracking, station_table, sound, physics, unknowns, burns)
     has_sigmas = bool((tracking.kind < X).any() or np.isfinite(tracking.sigma).any())
     settings = Settings(method, process_noise_m2_s3 / _M2_PER_KM2, physics.is_precise, has_sigmas)
-    solution = _first_solution(task, starts, settings)
+    solution = _first_solution(task, guesses, settings)
 
     problem = solution.problem
     path = solution.path

@@ -34,6 +34,7 @@ class Problem:
     prior: Array  # (k,)
     prior_sigma: Array  # (k,); 0 holds a parameter fixed
     burns: tuple[Push, ...] = ()
+    shortest_arc_s: float = 0  # a fit to fewer data around time zero might stray from the prior
 
     @property
     def free(self) -> Array:

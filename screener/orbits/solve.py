@@ -9,9 +9,9 @@ from screener.basics.frames import length
 from screener.basics.table import Array
 from screener.basics.time import iso
 from screener.formats.tracking.kinds import X
+from screener.orbits.conics import seconds_per_radian
 from screener.orbits.detection import first_burn
 from screener.orbits.estimate import batch
-from screener.orbits.first_guess import seconds_per_radian
 from screener.orbits.flight import Belief, Noise, Push, ReentryError
 from screener.orbits.kalman import sequential
 from screener.orbits.noise import usual_noise
@@ -71,8 +71,8 @@ def _fit_growing_arc(
     from_zero_s = np.abs(problem.seen.time_s)
     total = problem.sound.sum()
     parameters = problem.prior
-    radian_s = seconds_per_radian(length(parameters[:3]))
-    span_s = _FIRST_ARC_RAD * radian_s / _ARC_GROWTH
+    radian_s = float(seconds_per_radian(length(parameters[:3])))
+    span_s = max(_FIRST_ARC_RAD * radian_s, problem.shortest_arc_s) / _ARC_GROWTH
     fitted = np.zeros(len(from_zero_s), bool)
     trusted = fitted.copy()
     while not fitted.all():

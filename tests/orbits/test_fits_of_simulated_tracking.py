@@ -61,7 +61,8 @@ def test_data_that_give_no_orbit_are_refused_with_the_cause(campaign):
 
     for spoil, options, cause in (
         (lambda track: track[:1], {}, "too few data"),
-        (jumble, {}, "diverged"),
+        (jumble, {}, "contradict each other"),
+        (jumble, {"initial": campaign.truth}, "diverged"),
         (lambda track: track, {"solve": ["drag"]}, "unobservable in these data: drag"),
         (
             lambda track: [[*row[:3], "", "", ""] for row in track[:8]],
