@@ -176,7 +176,7 @@ def command(
         if initial or not epoch:
             raise screener.InputError("--state needs --epoch, and replaces --initial")
         start = screener.Orbit(epoch, options.numbers(state, "--state", 6), frame=frame)
-    element_fit = set_without_orbit(file, outputs, name, until, frame)
+    element_fit = set_without_orbit(file, outputs, name, until, frame, predict_hours)
     if element_fit and outputs.are_all(*SET_KINDS):
         write_sets(outputs, element_fit)
         return

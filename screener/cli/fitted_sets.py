@@ -10,6 +10,7 @@ from screener.cli.output import Outputs
 from screener.cli.terminal import say
 from screener.formats.elements.catalogs import write_catalog
 from screener.formats.ephemerides.files import FORMATS, load_ephemeris, split_number
+from screener.formats.ephemerides.opm import is_opm
 from screener.formats.ephemerides.sp3 import is_sp3
 from screener.formats.text.documents import documents
 from screener.formats.tracking.observations import read_tracking
@@ -27,13 +28,19 @@ def _is_only_an_ephemeris(file: str) -> bool:
 
 
 def set_without_orbit(
-    file: str, outputs: Outputs, wanted: str | None, until: str | None, frame: str
+    file: str,
+    outputs: Outputs,
+    wanted: str | None,
+    until: str | None,
+    frame: str,
+    predict_hours: float,
 ) -> ElementFit | None:
-    """The set that the file gives directly: it is an ephemeris, or positions made by SGP4."""
+    """The set that the file gives directly: it is an ephemeris, an OPM, or positions made by SGP4."""
     path, _ = split_number(file)
     if not outputs.of_kind(*SET_KINDS) or not os.path.isfile(path):  # a pipe is read only once
         return None
-    if not _is_only_an_ephemeris(path):
+    is_state = any(map(is_opm, documents(path)))
+    if not is_state and not _is_only_an_ephemeris(path):
         name, tracking = read_tracking(file, wanted, frame)
         if until:
             tracking = tracking.take(as_us(tracking.time) <= to_us(until))
@@ -43,9 +50,12 @@ def set_without_orbit(
         raise InputError(
             f"{file}: an ephemeris gives only an element set; write .tle or .omm.json alone"
         )
+    norad = parse_norad(wanted) if wanted else None
+    if is_state:
+        return fit_elements(file, until, hours=predict_hours, norad=norad)
     ephemeris = load_ephemeris(file)
     hours = (to_us(until) - ephemeris.span_us[0]) / HOUR_US if until else None
-    return fit_elements(ephemeris, hours=hours, norad=parse_norad(wanted) if wanted else None)
+    return fit_elements(ephemeris, hours=hours, norad=norad)
 
 
 def write_sets(outputs: Outputs, found: ElementFit) -> None:

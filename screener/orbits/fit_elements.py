@@ -11,12 +11,14 @@ from screener.basics.frames import MU_KM3_S2, apply, length, rtn_axes
 from screener.basics.table import Table, texts
 from screener.basics.time import HOUR_US, SECOND_US, TimeLike, as_times, as_us, iso, to_us
 from screener.formats.elements.tle_writing import write_tle
-from screener.formats.ephemerides.files import load_ephemeris
-from screener.formats.text.documents import PathLike
+from screener.formats.ephemerides.files import FORMATS, Format, load_ephemeris
+from screener.formats.ephemerides.opm import is_opm, read_opm
+from screener.formats.text.documents import Document, PathLike
 from screener.formats.tracking.kinds import X
 from screener.objects.catalog import Catalog, parse_norad
 from screener.objects.ephemeris import Ephemeris
 from screener.objects.samples import Samples, tabulate
+from screener.orbits.opm import fly_opm
 from screener.orbits.orbit import Orbit
 from screener.orbits.set_search import SGP4_MADE_KM, Target, best_sets
 
@@ -64,6 +66,24 @@ class ElementFit:
         return f"<ElementFit of object {self.catalog.norad[0]}: {self.rms_m:,.1f} m RMS>"
 
 
+def _length_us(hours: float) -> int:
+    check_range(
+        "the span of an element set's fit, in hours,", hours, _SHORTEST_HOURS, _LONGEST_HOURS
+    )
+    return round(hours * HOUR_US)
+
+
+def _loaded(file: PathLike, start: TimeLike | None, hours: float | None) -> Ephemeris:
+    """An OPM is flown for just the span of the fit."""
+
+    def fly(document: Document) -> Ephemeris:
+        first_us = read_opm(document).epoch_us if start is None else to_us(start)
+        last_us = first_us + _length_us(_ORBIT_HOURS if hours is None else hours)
+        return fly_opm(document, (first_us, last_us))
+
+    return load_ephemeris(file, (*FORMATS, Format("CCSDS OPM", is_opm, fly)))
+
+
 def _span_us(
     path: Orbit | Ephemeris, start: TimeLike | None, hours: float | None
 ) -> tuple[int, int]:
@@ -74,10 +94,7 @@ def _span_us(
         first_us = path.span_us[0] if start is None else to_us(start)
         if hours is None:
             hours = (path.span_us[1] - first_us) / HOUR_US
-    check_range(
-        "the span of an element set's fit, in hours,", hours, _SHORTEST_HOURS, _LONGEST_HOURS
-    )
-    return first_us, first_us + round(hours * HOUR_US)
+    return first_us, first_us + _length_us(hours)
 
 
 def _sampled(path: Orbit | Ephemeris, first_us: int, last_us: int) -> Target:
@@ -155,10 +172,11 @@ def fit_elements(
 ) -> ElementFit:
     """The SGP4 set that best follows an Orbit, an Ephemeris or an ephemeris file.
 
-    By default it is fitted to the whole of an ephemeris, or to a day from an orbit's epoch.
+    By default it is fitted to the whole of an ephemeris, or to a day from the epoch of an orbit
+    or an OPM.
     """
     if isinstance(path, str | os.PathLike):
-        path = load_ephemeris(path)
+        path = _loaded(path, start, hours)
     if not isinstance(path, Orbit | Ephemeris):
         raise InputError(
             f"an element set cannot be fitted to a {type(path).__name__}; "

@@ -110,6 +110,20 @@ def test_tracking_gives_a_set_for_the_prediction_and_its_true_residual(tmp_path)
     assert 20 < said_m < 1000
 
 
+def test_an_opm_gives_a_set_for_its_flight(tmp_path):
+    state = dict(
+        zip(("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT"), (7200, 0, 0, 0, 1, 7.4), strict=True)
+    )
+    keys = {"CCSDS_OPM_VERS": 2.0, "OBJECT_NAME": "A", "OBJECT_ID": 4242, "CENTER_NAME": "EARTH"}
+    keys |= {"REF_FRAME": "TEME", "TIME_SYSTEM": "UTC", "EPOCH": EPOCH} | state
+    (tmp_path / "x.opm").write_text("".join(f"{key} = {value}\n" for key, value in keys.items()))
+    done = cli("fit", tmp_path / "x.opm", "--predict-hours", 2, "-o", tmp_path / "x.tle")
+    assert "to 2024-09-17T07:17:03" in done.err
+    when = times(EPOCH, 121, 60)
+    flown = screener.Orbit(EPOCH, list(state.values())).states_at(when)
+    assert misses_m(read_tle((tmp_path / "x.tle").read_text()), when, flown).max() < 1000
+
+
 def test_a_real_precise_orbit_is_followed_to_a_kilometre():
     found = screener.fit_elements(shared("precise/sentinel-3a.sp3.gz"), hours=24, norad=41335)
     assert 100 < found.rms_m < 1000
