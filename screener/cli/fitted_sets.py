@@ -35,7 +35,7 @@ def set_without_orbit(
     frame: str,
     predict_hours: float,
 ) -> ElementFit | None:
-    """The set that the file gives directly: it is an ephemeris, an OPM, or positions made by SGP4."""
+    """The set that the file gives directly: an ephemeris, an OPM, or positions made by SGP4."""
     path, _ = split_number(file)
     if not outputs.of_kind(*SET_KINDS) or not os.path.isfile(path):  # a pipe is read only once
         return None

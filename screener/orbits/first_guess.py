@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from screener.basics.errors import InputError, ScreenerError
-from screener.basics.frames import EARTH_RADIUS_KM, length
+from screener.basics.frames import EARTH_RADIUS_KM, length, unit
 from screener.basics.kepler import elements_of
 from screener.basics.table import Array
 from screener.basics.words import counted
@@ -19,7 +19,7 @@ from screener.orbits import rough_fit
 from screener.orbits.conics import inverse_axis_per_km, perigee_radius_km
 from screener.orbits.observations import Observations
 from screener.orbits.seeds import fresh_seeds, rephased
-from screener.orbits.sightings import Sightings, sightings_of
+from screener.orbits.sightings import Sightings, is_ambiguous, sightings_of
 
 _FIRST_SPAN_S = 300
 _SPAN_GROWTH = 4
@@ -37,6 +37,8 @@ _MOST_MISFIT = 30
 _SHARE_THAT_MUST_FIT = 0.7
 _WITHIN_REACH_SHARE = 0.01  # of the radius: an error from which a fit converges
 _MOST_POSITION_SIGMA_KM = 300
+_SIGMAS_PER_MODULUS = 6  # three either way
+_LOWEST_ELEVATION_DEG = -10
 
 _REMEDY = "add observations from another time or station, or give --initial or --state"
 
@@ -177,7 +179,7 @@ def _described(state: Array) -> str:
     )
 
 
-def _fault(field: _Field | None) -> ScreenerError | None:
+def _fault(field: _Field | None, modulus_km: float) -> ScreenerError | None:
     """Why no fit may start from the best candidate, if there is a reason."""
     if field is None:
         return ScreenerError(f"no orbit passes through these data; check them, {_REMEDY}")
@@ -192,6 +194,11 @@ def _fault(field: _Field | None) -> ScreenerError | None:
     if field.sigma_km() > _MOST_POSITION_SIGMA_KM:
         return ScreenerError(
             f"the orbit is unobservable: {data} leave its distance open; {_REMEDY}"
+        )
+    if _SIGMAS_PER_MODULUS * field.sigma_km() > modulus_km:
+        return InputError(
+            f"the ranges are ambiguous: they repeat every {modulus_km:g} km, and {data} "
+            f"do not tell which multiple is right; {_REMEDY}"
         )
     if len(field.rivals):
         return ScreenerError(
@@ -215,6 +222,19 @@ def _check_enough(sightings: Sightings) -> None:
     raise InputError(f"{cause}, or give --initial or --state")
 
 
+def _check_above_horizon(sightings: Sightings) -> None:
+    """Some orbit fits a short arc of angles from any place, so its fit shows no wrong place."""
+    if sightings.is_position.any():
+        return
+    zenith_cosines = (sightings.direction * unit(sightings.site_km)).sum(axis=1)
+    elevation_deg = np.degrees(np.arcsin(np.median(zenith_cosines).clip(-1, 1)))
+    if elevation_deg < _LOWEST_ELEVATION_DEG:
+        raise InputError(
+            f"the angles point {-elevation_deg:.0f} degrees below the horizon; check that "
+            "longitudes are positive east, times are UTC and right ascensions are in degrees"
+        )
+
+
 def _starts_s(times_s: Array) -> list[float]:
     """Times to grow from, where the sightings are dense. A receiver's first may be its worst."""
     times_s = np.unique(times_s)
@@ -229,12 +249,14 @@ def first_guesses(seen: Observations) -> Iterator[Guess]:
     """From several parts of the data. Raises, with the cause, if none singles out an orbit."""
     sightings = sightings_of(seen)
     _check_enough(sightings)
+    _check_above_horizon(sightings)
+    modulus_km = seen.modulus_km[is_ambiguous(seen)].min(initial=np.inf)
     starts_s = _starts_s(sightings.time_s)
     faults = []
     for start_s in starts_s:
         with np.errstate(all="ignore"):  # an absurd candidate becomes not-a-number, and drops out
             field = _grown_field(replace(sightings, time_s=sightings.time_s - start_s))
-            fault = _fault(field)
+            fault = _fault(field, modulus_km)
         if fault:
             faults.append(fault)
         elif field:

@@ -13,6 +13,7 @@ from screener.formats.tracking.kinds import (
     ELEVATION,
     RANGE,
     RIGHT_ASCENSION,
+    WIDE_MODULUS_KM,
     X,
 )
 from screener.orbits.observations import Observations
@@ -23,6 +24,7 @@ _RANGE_KM_PER_SECOND_OF_GAP = 50
 _LONGEST_GAP_BETWEEN_ANGLES_S = 60
 # A rough orbit need not be better than this, and receivers often state no sigma.
 _LEAST_POSITION_SIGMA_KM = 1
+_LEAST_RADAR_SIGMA_RAD = np.radians(0.02)  # leaves room for the biases that a fit solves for
 _LOWEST_KM = EARTH_RADIUS_KM - 100
 
 
@@ -66,6 +68,12 @@ class Sightings:
         return np.asarray(self.site_km + range_km[..., None] * self.direction)
 
 
+def is_ambiguous(seen: Observations) -> Array:
+    """Which rows are ranges that are known only up to a multiple of their modulus."""
+    is_narrow = (seen.modulus_km > 0) & (seen.modulus_km < WIDE_MODULUS_KM)
+    return np.asarray((seen.kind == RANGE) & is_narrow)
+
+
 def _interpolated(seen: Observations, times_s: Array, longest_gap_s: Array | float) -> Array:
     """One station's values of one kind; not-a-number where none was measured near the time."""
     if not len(seen):
@@ -84,7 +92,7 @@ def _ranges_km(ranges: Observations, times_s: Array) -> Array:
 def _from_angles(seen: Observations, around_kind: int, up_kind: int) -> Sightings:
     """From two kinds of one station's angles, with its ranges where it has any."""
     arounds = seen.of_kind(around_kind)
-    range_km = _ranges_km(seen.take((seen.kind == RANGE) & (seen.modulus_km == 0)), arounds.time_s)
+    range_km = _ranges_km(seen.take((seen.kind == RANGE) & ~is_ambiguous(seen)), arounds.time_s)
     longest_gap_s = np.fmax(range_km / _RANGE_KM_PER_SECOND_OF_GAP, _LONGEST_GAP_BETWEEN_ANGLES_S)
     up_deg = _interpolated(seen.of_kind(up_kind), arounds.time_s, longest_gap_s)
     if around_kind == AZIMUTH:
@@ -96,7 +104,9 @@ def _from_angles(seen: Observations, around_kind: int, up_kind: int) -> Sighting
         east_north_up = direction[:, [1, 0, 2]]
         direction = np.einsum("ni,nij->nj", east_north_up, arounds.horizon_axes)
     sigma_rad = np.radians(arounds.sigma)
-    sigma_km = np.fmax(sigma_rad * range_km, _LEAST_POSITION_SIGMA_KM)
+    sigma_km = np.fmax(
+        sigma_rad.clip(min=_LEAST_RADAR_SIGMA_RAD) * range_km, _LEAST_POSITION_SIGMA_KM
+    )
     sigma = np.where(np.isnan(range_km), sigma_rad, sigma_km)
     return Sightings(arounds.time_s, arounds.site_gcrf[:, :3], direction, range_km, sigma)
 

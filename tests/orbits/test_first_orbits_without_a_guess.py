@@ -158,6 +158,13 @@ def test_a_short_arc_of_angles_is_unobservable(tmp_path):
         fit_angles(tmp_path, *sighted(truth, after(np.arange(60, 181, 20))), ARCSECOND_DEG)
 
 
+def test_angles_from_a_wrong_place_are_refused(tmp_path):
+    truth = screener.Orbit.from_elements(EPOCH, LOW)
+    (north_deg, east_deg, _), *track = sighted(truth, after(np.arange(60, 300, 10)))
+    with pytest.raises(screener.InputError, match="below the horizon"):
+        fit_angles(tmp_path, (north_deg, east_deg + 150, 0), *track, 0.02)
+
+
 def test_positions_of_no_one_orbit_are_refused_with_the_cause(tmp_path):
     when = after(np.arange(12) * 100)
     positions_km = screener.Orbit.from_elements(EPOCH, LOW).states_at(when)[:, :3]

@@ -134,12 +134,14 @@ def test_a_fit_resolves_ambiguous_ranges(low, caplog):
     records += data("ANGLE_1", RECEIVED, ascension_deg)
     records += data("ANGLE_2", RECEIVED, np.degrees(np.arcsin(frames.unit(low.line_km)[:, 2])))
     low.file.write_text(kvn(({"RANGE_MODULUS": 100, "ANGLE_TYPE": "RADEC"}, records)))
-    with pytest.raises(screener.InputError, match="--initial"):
-        screener.fit(low.file, stations=low.stations)
     rough = screener.Orbit.from_elements(EPOCH, [7003, 0.001, 60, 30, 0, 0.1])
-    found = screener.fit(low.file, stations=low.stations, initial=rough, solve=[]).orbit
-    assert found.states_at(TIME) == pytest.approx(low.orbit.states_at(TIME), abs=0.005)
+    for initial in (rough, None):
+        found = screener.fit(low.file, stations=low.stations, initial=initial, solve=[]).orbit
+        assert found.states_at(TIME) == pytest.approx(low.orbit.states_at(TIME), abs=0.005)
     assert "RANGE_MODULUS is 100 km" in caplog.text
+    low.file.write_text(kvn(({"RANGE_MODULUS": 1, "ANGLE_TYPE": "RADEC"}, records)))
+    with pytest.raises(screener.InputError, match=r"ranges are ambiguous.*--initial"):
+        screener.fit(low.file, stations=low.stations)
 
 
 @pytest.mark.parametrize("spell", [kvn, xml])
