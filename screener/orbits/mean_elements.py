@@ -17,7 +17,7 @@ from screener.backends.jobs import element_job
 from screener.basics.frames import MU_KM3_S2, length, unit
 from screener.basics.kepler import elements_of
 from screener.basics.table import Array
-from screener.basics.time import as_times
+from screener.basics.time import as_times, as_us
 from screener.objects.catalog import Catalog
 
 MOTION = 0
@@ -73,6 +73,18 @@ def from_equinoctial(elements: Array, sense: Array) -> dict[str, Array]:
     }
 
 
+def states_at_epochs(sets: Catalog) -> Array:
+    """What SGP4 gives, (n, 6); not-a-number where it fails."""
+    if not len(sets):
+        return np.empty((0, 6))
+    epoch_us = as_us(sets.epoch)
+    job = element_job(sets, epoch_us.min(), epoch_us.max())
+    # No track is needed away from its epoch, so the back end need not look for its decay.
+    job.tracks["begin_us"] = epoch_us
+    job.tracks["end_us"] = epoch_us
+    return Cpu(job, threads=1).states_at(np.arange(len(sets)), epoch_us)
+
+
 @dataclass(frozen=True)
 class MeanElements:
     """A set for each state. Where `found` is false the set means nothing: leave it out."""
@@ -104,14 +116,7 @@ class _Goals:
         return Catalog(fixed | from_equinoctial(elements, self.sense))
 
     def states_from(self, elements: Array) -> Array:
-        """What SGP4 gives at the epochs; not-a-number where it fails."""
-        if not len(elements):
-            return np.empty((0, 6))
-        job = element_job(self.sets(elements), self.epoch_us.min(), self.epoch_us.max())
-        # No track is needed away from its epoch, so the back end need not look for its decay.
-        job.tracks["begin_us"] = self.epoch_us
-        job.tracks["end_us"] = self.epoch_us
-        return Cpu(job, threads=1).states_at(np.arange(len(elements)), self.epoch_us)
+        return states_at_epochs(self.sets(elements))
 
     def osculating(self, states: Array) -> Array:
         return to_equinoctial(elements_of(states), self.sense)

@@ -29,6 +29,7 @@ from screener.studies.backtest import Scores
 from screener.studies.breakup import Cloud
 from screener.studies.census import Census
 from screener.studies.launch.launch import Closures
+from screener.studies.tle_digits import with_best_digits
 
 Writers: TypeAlias = dict[str, Callable[[PathLike], None]]  # by the ending of a file's name
 
@@ -120,7 +121,11 @@ def _of_census(census: Census, frame: str) -> Writers:
 
 @_writers.register
 def _of_cloud(cloud: Cloud, frame: str) -> Writers:
-    return _of_catalog(cloud, frame) | _table(cloud.fragments, "fragments")
+    def write_tle(path: PathLike) -> None:
+        catalogs.write_catalog(path, with_best_digits(cloud))
+
+    sets = _of_catalog(cloud, frame) | _each(catalogs.TLE_KINDS, write_tle)
+    return sets | _table(cloud.fragments, "fragments")
 
 
 @_writers.register

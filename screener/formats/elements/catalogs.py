@@ -16,7 +16,8 @@ from screener.formats.text.records import json_fields
 from screener.objects.catalog import Catalog
 
 _MESSAGE_KINDS = ("kvn", "omm", "xml")
-KINDS = ("tle", "3le", "txt", *_MESSAGE_KINDS, *tables.KINDS)
+TLE_KINDS = ("tle", "3le", "txt")
+KINDS = (*TLE_KINDS, *_MESSAGE_KINDS, *tables.KINDS)
 
 _HTML_START = re.compile(r"<!doctype html|<html", re.IGNORECASE)
 _JSON_START = re.compile(r"\[\s*[\[\]{\"\d]|\{\s*[\"}]")

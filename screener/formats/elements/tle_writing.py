@@ -21,7 +21,7 @@ from screener.objects.catalog import ALPHA5_LETTERS, Catalog
 
 MOST_NORAD = 339_999  # Z9999
 _YEARS = range(1957, 2057)  # that two digits can tell apart
-_LONG_ELLIPSE = 0.5  # an eccentricity
+LONG_ELLIPSE = 0.5  # an eccentricity
 _LEAST_EXPONENT = -9
 _DESIGNATOR = re.compile(r"\d\d(?P<year>\d\d)-(?P<launch>\d{3})-?(?P<piece>[A-Z]{0,3})")
 
@@ -61,7 +61,7 @@ def alpha5(norad: int) -> str:
 
 def _epoch_of_rounded_anomaly(row: dict[str, Any]) -> Any:
     """Near the perigee of a long ellipse, the anomaly's last digit is hundreds of metres."""
-    if not row["eccentricity"] > _LONG_ELLIPSE or not row["mean_motion_rev_day"] > 0:
+    if not row["eccentricity"] > LONG_ELLIPSE or not row["mean_motion_rev_day"] > 0:
         return row["epoch"]
     turns = (round(row["anomaly_deg"], 4) - row["anomaly_deg"]) / 360
     return as_times(as_us(row["epoch"]) + round(DAY_US * turns / row["mean_motion_rev_day"]))
