@@ -1,6 +1,7 @@
 """Failures that users are told about, without a traceback."""
 
 import importlib
+from numbers import Integral
 from typing import Any
 
 from screener.basics.advice import install_command
@@ -27,3 +28,10 @@ def check_range(name: str, value: float, low: float, high: float) -> None:
     """Refuse a number outside its limits, and not-a-number."""
     if not low <= value <= high:
         raise InputError(f"{name} is {value:g}; give a value from {low:g} to {high:g}")
+
+
+def check_whole(name: str, value: float, low: int, high: int) -> None:
+    """Refuse a number outside its limits, and one of a type that holds fractions."""
+    check_range(name, value, low, high)
+    if not isinstance(value, Integral):
+        raise InputError(f"{name} is {value}; give a whole number")

@@ -63,5 +63,6 @@ def command(
         screener.write(cloud, *output)
     else:
         outputs.write(cloud.fragments if outputs.to_terminal else catalog_table(cloud))
+        outputs.record(cloud.recipe)
     for line in cloud.summary_lines():
         say(line)

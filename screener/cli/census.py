@@ -76,5 +76,6 @@ def command(
         screener.write(census, *output)
     else:
         outputs.write(census.newest(census.altitudes) if outputs.to_terminal else census.altitudes)
+        outputs.record(census.recipe)
     for line in census.summary_lines():
         say(line)

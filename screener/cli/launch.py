@@ -79,5 +79,6 @@ def command(
         screener.write(closures, *output)
     else:
         outputs.write(closures)
+        outputs.record(closures.recipe)
     for line in closures.summary_lines():
         say(line)

@@ -23,16 +23,13 @@ def command(
     from screener.basics.words import counted
     from screener.cli.output import Outputs
     from screener.cli.terminal import say
-    from screener.formats.tables.who import select
 
     outputs = Outputs(output, inputs=sources)
     catalog = screener.load(
         *sources, strict=strict, offline=offline, ignore_checksums=ignore_checksums
     )
-    if ids:
-        # An object's early sets may bear another name.
-        catalog = catalog.take(np.isin(catalog.norad, catalog.norad[select(catalog, ids)]))
-    found = screener.manoeuvres(catalog)
+    found = screener.manoeuvres(catalog, ids or None)
     outputs.write(found)
+    outputs.record(found.recipe)
     craft_count = len(np.unique(found.norad))
     say(f"{counted(len(found), 'manoeuvre')} by {counted(craft_count, 'object')}")

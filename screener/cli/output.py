@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from screener.basics.errors import InputError, require
 from screener.basics.table import Table
-from screener.cli.terminal import table_text
+from screener.cli.terminal import say, table_text
 from screener.formats.tables.writers import KINDS, stream_writer, table_writer
 from screener.formats.text.files import output_kind
 
@@ -72,5 +72,7 @@ class Outputs:
             print(table_text(table))
 
     def record(self, recipe: "Recipe") -> None:
-        """Put a study's recipe beside each file. Call it once they are written."""
+        """Put a study's recipe beside each file once it is written. For a pipe, say it."""
         recipe.write_beside(*self._kind_of_path)
+        if self._to_pipe:
+            say(f"recipe: {recipe.to_line()}")

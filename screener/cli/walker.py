@@ -56,4 +56,5 @@ def command(
         screener.write(sets, *output)
     else:
         outputs.write(omm_table(sets))
+        outputs.record(sets.recipe)
     say(f"{counted(len(sets), 'satellite')}, numbered {sets.norad[0]} to {sets.norad[-1]}")

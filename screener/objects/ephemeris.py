@@ -9,7 +9,8 @@ import numpy as np
 from screener.basics import frames
 from screener.basics.errors import InputError
 from screener.basics.table import Array
-from screener.basics.time import to_us_array
+from screener.basics.time import iso, to_us_array
+from screener.basics.words import counted, printable
 from screener.objects.segment import Gap, Segment, triangles_of
 
 log = logging.getLogger("screener")
@@ -72,7 +73,7 @@ class Ephemeris:
             Samples(times_us, samples, frames.frame_named(frame), covariances=covariances)
         )
         for note in path.notes:
-            log.warning(f"the ephemeris of {norad or name}: {note}")
+            log.warning(f"the ephemeris of {norad or name or 'arrays'}: {note}")
         self.norad = norad
         self.name = name
         self.designator = ""
@@ -105,6 +106,13 @@ class Ephemeris:
         self.gaps = list(gaps)
         self.span_us = (self.segments[0].begin_us, self.segments[-1].end_us)
         return self
+
+    def __repr__(self) -> str:
+        label = self.name or self.norad or "an unnamed object"
+        begin_us, end_us = self.span_us
+        span = f"{iso(begin_us)} to {iso(end_us)}"
+        gaps = counted(len(self.gaps_within(begin_us, end_us)), "gap")
+        return printable(f"ephemeris of {label} from {self.source}: {span}, {gaps}")
 
     def keep_only(self, begin_us: int, end_us: int) -> None:
         """Frees what a span does not need. `span_us` stays that of the whole."""

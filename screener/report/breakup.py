@@ -9,7 +9,7 @@ from screener.studies.breakup import DOWN, IN_ORBIT, Cloud
 _SIZE = Size(760, 420)
 _DOT_PX = 3.5
 _MOST_DOTS = 5000
-_SHARE_SHOWN = 0.98  # a few fragments fly so high that the rest would be one blot
+_SHARE_SHOWN = 0.98  # a few fragments fly so high or low that the rest would be one blot
 
 
 def _gabbard(fragments: Table, label: str) -> Plot:
@@ -17,7 +17,8 @@ def _gabbard(fragments: Table, label: str) -> Plot:
     closed = closed.take(np.isfinite(closed.period_min))
     if len(closed):
         longest_min = np.quantile(closed.period_min, _SHARE_SHOWN, method="higher")
-        closed = closed.take(closed.period_min <= longest_min)
+        shortest_min = np.quantile(closed.period_min, 1 - _SHARE_SHOWN, method="lower")
+        closed = closed.where(period_min=(shortest_min, longest_min))
     shown = closed.take(slice(_MOST_DOTS))  # the largest
     periods = axis_for("period (min)", shown.period_min, with_zero=False)
     heights_km = np.maximum([shown.apogee_km, shown.perigee_km], 0)

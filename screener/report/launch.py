@@ -10,7 +10,7 @@ from screener.studies.launch.separations import CREWED, DEBRIS, OTHER
 from screener.studies.launch.spans import Spans
 
 _SIZE = Size(960, 240)
-_COLOUR_OF_CLASS = {DEBRIS: ORANGE, OTHER: BLUE, CREWED: RED}
+_COLOUR_OF_CLASS = {OTHER: BLUE, DEBRIS: ORANGE, CREWED: RED}  # the rarer are drawn on top
 _DOT_PX = 4
 _MOST_DOTS = 20_000
 

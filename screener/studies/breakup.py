@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from screener.basics.errors import InputError, check_range
+from screener.basics.errors import InputError, check_range, check_whole
 from screener.basics.frames import EARTH_RADIUS_KM, MU_KM3_S2, length
 from screener.basics.table import Array, Table, concatenate, texts
 from screener.basics.time import TimeLike, as_times, iso
@@ -16,22 +16,29 @@ from screener.objects.catalog import Catalog
 from screener.objects.families import Family, families
 from screener.objects.selection import sets_at
 from screener.objects.sizes import sizes_of
-from screener.orbits.mean_elements import mean_elements
-from screener.screening.propagate import checked_times_us, propagate
+from screener.orbits.mean_elements import MeanElements, mean_elements
+from screener.screening.propagate import propagate
 from screener.sources.load import as_catalog
 from screener.studies import fragments as model
-from screener.studies.made_up import MOST_OBJECTS, MadeUp, free_numbers, numbers_from
-from screener.studies.recipe import recipe_of
+from screener.studies.made_up import (
+    MOST_OBJECTS,
+    MadeUp,
+    epoch_us_of,
+    free_numbers,
+    numbers_from,
+    one_or_more,
+)
+from screener.studies.recipe import MOST_SEED, recipe_of
 
 IN_ORBIT = "orbit"
 DOWN = "down"
 ESCAPED = "escaped"
 
 _REENTRY_KM = 100  # a lower perigee is not survived
+_LOWEST_MEAN_PERIGEE_KM = 50  # SGP4's drag grows without limit as this nears 20
 _USUAL_MASS_KG = 1000.0
 _MASSES_KG = (1e-6, 1e6)
 _SMALLEST_SIZES_M = (0.001, 100)
-_MOST_SEED = 2**63 - 1
 _BSTAR_PER_RATIO = 2.2 / 12.741621  # a drag coefficient, and SGP4's reference density
 _USUAL_APART_KM = 25  # element sets may be off by so much
 _MOST_APART_KM = 1000  # a minute's travel, for a time that was rounded
@@ -100,7 +107,7 @@ def _states(parents: Catalog, time_us: int) -> Array:
 
 def _masses_kg(parents: Catalog, given: float | Sequence[float] | None) -> Array:
     """Those that are given, and a guess for the rest."""
-    given_kg = np.ravel([] if given is None else given).astype(float)
+    given_kg = one_or_more("mass_kg", [] if given is None else given)
     if len(given_kg) > len(parents):
         raise InputError(
             f"there are {len(given_kg)} masses for {counted(len(parents), 'object')}; "
@@ -164,12 +171,13 @@ def _orbits(states: Array) -> Table:
     )
 
 
-def _fates(states: Array, orbits: Table, has_set: Array) -> Array:
+def _fates(states: Array, orbits: Table, mean: MeanElements) -> Array:
     """Above the air, only an orbit that is open or goes past the Moon has no set."""
     is_falling = (states[:, :3] * states[:, 3:]).sum(axis=1) < 0
     reaches_perigee = is_falling | np.isfinite(orbits.apogee_km)
     fate = texts([ESCAPED] * len(states))
-    fate[has_set] = IN_ORBIT
+    fate[mean.found] = IN_ORBIT
+    fate[mean.found & (mean.sets.perigee_km < _LOWEST_MEAN_PERIGEE_KM)] = DOWN
     fate[reaches_perigee & (orbits.perigee_km < _REENTRY_KM)] = DOWN
     return fate
 
@@ -191,7 +199,7 @@ def _launched(drawn: Table, parents: Catalog, states: Array, time_us: int) -> tu
     columns = {
         "norad": drawn.norad,
         "parent": parents.norad[drawn.parent],
-        "fate": _fates(states, orbits, mean.found),
+        "fate": _fates(states, orbits, mean),
         "size_m": drawn.size_m,
         "radius_m": drawn.size_m / 2,
         **{name: drawn[name] for name in ("area_to_mass_m2_kg", "mass_kg", "dv_m_s")},
@@ -218,9 +226,9 @@ def breakup(
     `mass_kg` holds their masses in that order; one that is not given is guessed, with a warning.
     Fragments smaller than `smallest_m` are not made. The same `seed` gives the same cloud.
     """
-    check_range("seed", seed, 0, _MOST_SEED)
+    check_whole("seed", seed, 0, MOST_SEED)
     catalog = as_catalog(catalog)
-    time_us = int(checked_times_us(at)[0])
+    time_us = epoch_us_of("at", at)
     named = [id] if with_ is None else [id, with_]
     parents = Catalog(concatenate([_parent(catalog, who, time_us) for who in named]).to_dict())
     states = np.vstack([_states(parents.take([row]), time_us) for row in range(len(parents))])
@@ -235,7 +243,7 @@ def breakup(
             len(drawn), (parents.norad.tolist(), time_us, int(seed)), catalog.norad
         )
     else:
-        norad = numbers_from(first_number, len(drawn))
+        norad = numbers_from(first_number, len(drawn), catalog.norad)
     fragments, sets = _launched(drawn.assign(norad=norad), parents, states, time_us)
     if drawn.mass_kg.sum() > _MOST_MASS_RATIO * masses_kg.sum():
         log.warning(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from screener.basics.display import Shown
-from screener.basics.errors import InputError, check_range
+from screener.basics.errors import InputError, check_range, check_whole
 from screener.basics.table import Table, concatenate
 from screener.basics.time import HOUR_US, TimeLike, as_times, iso, to_us
 from screener.basics.words import counted
@@ -23,11 +23,10 @@ from screener.screening.screen import screen_catalog
 from screener.screening.window import Window, choose_window
 from screener.sources.load import as_catalog
 from screener.studies import skies
-from screener.studies.recipe import Recipe, recipe_of
+from screener.studies.recipe import MOST_SEED, Recipe, recipe_of
 from screener.studies.tallies import LOW_ORBIT_KM, Tally, presence, shell_edges_km
 
 _MOST_DAYS_APART = 36525
-_MOST_SEED = 2**63 - 1
 
 
 @dataclass(frozen=True, repr=False)
@@ -96,12 +95,6 @@ def _listeners(progress: Callable[[float], object] | None, place: int, count: in
     return Listeners(lambda done: progress((place + done) / count))
 
 
-def _check_whole(name: str, value: float, low: int, high: int) -> None:
-    check_range(name, value, low, high)
-    if not isinstance(value, int | np.integer):
-        raise InputError(f"{name} is {value}; give a whole number")
-
-
 def census(
     catalog: Any,
     start: TimeLike | None = None,
@@ -126,9 +119,9 @@ def census(
     the closest approaches by the share of their disc that the two bodies cover.
     """
     check_range("shell_km", shell_km, 0.1, LOW_ORBIT_KM)
-    _check_whole("seed", seed, 0, _MOST_SEED)
+    check_whole("seed", seed, 0, MOST_SEED)
     if every_days is not None:
-        _check_whole("every_days", every_days, 1, _MOST_DAYS_APART)
+        check_whole("every_days", every_days, 1, _MOST_DAYS_APART)
     radii_m = radii if radii is None or isinstance(radii, Mapping) else read_radii(radii)
     request = Request(
         threshold_km=threshold_km,
@@ -166,5 +159,8 @@ def census(
         "radius_m": radius_m,
         "radii": radii,
     }
-    recipe = recipe_of("census", {"catalog": catalog}, options, seed if randomise else None)
+    inputs: dict[str, Any] = {"catalog": catalog}
+    if radii_m is not None:
+        inputs["radii"] = radii_m
+    recipe = recipe_of("census", inputs, options, seed if randomise else None)
     return Census(altitudes, types, owners, totals, recipe)

@@ -8,7 +8,9 @@ import numpy as np
 
 from screener.basics.errors import InputError
 from screener.basics.table import Array
+from screener.basics.time import TimeLike
 from screener.objects.catalog import Catalog
+from screener.screening.propagate import checked_times_us
 from screener.studies.recipe import Recipe
 
 MOST_OBJECTS = 1_000_000
@@ -29,11 +31,33 @@ class MadeUp(Catalog):
         self.recipe = recipe
 
 
-def numbers_from(first_number: int, count: int) -> Array:
+def one_or_more(name: str, given: object) -> Array:
+    """An option that is a number or several, as a row of them."""
+    try:
+        return np.ravel(np.asarray(given, float))
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is {given!r}; give a number, or a list of them") from None
+
+
+def epoch_us_of(name: str, time: TimeLike) -> int:
+    times_us = checked_times_us(time)
+    if len(times_us) > 1:
+        raise InputError(f"{name} holds {len(times_us):,} times; give one")
+    return int(times_us[0])
+
+
+def numbers_from(first_number: int, count: int, taken: Iterable[int] = ()) -> Array:
     highest = _LAST_NUMBER - count + 1
-    if not 1 <= first_number <= highest:
-        raise InputError(f"first_number is {first_number}; give a number from 1 to {highest}")
-    return int(first_number) + np.arange(count)
+    if not isinstance(first_number, int | np.integer) or not 1 <= first_number <= highest:
+        raise InputError(f"first_number is {first_number}; give a whole number from 1 to {highest}")
+    numbers = int(first_number) + np.arange(count)
+    clashes = np.intersect1d(numbers, np.fromiter(taken, np.int64))
+    if len(clashes):
+        raise InputError(
+            f"{count:,} numbers from {first_number} would take {clashes[0]}, which is in the "
+            "catalog; give another --first-number, or none"
+        )
+    return numbers
 
 
 def free_numbers(count: int, identity: object, taken: Iterable[int] = ()) -> Array:

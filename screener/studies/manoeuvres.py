@@ -9,20 +9,36 @@ from screener.basics.errors import InputError
 from screener.basics.table import Table
 from screener.basics.words import counted
 from screener.forecast.manoeuvres import FEWEST_SETS, find_manoeuvres, telling_sets
+from screener.formats.tables.who import Who, select, terms
+from screener.objects.catalog import Catalog
 from screener.objects.selection import distinct_sets
 from screener.sources.load import as_catalog
+from screener.studies.recipe import Recipe, recipe_of
 
 log = logging.getLogger("screener")
 
 
-def manoeuvres(catalog: Any) -> Table:
+class Manoeuvres(Table):
+    """What `manoeuvres` gives."""
+
+    recipe: Recipe
+
+
+def _sets_of(catalog: Catalog, who: Who) -> Catalog:
+    """By number, as an object's early sets may bear another name."""
+    return catalog.take(np.isin(catalog.norad, catalog.norad[select(catalog, who)]))
+
+
+def manoeuvres(catalog: Any, id: Who | None = None) -> Manoeuvres:
     """When each object burned, and about how hard, in order of object and time.
 
     `catalog` is a Catalog or anything that `load` takes, with several sets for each object.
-    Burns that no two sets separate make one row, with their net effect.
+    `id` names the objects to look at. Burns that no two sets separate make one row, with their
+    net effect.
     """
     catalog = as_catalog(catalog)
-    archive = catalog.take(distinct_sets(catalog))
+    archive = catalog if id is None else _sets_of(catalog, id)
+    archive = archive.take(distinct_sets(archive))
     sets = telling_sets(archive)
     need = f"{FEWEST_SETS} sets some hours apart"
     if not len(sets):
@@ -33,4 +49,7 @@ def manoeuvres(catalog: Any) -> Table:
     short_count = len(np.setdiff1d(archive.norad, sets.norad))
     if short_count:
         log.warning(f"left out {counted(short_count, 'object')} with fewer than {need}")
-    return find_manoeuvres(sets)
+    found = Manoeuvres(find_manoeuvres(sets).to_dict())
+    options = {"id": None if id is None else terms(id)}
+    found.recipe = recipe_of("manoeuvres", {"catalog": catalog}, options)
+    return found

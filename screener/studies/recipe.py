@@ -18,6 +18,8 @@ from screener.formats.text.files import write_text
 from screener.objects.catalog import Catalog
 from screener.objects.ephemeris import Ephemeris
 
+MOST_SEED = 2**63 - 1
+
 
 @dataclass(frozen=True)
 class Input:
@@ -41,6 +43,9 @@ class Recipe:
     def to_json(self) -> str:
         return json.dumps(asdict(self), indent=2) + "\n"
 
+    def to_line(self) -> str:
+        return json.dumps(asdict(self))
+
     def write_beside(self, *outputs: PathLike) -> None:
         """As OUTPUT.recipe.json, since neither a TLE nor a plain CSV has room for it."""
         for output in outputs:
@@ -49,7 +54,7 @@ class Recipe:
 
 def recipe_of(
     study: str,
-    inputs: Mapping[str, Catalog | Ephemeris],
+    inputs: Mapping[str, Catalog | Ephemeris | Mapping[int, float]],
     options: Mapping[str, Any],
     seed: int | None = None,
 ) -> Recipe:
@@ -63,7 +68,9 @@ def recipe_of(
     )
 
 
-def _input(given: Catalog | Ephemeris) -> Input:
+def _input(given: Catalog | Ephemeris | Mapping[int, float]) -> Input:
+    if isinstance(given, Mapping):
+        return Input([], len(given), _digest([np.array(sorted(given.items()), float)]))
     if isinstance(given, Catalog):
         return Input(list(given.sources), len(given), _digest(given.to_dict().values()))
     times_us = np.concatenate([segment.times_us for segment in given.segments])

@@ -13,8 +13,15 @@ from screener.basics.table import Array, Table, concatenate, texts
 from screener.basics.time import DAY_US, TimeLike, as_times, iso
 from screener.basics.words import counted
 from screener.objects.catalog import Catalog
-from screener.screening.propagate import checked_times_us, propagate
-from screener.studies.made_up import MOST_OBJECTS, MadeUp, free_numbers, numbers_from
+from screener.screening.propagate import propagate
+from screener.studies.made_up import (
+    MOST_OBJECTS,
+    MadeUp,
+    epoch_us_of,
+    free_numbers,
+    numbers_from,
+    one_or_more,
+)
 from screener.studies.recipe import recipe_of
 
 _LOWEST_KM = 120
@@ -171,11 +178,11 @@ def walker(
     NAME-PLANE-SLOT, and those of several shells NAME1-PLANE-SLOT and so on.
     """
     shells = [parse_pattern(text, star=star) for text in patterns]
-    altitudes_km = np.ravel(altitude_km).astype(float).tolist()
+    altitudes_km = one_or_more("altitude_km", altitude_km).tolist()
     if not shells or len(shells) != len(altitudes_km):
         given = f"{counted(len(shells), 'pattern')} and {counted(len(altitudes_km), 'altitude')}"
         raise InputError(f"there are {given}; give one of each for every shell")
-    epoch_us = int(checked_times_us(epoch)[0])
+    epoch_us = epoch_us_of("epoch", epoch)
     names = [name] if len(shells) == 1 else [f"{name}{place + 1}" for place in range(len(shells))]
     sets = concatenate(
         [

@@ -1,13 +1,14 @@
 """Counts are those of ESA's implementation of the model, or of its formulas."""
 
 import json
+import re
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 from scipy import stats
 from sgp4.api import Satrec
-from support import COLLISION, cli, rows
+from support import COLLISION, cli, real_catalog, rows
 
 import screener
 from screener.studies import fragments as model
@@ -108,6 +109,34 @@ def test_each_written_set_returns_its_state_at_the_breakup(tmp_path):
     assert [one.bstar for one in sets] == pytest.approx(bstar, rel=1e-4)
 
 
+def tle_misses_km(cloud, path):
+    screener.write(cloud, path)
+    lines = path.read_text().splitlines()
+    sets = map(Satrec.twoline2rv, lines[1::3], lines[2::3])
+    position_km = [one.sgp4(2460570.5, 0.3)[1] for one in sets]
+    stay = cloud.fragments.where(fate="orbit")
+    return np.linalg.norm(position_km - stay.position_teme_km, axis=1)
+
+
+@pytest.mark.parametrize(
+    "norad", [22724, 56370, 30798], ids=["geostationary", "equatorial", "long and grazing"]
+)
+def test_a_tle_returns_the_position_in_high_orbits_too(norad, tmp_path):
+    parent = real_catalog("2024-09-17").where(norad=norad)
+    cloud = screener.breakup(parent, norad, "2024-09-17T07:12", mass_kg=900, smallest_m=0.04)
+    assert tle_misses_km(cloud, tmp_path / "cloud.tle").max() < 0.1
+
+
+def test_a_tle_that_cannot_return_the_position_says_so(tmp_path, caplog):
+    far = {"mean_motion_rev_day": 0.1, "inclination_deg": 60.00005, "anomaly_deg": 90.0}
+    parent = screener.walker("60:1/1/0", altitude_km=1000, epoch="2024-09-17T07:12", first_number=1)
+    parent = parent.assign(**{name: np.array([value]) for name, value in far.items()})
+    cloud = screener.breakup(parent, 1, "2024-09-17T07:12", mass_kg=900)
+    coarse_count = (tle_misses_km(cloud, tmp_path / "cloud.tle") > 0.1).sum()
+    warned_count = int(re.search(r"it moves (\d+) sets", caplog.text)[1])
+    assert warned_count == pytest.approx(coarse_count, rel=0.1)
+
+
 def test_every_fragment_has_a_fate_and_straddles_the_breakup():
     cloud = collide(smallest_m=0.02)
     fragments = cloud.fragments
@@ -155,6 +184,7 @@ def test_the_files_hold_sizes_and_a_recipe_that_repeats_them(tmp_path):
         ("--seed -1", "seed is -1"),
         ("--with 22675 --smallest-m 0.001", "raise --smallest-m"),
         ("--with 22675 --mass-kg 900,0.000001", "makes 0 fragments"),
+        ("--first-number 22600", "would take 22675, which is in the catalog"),
         ("--with 24946", "cannot hit itself"),
         ("--with 22675 --at 2009-02-10T12:00", "km apart at that time"),
         ("--with 7", "no object in the catalog matches '7'"),
@@ -165,3 +195,17 @@ def test_an_impossible_event_is_told_why(words, cause):
     done = cli("breakup", COLLISION, "--id", IRIDIUM, "--at", TCA, *words.split())
     assert done.status == 2
     assert cause in done.err
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"mass_kg": "heavy"}, "mass_kg is 'heavy'"),
+        ({"seed": 1.5}, "seed is 1.5; give a whole number"),
+        ({"first_number": 2.5}, "first_number is 2.5"),
+        ({"at": [TCA, TCA]}, "at holds 2 times"),
+    ],
+)
+def test_an_argument_of_the_wrong_kind_is_told_why(options, cause):
+    with pytest.raises(screener.InputError, match=cause):
+        screener.breakup(COLLISION, IRIDIUM, **{"at": TCA, "mass_kg": 560} | options)

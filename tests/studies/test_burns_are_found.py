@@ -1,5 +1,7 @@
 """Planted burns are found, timed and sized; drag and stray sets are not taken for burns."""
 
+import json
+
 import numpy as np
 import pytest
 from planted_burns import DAY, ZERO, history, together
@@ -97,3 +99,12 @@ def test_the_command_finds_a_real_satellites_burns(tmp_path):
     is_near = np.abs(found[:, None] - true) < 3 * DAY
     assert is_near.any(axis=0).mean() > 0.85
     assert is_near.any(axis=1).mean() > 0.85
+
+
+def test_the_command_writes_a_recipe_that_repeats_it(tmp_path):
+    archive = tmp_path / "archive.csv"
+    screener.write(together(*(history(burns=[(9.5, 1)], norad=norad) for norad in (1, 2))), archive)
+    cli("manoeuvres", archive, "--id", 2, "-o", tmp_path / "burns.csv")
+    options = json.loads((tmp_path / "burns.csv.recipe.json").read_text())["options"]
+    assert [row["norad"] for row in rows(tmp_path / "burns.csv")] == ["2"]
+    assert screener.manoeuvres(archive, **options).norad.tolist() == [2]

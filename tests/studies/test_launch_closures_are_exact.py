@@ -188,6 +188,34 @@ def test_an_impossible_trajectory_is_told_why():
         launch(crosser("X"), holed)
 
 
+def test_a_trajectory_that_no_rocket_can_fly_is_told_why():
+    flight_s = np.arange(1801.0)
+    moments = times(DATE, 1801, 1)
+    position_km = ascent_states(flight_s)[:, :3]
+    jumped_km = position_km + 500 * (flight_s > 1000)[:, None]
+    with pytest.raises(screener.InputError, match="km/s, from 1000 s after lift-off"):
+        launch(crosser("X"), screener.Ephemeris(None, moments, jumped_km))
+    sunk_km = position_km * (1 - 0.1 * np.sin(np.pi * flight_s / 1800) ** 8)[:, None]
+    with pytest.raises(screener.InputError, match="km under the ground"):
+        launch(crosser("X"), screener.Ephemeris(None, moments, sunk_km))
+    fall = screener.Ephemeris(None, moments[:900], sunk_km[:900])
+    assert len(launch(crosser("X"), fall, hours=0.1).open)
+
+
+def test_a_window_is_not_called_open_for_want_of_objects(flight):
+    sky = crosser("X")
+    with pytest.raises(screener.InputError, match="catalog is empty"):
+        launch(sky[:0], flight)
+    with pytest.raises(screener.InputError, match="leaves out every object"):
+        launch(sky, flight, ignore="*")
+
+
+def test_choosing_some_closures_opens_no_time(flight):
+    closures = launch(crosser("X"), flight, hours=0.2)
+    assert len(closures.open) == 2
+    assert closures.where(object_class="debris").open.open_s == pytest.approx(closures.open.open_s)
+
+
 def test_the_command_writes_closures_open_spans_a_plot_and_a_recipe(flight, tmp_path):
     screener.write(flight, tmp_path / "ascent.oem", frame="itrf")
     screener.write(crosser("<X> DEB"), tmp_path / "sky.csv")

@@ -103,6 +103,12 @@ def test_the_recipe_makes_the_same_sets(tmp_path):
     assert (tmp_path / "a.csv").read_text() == (tmp_path / "b.csv").read_text()
 
 
+def test_a_table_that_goes_down_a_pipe_has_its_recipe_said():
+    done = cli("walker", "53:8/4/1", "--altitude-km", 550)
+    (line,) = (line for line in done.err.splitlines() if line.startswith("recipe: "))
+    assert json.loads(line.removeprefix("recipe: "))["options"]["patterns"] == ["53:8/4/1"]
+
+
 @pytest.mark.parametrize(
     ("words", "cause"),
     [

@@ -23,6 +23,8 @@ FLOOR_KM = 150  # the rules ask for nothing below
 _RULED_HOURS = 3
 _MOST_DAYS = 10
 _MOST_ACCELERATION_KM_S2 = 0.07  # of thrust and gravity together
+_FASTEST_KM_S = 20  # the quickest probes left at 16
+_DEEPEST_KM = 25  # a pad on a spherical Earth may lie 21 km under the real ground
 _LONGEST_BRIDGE_S = 120
 _HEIGHT_STEP_US = SECOND_US
 
@@ -80,13 +82,38 @@ def _bridges(trajectory: Ephemeris, liftoff_us: int, end_us: int) -> Iterator[_L
                 yield _bridge(times_us[row : row + 2], position_km[row : row + 2])
 
 
+def _altitude_km(position_km: Array) -> Array:
+    _, _, altitude_m = erfa.gc2gd(erfa.WGS84, 1000 * position_km)
+    return np.asarray(altitude_m / 1000)
+
+
+def _check_possible(legs: list[_Leg], liftoff_us: int, source: str) -> None:
+    """A path may end under the ground, as a fall that was not cut off does, but not come back."""
+    flight_s = (np.concatenate([leg.path.times_us for leg in legs]) - liftoff_us) / SECOND_US
+    states = np.concatenate([leg.path.states for leg in legs])
+    speed_km_s = frames.length(states[:, 3:])
+    if (is_too_fast := speed_km_s > _FASTEST_KM_S).any():
+        raise InputError(
+            f"{source}: the trajectory moves at up to {speed_km_s.max():,.0f} km/s, from "
+            f"{flight_s[is_too_fast].min():g} s after lift-off, and no rocket does; check its "
+            "times, and that its parts join"
+        )
+    altitude_km = _altitude_km(states[:, :3])
+    last_aloft_s = flight_s[altitude_km > FLOOR_KM].max(initial=0)
+    if (is_buried := (altitude_km < -_DEEPEST_KM) & (flight_s < last_aloft_s)).any():
+        raise InputError(
+            f"{source}: the trajectory goes {-altitude_km[is_buried].min():,.0f} km under the "
+            f"ground, from {flight_s[is_buried].min():g} s after lift-off, and then flies on; "
+            "check its units, or end it at the impact"
+        )
+
+
 def _spans_above_floor(leg: _Leg) -> list[tuple[int, int]]:
     path = leg.path
     if path.low_km > frames.EARTH_RADIUS_KM + FLOOR_KM:
         return [(path.begin_us, path.end_us)]
     times_us = np.append(np.arange(path.begin_us, path.end_us, _HEIGHT_STEP_US), path.end_us)
-    _, _, altitude_m = erfa.gc2gd(erfa.WGS84, 1000 * path.states_at(times_us)[:, :3])
-    above_km = altitude_m / 1000 + leg.doubt_km - FLOOR_KM
+    above_km = _altitude_km(path.states_at(times_us)[:, :3]) + leg.doubt_km - FLOOR_KM
     is_above = above_km >= 0
     before = np.flatnonzero(np.diff(is_above))
     share = above_km[before] / (above_km[before] - above_km[before + 1])
@@ -121,6 +148,7 @@ class Flight:
                 f"days; give at most {_MOST_DAYS}, from lift-off"
             )
         legs = [*map(_Leg, trajectory.segments), *_bridges(trajectory, self._liftoff_us, last_us)]
+        _check_possible(legs, self._liftoff_us, self._source)
         self._legs = [
             _Leg(part, leg.doubt_km)
             for leg in legs

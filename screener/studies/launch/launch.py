@@ -1,6 +1,7 @@
 """`screener.launch`: the lift-off times to avoid."""
 
 import logging
+import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from screener.backends.choose import open_backend
-from screener.basics.errors import check_range
+from screener.basics.errors import InputError, check_range
 from screener.basics.table import Array, Table
 from screener.basics.time import SECOND_US, TimeLike, as_times, as_us, iso
 from screener.basics.words import counted
@@ -40,27 +41,16 @@ class Closures(Table):
     """One row for each object and each span of lift-off times that it closes, in order of time.
 
     `open` has the spans that no object closes, between `start` and `end`. `classes` lists every
-    object that was screened, and `uncovered` the times at which one had no path.
+    object that was screened, and `uncovered` the times at which one had no path. Choosing
+    some of the rows changes none of these: it opens no lift-off time.
     """
 
     start: np.datetime64
     end: np.datetime64
+    open: Table  # open_from, open_to, open_s
     classes: Table  # norad, name, object_class
     uncovered: Table  # norad, name, start, end, reason
     recipe: Recipe
-
-    @property
-    def open(self) -> Table:
-        """`open_from`, `open_to` and `open_s`."""
-        closed, _ = Spans(as_us(self.closed_from), as_us(self.closed_to)).union()
-        from_us = np.append(as_us(self.start), closed.last + 1)
-        to_us = np.append(closed.first - 1, as_us(self.end))
-        spans = {
-            "open_from": as_times(from_us),
-            "open_to": as_times(to_us),
-            "open_s": (to_us - from_us) / SECOND_US,
-        }
-        return Table(spans).take(from_us <= to_us)
 
     def _preview(self) -> tuple[Iterable[str], Table]:
         return self.summary_lines(), self
@@ -82,7 +72,7 @@ class Closures(Table):
             lines.append("no lift-off time is open")
         names, counts = np.unique(self.classes.object_class, return_counts=True)
         by_class = [f"{count:,} {name}" for name, count in zip(names, counts, strict=True)]
-        return [*lines, f"objects: {', '.join(by_class) or 'none'}"]
+        return [*lines, f"objects: {', '.join(by_class)}"]
 
 
 def _closed_in_batches(
@@ -122,6 +112,18 @@ def _closures(
     return Closures(columns).take(np.argsort(first_us, kind="stable"))
 
 
+def _open_spans(closures: Closures, window: Timeline) -> Table:
+    closed, _ = Spans(as_us(closures.closed_from), as_us(closures.closed_to)).union()
+    from_us = np.append(window.start_us, closed.last + 1)
+    to_us = np.append(closed.first - 1, window.end_us)
+    spans = {
+        "open_from": as_times(from_us),
+        "open_to": as_times(to_us),
+        "open_s": (to_us - from_us) / SECOND_US,
+    }
+    return Table(spans).take(from_us <= to_us)
+
+
 def _warn_of_classes(classes: Table, is_named: bool) -> None:
     if not is_named and not (classes.object_class == DEBRIS).any():
         log.warning(
@@ -130,6 +132,17 @@ def _warn_of_classes(classes: Table, is_named: bool) -> None:
         )
     if not (classes.object_class == CREWED).any():
         log.warning("no object is known to be crewed; if one is, name it with --crewed")
+
+
+def _as_ephemeris(trajectory: object) -> Ephemeris:
+    if isinstance(trajectory, Ephemeris):
+        return trajectory
+    if isinstance(trajectory, str | os.PathLike):
+        return load_ephemeris(trajectory)
+    raise InputError(
+        f"the trajectory is a {type(trajectory).__name__}; "
+        "give a file, or screener.Ephemeris(None, times, states)"
+    )
 
 
 def launch(
@@ -161,8 +174,9 @@ def launch(
     check_range("margin_s", margin_s, 0, _MOST_MARGIN_S)
     check_range("margin_km", margin_km, 0, _MOST_MARGIN_KM)
     catalog = as_catalog(catalog)
-    if not isinstance(trajectory, Ephemeris):
-        trajectory = load_ephemeris(trajectory)
+    if not len(catalog):
+        raise InputError("the catalog is empty; give at least one element set")
+    trajectory = _as_ephemeris(trajectory)
     if start is None:
         start = iso(nominal_span_us(trajectory)[0], "us")
     asked = choose_window(catalog, start, hours, days=None)
@@ -178,6 +192,8 @@ def launch(
     is_wanted = np.ones(len(objects.catalog), bool)
     if ignore is not None:
         is_wanted = ~select(objects.catalog, ignore)
+    if not is_wanted.any():
+        raise InputError("--ignore leaves out every object; name only those of this launch")
     job, _ = objects.job(aloft.start_us, aloft.end_us + 1)
     with closing(open_backend(backend, job, threads)) as opened:
         search = Search(opened, flight, searched, separations.half_km)
@@ -187,6 +203,7 @@ def launch(
     found = _closures(_widened(closed, searched, window, margin_us), window, objects, separations)
     found.start = np.datetime64(window.start_us, "us")
     found.end = np.datetime64(window.end_us, "us")
+    found.open = _open_spans(found, window)
     wanted = np.flatnonzero(is_wanted)
     found.classes = objects.named(wanted, object_class=separations.object_class[wanted])
     found.uncovered = account.uncovered(objects, job.tracks, lives, aloft)
