@@ -48,6 +48,6 @@ passes = screener.screen(
     cloud + fleet, next_day, days=7, primary=fleet, secondary=cloud, radii=cloud.radii
 ).events
 print(
-    f"In a week, {len(passes)} fragments pass within 5 km of {len(fleet)} such satellites; "
+    f"In a week, fragments pass {len(passes)} times within 5 km of {len(fleet)} such satellites; "
     f"the closest at {1000 * passes.miss_km.min():.0f} m"
 )

@@ -1,10 +1,11 @@
 """Each study in examples/ runs, in a folder of its own, and finds what it should."""
 
+import re
 import runpy
 import sys
 
 import pytest
-from support import ROOT, shared
+from support import ROOT, rows, shared
 
 
 @pytest.fixture
@@ -31,3 +32,13 @@ def test_a_new_shell_is_busiest_among_starlink(run, tmp_path):
     assert max(counts, key=counts.get) == 550
     assert found["quietest_km"] == 1100
     assert (tmp_path / "shell.tle.recipe.json").exists()
+
+
+def test_last_weeks_forecast_was_better_than_the_newest_sets_and_honest(run, tmp_path, capsys):
+    days = sorted(shared("history/2026-08").iterdir())[-12:]
+    found = run("last_weeks_forecast.py", *days)
+    plain, forecast = map(int, re.findall(r"found (\d+)%", capsys.readouterr().out))
+    assert forecast > 1.5 * plain > 0
+    seen = found["is_listed"].sum()
+    assert 0.5 < seen / found["forecast"].chance.sum() < 2
+    assert sum(float(row["chance"]) > 0 for row in rows(tmp_path / "came.csv")) == seen
