@@ -168,8 +168,8 @@ def with_covariance(segment: Segment, times_us: Array, triangles: Array, frame: 
 
     One that is all zeros stands for none.
     """
-    inside = (times_us >= segment.begin_us) & (times_us <= segment.end_us)
-    inside &= triangles.any(axis=1)
+    inside = np.flatnonzero((times_us >= segment.begin_us) & (times_us <= segment.end_us))
+    inside = inside[triangles[inside].any(axis=1)]
     times_us = times_us[inside]
     triangles = triangles[inside]
     if is_no_covariance(triangles).any():

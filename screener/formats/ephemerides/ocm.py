@@ -224,7 +224,20 @@ def _usable_covariances(
     return found
 
 
-def _part(document: Document, block: _Block, clock: _Clock, covariances: list[Covariances]) -> Part:
+class _CovarianceBlocks:
+    def __init__(self, blocks: list[Covariances]) -> None:
+        self._blocks = blocks
+        self._begins_us = np.array([given.times_us.min() for given in blocks])
+        self._ends_us = np.array([given.times_us.max() for given in blocks])
+
+    def of_trajectory(self, times_us: Array) -> list[Covariances]:
+        """Blocks overlap in their padding, so one with the very same times has no other's."""
+        overlaps = (self._begins_us <= times_us.max()) & (self._ends_us >= times_us.min())
+        near = [self._blocks[index] for index in np.flatnonzero(overlaps)]
+        return [given for given in near if np.array_equal(given.times_us, times_us)] or near
+
+
+def _part(document: Document, block: _Block, clock: _Clock, covariances: _CovarianceBlocks) -> Part:
     stated = block.keywords
     keywords.check_centre(document, stated)
     frame = keywords.stated_frame(
@@ -237,8 +250,6 @@ def _part(document: Document, block: _Block, clock: _Clock, covariances: list[Co
     def useable_us(key: str, default_us: int) -> int:
         return ccsds.field(document, stated, key, clock.time_us) if key in stated else default_us
 
-    # Blocks overlap in their padding, so one with the very same times has no other's covariance.
-    own = [given for given in covariances if np.array_equal(given.times_us, table.times_us)]
     samples = Samples(
         times_us=table.times_us,
         values=table.numbers[:, :6],
@@ -250,7 +261,7 @@ def _part(document: Document, block: _Block, clock: _Clock, covariances: list[Co
             useable_us("USEABLE_START_TIME", int(table.times_us.min())),
             useable_us("USEABLE_STOP_TIME", int(table.times_us.max())),
         ),
-        covariances=own or covariances,
+        covariances=covariances.of_trajectory(table.times_us),
     )
     return Part(samples, block.line)
 
@@ -311,7 +322,7 @@ def read_ocm(document: Document) -> Ephemeris:
     _note_unknown_keywords(document, blocks)
     (meta,) = blocks["META"]
     clock = _clock(document, meta)
-    covariances = _usable_covariances(document, blocks["COV"], clock)
+    covariances = _CovarianceBlocks(_usable_covariances(document, blocks["COV"], clock))
     flown = [block for block in blocks["TRAJ"] if not _is_candidate(block)]
     if flown:
         for block in filter(_is_candidate, blocks["TRAJ"]):

@@ -3,6 +3,7 @@
 import csv
 import io
 import random
+from unittest import mock
 
 import erfa
 import numpy as np
@@ -22,6 +23,7 @@ from flights import Flight, moment
 from support import cli
 
 import screener
+from screener.objects import samples
 
 ROOT = np.random.default_rng(1).normal(size=(6, 6)) * np.repeat([0.1, 1e-4], 3)[:, None]
 COVARIANCE = ROOT @ ROOT.T
@@ -161,6 +163,17 @@ def test_the_top_most_block_is_used_and_a_candidate_is_not(tmp_path, caplog):
     other[1]["TRAJ_BASIS"] = "CANDIDATE"
     assert error_m(load(tmp_path, kvn(metadata(), other, trajectory()))) < 0.01
     assert "CANDIDATE" in caplog.text
+
+
+def test_each_block_is_given_only_the_covariances_of_its_time(tmp_path):
+    """So that the work does not grow with the square of the blocks."""
+    spans = [SECONDS[first : first + 11] for first in (0, 10, 20)]
+    covariances = [covariance(LOWER * (1 + k), span[1::2]) for k, span in enumerate(spans)]
+    with mock.patch.object(samples, "with_covariance", wraps=samples.with_covariance) as adding:
+        ephemeris = load(tmp_path, kvn(metadata(), *map(trajectory, spans), *covariances))
+    found = ephemeris.covariance_rtn_at(moment([-600, 0, 600]))
+    assert found[:, 1, 1] == pytest.approx(COVARIANCE[1, 1] * np.array([1, 2, 3]))
+    assert adding.call_count == len(spans)
 
 
 def test_a_bad_line_and_a_cut_end_lose_only_themselves(tmp_path, caplog):
