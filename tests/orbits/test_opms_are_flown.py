@@ -1,6 +1,7 @@
 """OPMs, against the same force model given the same state and burns by hand."""
 
 import random
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -64,13 +65,16 @@ def orbit_of(state=PASS.first, second=0, **options):
     return screener.Orbit(moment(second)[()], state, frame="gcrf", **RATIOS | options)
 
 
+OF_EPOCH = ["MOE", "TOE", "TEMEOFEPOCH"]
+FRAMES = ["GCRF", "EME2000", "MOD", "TOD", "TEME", "ITRF", "EFG", *OF_EPOCH]
+
+
 @pytest.mark.parametrize(
-    ("spell", "frame", "system"),
-    [(kvn, "EME2000", "UTC"), (xml, "TOD", "TT"), (kvn, "ITRF", "GPS"), (xml, "TOE", "TAI")],
+    ("spell", "frame", "system"), [*zip(cycle([kvn, xml]), cycle(FRAMES), AHEAD_S)]
 )
 def test_frames_and_time_systems(spell, frame, system):
     stated = {"REF_FRAME": frame, "TIME_SYSTEM": system, "EPOCH": epochs([AHEAD_S[system]])[0]}
-    stated["REF_FRAME_EPOCH"] = EPOCH if frame == "TOE" else None
+    stated["REF_FRAME_EPOCH"] = EPOCH if frame in OF_EPOCH else None
     ephemeris, notes = fly(spell(pairs(states_in(frame, np.zeros(1))[0], **stated)))
     assert offset_m(ephemeris, orbit_of()) < 1
     assert (ephemeris.norad, ephemeris.name, notes) == (90001, "OURS", [])

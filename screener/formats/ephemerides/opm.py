@@ -79,6 +79,8 @@ def _sorted_items(document: Document) -> tuple[Keywords, list[Keywords]]:
             raise document.error(item.line, cause)
         elif item.key in _KNOWN_KEYS:
             stated[item.key] = item
+        elif item.key.startswith("USER_DEFINED"):
+            document.note(item.line, f"{item.key[:40]!r} is the sender's own, and is not applied")
         elif not item.key.startswith(_UNREAD_KEYS):
             label = item.key or item.value
             document.note(item.line, f"{label[:40]!r} is no keyword of an OPM, and is not applied")

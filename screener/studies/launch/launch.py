@@ -14,10 +14,10 @@ from screener.basics.errors import InputError, check_range
 from screener.basics.table import Array, Table
 from screener.basics.time import SECOND_US, TimeLike, as_times, as_us, iso
 from screener.basics.words import counted
-from screener.formats.ephemerides.files import load_ephemeris
 from screener.formats.tables.who import Who, select, terms
 from screener.formats.text.documents import PathLike
 from screener.objects.ephemeris import Ephemeris
+from screener.orbits.flown_files import load_ephemeris
 from screener.screening import account
 from screener.screening.gather import gather
 from screener.screening.objects import Objects
