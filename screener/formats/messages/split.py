@@ -123,10 +123,10 @@ def _pieces(document: Document) -> Iterator[Piece]:
 
 def split_cdms(document: Document) -> list[Piece]:
     """Each message of a file, in order. A fault that ends the reading comes last."""
-    if document.head.rstrip() == "[]":  # Space-Track's answer when there is nothing new
-        return []
     pieces: list[Piece] = []
     try:
+        if document.head.rstrip() == "[]":  # Space-Track's answer when there is nothing new
+            return []
         for piece in _pieces(document):
             pieces.append(piece)
     except InputError as error:

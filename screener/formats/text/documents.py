@@ -1,16 +1,11 @@
 """From a path to clean text: the one place that unpacks, decodes and limits input."""
 
-import bz2
 import codecs
-import gzip
 import io
 import logging
-import lzma
 import os
 import re
 import sys
-import zipfile
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -18,9 +13,9 @@ from pathlib import Path
 from typing import IO, TypeAlias
 
 from screener.basics.errors import InputError
+from screener.formats.text import archives
 
 PathLike: TypeAlias = str | os.PathLike[str]
-_Stream: TypeAlias = IO[bytes] | io.BufferedIOBase
 
 RECIPE_ENDING = ".recipe.json"  # of the file that tells how a study made its neighbour
 MOST_BYTES = 4 << 30
@@ -32,23 +27,6 @@ TOO_DEEP = f"nested more than {MOST_NESTING} deep; check the file"
 
 _CHUNK_BYTES = 16 << 20
 _LEAST_ALLOWANCE_BYTES = 4 * _CHUNK_BYTES
-_GZIP_START = b"\x1f\x8b"
-_XZ_START = b"\xfd7zXZ\x00"
-_BZIP2_START = b"BZh"
-_COMPRESS_START = b"\x1f\x9d"
-# Names of objects may begin with BZh, so bzip2 is told by the mark of its first block as well.
-_ARCHIVE_START = re.compile(
-    rb"\x1f\x8b|PK\x03\x04|\xfd7zXZ\x00|BZh[1-9]1AY&SY|\x1f\x9d[\x09-\x10\x89-\x90]"
-)
-_ARCHIVE_ERRORS = (
-    OSError,
-    EOFError,
-    ValueError,
-    RuntimeError,
-    zlib.error,
-    lzma.LZMAError,
-    zipfile.BadZipFile,
-)
 _SNIFFED_BYTES = 200
 _UTF16_ZERO_SHARE = 0.4  # in Latin text, nearly half of the bytes are zero
 _XML_ENCODING = re.compile(
@@ -115,6 +93,19 @@ class Document:
         return f"{self.name}, line {line}: {cause}" if line else f"{self.name}: {cause}"
 
 
+class _Unreadable(Document):
+    """A file of an archive that could not be unpacked. Its reader is told why, and goes on."""
+
+    def __init__(self, name: str, fault: InputError) -> None:
+        self.name = name
+        self.notes = []
+        self._message = str(fault)
+
+    @property
+    def text(self) -> str:  # type: ignore[override]
+        raise InputError(self._message)
+
+
 def _encoding(data: bytes) -> str:
     """Told by a byte-order mark, by UTF-16's zero bytes or by an XML declaration; else UTF-8."""
     for mark, encoding in _BYTE_ORDER_MARKS:
@@ -159,7 +150,12 @@ def clean(name: str, text: str, notes: list[str] | None = None) -> Document:
     return Document(name, text.rstrip(_END_PADDING), notes or [])
 
 
-def _read_limited(name: str, stream: _Stream, most_bytes: int) -> bytes:
+def _too_large(name: str, most_bytes: int) -> InputError:
+    cause = f"holds more than the limit of {most_bytes:,} bytes; unpack or split it"
+    return InputError(f"{name}: {cause}")
+
+
+def _read_limited(name: str, stream: IO[bytes], most_bytes: int) -> bytes:
     """All of a stream, unless it is too long or, like /dev/zero, plainly holds no text."""
     chunks = []
     size = 0
@@ -167,9 +163,7 @@ def _read_limited(name: str, stream: _Stream, most_bytes: int) -> bytes:
         chunks.append(chunk)
         size += len(chunk)
         if size > most_bytes:
-            raise InputError(
-                f"{name}: holds more than the limit of {most_bytes:,} bytes; unpack or split it"
-            )
+            raise _too_large(name, most_bytes)
         if size == _CHUNK_BYTES and not chunk.strip(b"\0"):
             raise InputError(f"{name}: holds only zero bytes; give a text file")
     return b"".join(chunks)
@@ -184,70 +178,54 @@ def _is_hidden(path: Path) -> bool:
 
 @dataclass
 class _Allowance:
-    """What one archive may still unpack to, with all the archives inside it."""
+    """What one archive may unpack to, with all the archives inside it."""
 
-    bytes_left: int
+    most_bytes: int
+    used_bytes: int = 0
 
-    def read(self, name: str, stream: _Stream) -> bytes:
-        content = _read_limited(name, stream, self.bytes_left)
-        self.bytes_left -= len(content)
-        return content
+    @property
+    def is_exceeded(self) -> bool:
+        return self.used_bytes > self.most_bytes
+
+    def read(self, name: str, stream: archives.Stream) -> bytes:
+        content = io.BytesIO()
+        while chunk := stream.read(archives.CHUNK_BYTES):
+            self.used_bytes += content.write(chunk)
+            if self.is_exceeded:
+                raise _too_large(name, self.most_bytes)
+        return content.getvalue()
 
 
 def unpack(name: str, data: bytes) -> Iterator[Document]:
-    """The text files in some bytes, which may be text, gzip, bzip2, xz, compress or zip."""
+    """The text files in some bytes, which may be text, gzip, bzip2, xz, compress, zip or tar."""
     allowed_bytes = max(_LEAST_ALLOWANCE_BYTES, MOST_GROWTH * len(data))
     return _unpack(name, data, _Allowance(min(allowed_bytes, MOST_BYTES)), depth=0)
 
 
 def _unpack(name: str, data: bytes, allowance: _Allowance, depth: int) -> Iterator[Document]:
-    if not _ARCHIVE_START.match(data):
+    if not archives.is_archive(data):
         yield decode(name, data)
         return
     if depth == MOST_ARCHIVE_DEPTH:
         raise InputError(
             f"{name}: archives are nested more than {MOST_ARCHIVE_DEPTH} deep; unpack it first"
         )
-    try:
-        for member_name, stream in _members(name, data):
-            content = allowance.read(member_name, stream)
+    with archives.damage_named(name):
+        if stream := archives.single_stream(data):
+            yield from _unpack(name, allowance.read(name, stream), allowance, depth + 1)
+            return
+        found = archives.members(name, data)
+    visible = [member for member in found if not _is_hidden(Path(member.path))]
+    for member in visible:
+        member_name = f"{name}/{member.path}"
+        try:
+            with archives.damage_named(member_name):
+                content = allowance.read(member_name, member.open())
             yield from _unpack(member_name, content, allowance, depth + 1)
-    except InputError:
-        raise  # it is a ValueError too, but already says what is wrong
-    except _ARCHIVE_ERRORS as error:
-        cause = f"the archive is damaged or cut short ({error}); fetch it again"
-        raise InputError(f"{name}: {cause}") from None
-
-
-def _single_stream(data: bytes) -> _Stream | None:
-    """The content of a compressed file. None for a zip archive."""
-    packed = io.BytesIO(data)
-    if data.startswith(_GZIP_START):
-        return gzip.GzipFile(fileobj=packed)
-    if data.startswith(_BZIP2_START):
-        return bz2.BZ2File(packed)
-    if data.startswith(_XZ_START):
-        return lzma.LZMAFile(packed)
-    if data.startswith(_COMPRESS_START):
-        from uncompresspy import LZWFile
-
-        # The format has no mark of its end, so it is the text's reader that sees a cut.
-        return io.BufferedReader(LZWFile(packed, warn_truncation=False, save_checkpoints=False))
-    return None
-
-
-def _members(name: str, data: bytes) -> Iterator[tuple[str, _Stream]]:
-    """The name and the content of each visible file in an archive."""
-    if stream := _single_stream(data):
-        yield name, stream
-        return
-    archive = zipfile.ZipFile(io.BytesIO(data))
-    if "[Content_Types].xml" in archive.namelist():
-        cause = "a spreadsheet or office file; give the original text file, or CSV"
-        raise InputError(f"{name}: {cause}")
-    for member in archive.infolist():
-        if not member.is_dir() and not _is_hidden(Path(member.filename)):
-            yield f"{name}/{member.filename}", archive.open(member)
+        except InputError as fault:
+            if allowance.is_exceeded or len(visible) == 1:
+                raise
+            yield _Unreadable(member_name, fault)
 
 
 def _visible_files(folder: Path) -> list[Path]:

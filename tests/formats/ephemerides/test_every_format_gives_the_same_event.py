@@ -1,20 +1,15 @@
 """One flight in each format, frame, time system and packing, and each format damaged at random."""
 
-import bz2
-import gzip
-import io
-import lzma
 import random
-import zipfile
 from functools import cache
 
 import ephemeris_formats as written
-import ncompress
 import numpy as np
 import pytest
 from ephemeris_files import BETWEEN, PASS, SECONDS, error_m, flight, load
 from ephemeris_formats import AHEAD_S, EOF_FRAMES, NAMED_BY_FILE, STK_FRAMES, WRITERS
 from flights import Flight, moment
+from packing import COMPRESSORS, tarred, zipped
 
 import screener
 
@@ -69,19 +64,15 @@ def test_each_time_system(tmp_path, caplog, write, system):
     assert not caplog.text
 
 
-def zipped(data):
-    packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("inner/TEME_90001_OURS_.txt", data)
-    return packed.getvalue()
-
-
-@pytest.mark.parametrize(
-    "pack", [gzip.compress, bz2.compress, lzma.compress, ncompress.compress, zipped]
-)
+@pytest.mark.parametrize("pack", [*COMPRESSORS, zipped, tarred])
 def test_each_packing_keeps_what_the_name_says(tmp_path, pack):
-    path = tmp_path / ("download" if pack is zipped else "TEME_90001_OURS_.txt.packed")
-    path.write_bytes(pack(written.sds_nasa("TEME").encode()))
+    data = written.sds_nasa("TEME").encode()
+    if pack in COMPRESSORS:
+        path = tmp_path / "TEME_90001_OURS_.txt.packed"
+        path.write_bytes(pack(data))
+    else:
+        path = tmp_path / "download"
+        path.write_bytes(pack({"inner/TEME_90001_OURS_.txt": data}))
     ephemeris = screener.load_ephemeris(path)
     assert (ephemeris.norad, ephemeris.name) == (90001, "OURS")
     assert_gives_the_pass(ephemeris)
