@@ -6,8 +6,9 @@ changes during the run thus cannot make the two differ.
 
 import io
 import json
+import os
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import PurePath
 from sqlite3 import Connection
@@ -21,7 +22,7 @@ from screener.formats.elements.omm import omm_table
 from screener.formats.elements.satcat import radii_in
 from screener.formats.ephemerides.files import read_ephemerides, split_number
 from screener.formats.tables.writers import stream_writer
-from screener.formats.text.documents import Document, document, documents
+from screener.formats.text.documents import Document, document, documents, files_of
 from screener.nightly.config import Config
 from screener.nightly.seen_sets import SeenSets
 from screener.objects.catalog import Catalog
@@ -38,6 +39,8 @@ _SATCAT = "satcat.json"
 _RADII = "radii.csv"
 _LOST_SETS = "lost.csv"
 _CDMS = "cdms"
+
+Faults = dict[str, str]  # why each file cannot be used, by the user's name for it
 
 
 @dataclass(frozen=True)
@@ -68,11 +71,22 @@ class Settings:
     def _document(self, name: str, files: Mapping[str, bytes]) -> Document:
         return Document(self.origins.get(name, name), files[name].decode())
 
-    def read_ephemerides(self, files: Mapping[str, bytes]) -> list[Ephemeris]:
+    def read_each_ephemeris(self, files: Mapping[str, bytes]) -> tuple[list[Ephemeris], Faults]:
+        """Those that can be used, and why the others cannot."""
         found = []
+        faults = {}
         for entry in self.ephemerides:
             name, _, suffix = (entry, "", "") if entry in files else entry.rpartition("=")
-            found += read_ephemerides([self._document(name, files)], suffix, all_formats())
+            stored = self._document(name, files)
+            try:
+                found += read_ephemerides([stored], suffix, all_formats())
+            except InputError as fault:
+                faults[stored.name] = str(fault)
+        return found, faults
+
+    def read_ephemerides(self, files: Mapping[str, bytes]) -> list[Ephemeris]:
+        """Of a stored run, which has told of its faults."""
+        found, _ = self.read_each_ephemeris(files)
         return found
 
     def request(self, files: Mapping[str, bytes]) -> Request:
@@ -97,6 +111,30 @@ class Settings:
 class Inputs:
     settings: Settings
     files: Mapping[str, bytes]  # by relative name
+    unopened: Faults = field(default_factory=dict)
+
+    def usable_ephemerides(self) -> tuple[list[Ephemeris], Faults]:
+        """A bad file loses only itself. If none is good, that is an error."""
+        found, unread = self.settings.read_each_ephemeris(self.files)
+        faults = self.unopened | unread
+        if faults and not found:
+            raise InputError(next(iter(faults.values())))
+        return found, faults
+
+
+def _contents(path: str, faults: Faults) -> Iterator[tuple[str, bytes]]:
+    """The name and the text of each file that can be opened. A wrong path is an error."""
+    for file in files_of(path):
+        try:
+            for found in documents(file):
+                try:
+                    yield found.name, found.text.encode()
+                except InputError as fault:  # a damaged file of an archive
+                    faults[found.name] = str(fault)
+        except InputError as fault:
+            if file is path and not os.path.isfile(path):
+                raise
+            faults[os.fspath(file)] = str(fault)
 
 
 def collect(config: Config) -> Inputs:
@@ -104,13 +142,14 @@ def collect(config: Config) -> Inputs:
     files: dict[str, bytes] = {}
     origins = {}
     ephemerides = []
+    unopened: Faults = {}
     for source in config.ephemerides:
         path, number = split_number(config.path(source))
-        for found in documents(path):
+        for origin, content in _contents(path, unopened):
             # A numbered folder for each keeps files of the same name apart.
-            name = f"{len(files)}/{PurePath(found.name).name}"
-            files[name] = found.text.encode()
-            origins[name] = found.name
+            name = f"{len(files)}/{PurePath(origin).name}"
+            files[name] = content
+            origins[name] = origin
             ephemerides.append(f"{name}={number}" if number else name)
     if config.radii:
         radii = document(config.path(config.radii))
@@ -128,7 +167,7 @@ def collect(config: Config) -> Inputs:
         forecast=config.forecast,
         min_chance=config.min_chance,
     )
-    return Inputs(settings, files)
+    return Inputs(settings, files, unopened)
 
 
 def _encoded(table: Table, file_format: str) -> bytes:

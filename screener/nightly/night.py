@@ -199,7 +199,11 @@ def _screen(
     """Screen the catalog, and then the sets that it has lost."""
     collected = inputs.collect(config)
     settings = collected.settings
-    ephemerides = settings.read_ephemerides(collected.files)
+    ephemerides, unusable = collected.usable_ephemerides()
+    outcome.problems += [
+        Problem("bad_ephemeris", f"{fault}. The file is left out", name)
+        for name, fault in unusable.items()
+    ]
     sets = sets_at(catalog, outcome.start_us)
     with _without_warnings():
         objects = gather(sets, outcome.start_us, ephemerides).catalog

@@ -31,6 +31,7 @@ Kind: TypeAlias = Literal[
     "suspect_primary",
     "missing_secondary",
     "missing_ephemeris",
+    "bad_ephemeris",
     "stale_ephemeris",
     "ephemeris_gap",
     "stray_ephemeris",

@@ -25,6 +25,7 @@ _STATES: set[Kind] = {
     "retired_primary",
     "stale_primary",
     "suspect_primary",
+    "bad_ephemeris",
     "stray_ephemeris",
     "missing_secondary",
     "close_neighbour",

@@ -347,6 +347,18 @@ def test_a_low_primary_goes_stale_within_twelve_days(fleet, top, status):
     assert fleet.night(13)[0] == status
 
 
+@pytest.mark.parametrize("content", [b"1.oem\n", b"\x1f\x8b cut"])
+def test_a_bad_file_among_the_ephemerides_loses_only_itself(fleet, content):
+    fleet.ephemerides = {1: WHOLE}
+    fleet.write()
+    bad = fleet.folder / "paths" / "MANIFEST"
+    bad.write_bytes(content)
+    assert fleet.run(1) == (1, [("bad_ephemeris", str(bad))])
+    assert fleet.alerts
+    fleet.accept()
+    assert fleet.run(1) == QUIET
+
+
 def test_an_ephemeris_that_leaves_its_folder_is_missed(fleet):
     fleet.ephemerides = {1: WHOLE, 2: WHOLE}
     assert fleet.night(0) == QUIET
