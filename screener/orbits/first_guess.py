@@ -34,6 +34,8 @@ _DISTINCT_SHARE = 0.02  # of the position or the velocity
 _RIVAL_COST = 12  # a candidate that costs no more than this over the best may be the true one
 _UNLIKELY_COST = 25  # of a path that escapes or hits the ground
 _MOST_MISFIT = 30
+_SOUND_MISFIT = 5  # on all the data; a guess with more is tried only after the others
+_SIGHTINGS_TO_CONFIRM = 40
 _SHARE_THAT_MUST_FIT = 0.7
 _WITHIN_REACH_SHARE = 0.01  # of the radius: an error from which a fit converges
 _MOST_POSITION_SIGMA_KM = 300
@@ -245,6 +247,13 @@ def _starts_s(times_s: Array) -> list[float]:
     return list(dict.fromkeys(dense_s[int(share * len(dense_s))] for share in _START_SHARES))
 
 
+def _misfit_on_all(field: _Field, sightings: Sightings) -> float:
+    """Two short arcs of angles can be linked by a wrong count of revolutions, but seldom three."""
+    seen = sightings.take(np.abs(sightings.time_s) <= _LONGEST_SPAN_S)
+    whole = _fitted_field(seen.spread(_SIGHTINGS_TO_CONFIRM), field.states[:1])
+    return whole.misfit if whole else np.inf
+
+
 def first_guesses(seen: Observations) -> Iterator[Guess]:
     """From several parts of the data. Raises, with the cause, if none singles out an orbit."""
     sightings = sightings_of(seen)
@@ -253,15 +262,24 @@ def first_guesses(seen: Observations) -> Iterator[Guess]:
     modulus_km = seen.modulus_km[is_ambiguous(seen)].min(initial=np.inf)
     starts_s = _starts_s(sightings.time_s)
     faults = []
+    doubted = []
     for start_s in starts_s:
+        around = replace(sightings, time_s=sightings.time_s - start_s)
         with np.errstate(all="ignore"):  # an absurd candidate becomes not-a-number, and drops out
-            field = _grown_field(replace(sightings, time_s=sightings.time_s - start_s))
+            field = _grown_field(around)
             fault = _fault(field, modulus_km)
+            has_only_angles = not around.is_position.any()
+            misfit = _misfit_on_all(field, around) if field and has_only_angles and not fault else 0
         if fault:
             faults.append(fault)
         elif field:
             # Any few positions pin an orbit, and a short first arc lets the fit see burns.
             span_s = 0 if (seen.kind >= X).all() else field.span_s
-            yield Guess(float(start_s), field.states[0], span_s)
+            guess = Guess(float(start_s), field.states[0], span_s)
+            if misfit > _SOUND_MISFIT:
+                doubted.append((misfit, guess))
+            else:
+                yield guess
+    yield from (guess for _, guess in sorted(doubted, key=lambda pair: pair[0]))
     if len(faults) == len(starts_s):
         raise faults[0]

@@ -108,10 +108,10 @@ def fit_angles(folder, place, when, ascension_deg, declination_deg, sigma_deg):
     return screener.fit(write_csv(folder / "a.csv", header, *columns), stations=stations)
 
 
-def sighted(orbit, when):
-    """A place near the first point under an orbit, and the angles from there with noise."""
+def sighted(orbit, when, place=None):
+    """A place, by default near the orbit's first point, and the angles from there with noise."""
     x, y, z = frames.unit(orbit.states_at(when[0], "itrf")[0, :3])
-    place = (np.degrees(np.arcsin(z)) + 4, np.degrees(np.arctan2(y, x)) + 3, 0)
+    place = place or (np.degrees(np.arcsin(z)) + 4, np.degrees(np.arctan2(y, x)) + 3, 0)
     _, line_km = range_and_line_km(orbit, place, when)
     x, y, z = frames.unit(line_km).T
     angles_deg = np.degrees([np.arctan2(y, x), np.arcsin(z)])
@@ -150,6 +150,15 @@ def test_positions_far_apart_give_the_orbit(tmp_path, times_s):
     when = after(times_s)
     found = fit_positions(tmp_path, when, truth.states_at(when)[:, :3])
     assert_is_within_its_covariance(found, truth, after(times_s[-1] - 1000), most_km=0.02)
+
+
+def test_a_wrong_count_of_revolutions_between_two_arcs_is_not_taken(tmp_path):
+    state = [1414.362996, 3638.530876, 7455.683737, -6.428266, -0.499066, 1.657215]
+    truth = screener.Orbit("2024-09-17", state, frame="gcrf")
+    times_s = np.add.outer([1080, 70590, 70670, 84720], np.arange(0, 50, 10)).ravel()
+    when = np.datetime64("2024-09-17", "us") + times_s.astype("m8[s]")
+    found = fit_angles(tmp_path, *sighted(truth, when, (51.03, 157.19, 0)), 2 * ARCSECOND_DEG)
+    assert_is_within_its_covariance(found, truth, when[-1], most_km=1)
 
 
 def test_a_short_arc_of_angles_is_unobservable(tmp_path):
