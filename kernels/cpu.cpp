@@ -64,14 +64,8 @@ INLINE Real load_lanes(const double* from, int count) {
 // Writes the first `count` lanes of a pack of vectors, `stride` vectors apart.
 template <class Real>
 INLINE void store_lanes(const Vec3<Real>& pack, int count, Vec3<double>* to, int stride = 1) {
-  using L = Lanes<Real>;
-  double x[L::count];
-  double y[L::count];
-  double z[L::count];
-  L::store(x, pack.x);
-  L::store(y, pack.y);
-  L::store(z, pack.z);
-  for (int lane = 0; lane < count; ++lane) to[lane * stride] = {x[lane], y[lane], z[lane]};
+  const LaneVectors<Real> vectors = unpacked(pack);
+  for (int lane = 0; lane < count; ++lane) to[lane * stride] = vectors.get(lane);
 }
 
 INLINE void store_lanes(const Doubles& pack, int count, uint8_t* to) {
@@ -168,12 +162,12 @@ class Objects {
     const Slab slab{attribute<double>(python_slab, "begin_us"),
                     attribute<int>(python_slab, "steps")};
 
-    Findings findings;
+    thread_local SlabSearch slab_search;
     {
       nb::gil_scoped_release unlocked;
-      thread_local SlabSearch slab_search;
-      findings = slab_search.run(plan, slab);
+      slab_search.run(plan, slab);
     }
+    const Findings& findings = slab_search.findings();
     const nb::bytes events(findings.events.data(), findings.events.size() * sizeof(Event));
     return nb::make_tuple(events, by_name(findings.tally));
   }

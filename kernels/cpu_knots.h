@@ -61,10 +61,12 @@ class SlabKnots {
   const float* data() const { return knots_.data(); }
   const float* at(int slot, int knot) const { return &knots_[knot_index(slot, knot, knots_each_)]; }
 
-  // Asks the cache for the two knots at the ends of a step. Each axis has a line of its own.
+  // Asks the cache for a slot's group, and its two knots at the ends of a step. Each axis has a
+  // line of its own.
   INLINE void prefetch_step(int slot, int step) const {
     const float* first = at(slot, step + 1);
     for (int axis = 0; axis < 2 * kKnotStride; axis += kBlock) prefetch(first + axis);
+    prefetch(&groups_[slot]);
   }
 
   bool lives_in(int slot, int step) const {

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "cpu_pairs.h"
-#include "refine.h"
+#include "cpu_samples.h"
 
 namespace screener {
 
@@ -32,10 +32,11 @@ class Stopwatch {
 // One per thread, kept between slabs: fresh pages would cost more than filling them.
 class SlabSearch {
  public:
-  // The events of a slab. They are incomplete if the plan was stopped meanwhile.
-  OUTLINE Findings run(const Plan& plan, const Slab& slab) {
-    Findings findings;
-    Tally& tally = findings.tally;
+  // Replaces the findings with a slab's. They are incomplete if the plan was stopped meanwhile.
+  OUTLINE void run(const Plan& plan, const Slab& slab) {
+    findings_.events.clear();
+    findings_.tally = {};
+    Tally& tally = findings_.tally;
     Stopwatch watch;
     sweeps_.resize(plan.slots);
     tally.knots = knots_.propagate(plan, slab);
@@ -60,11 +61,12 @@ class SlabSearch {
       narrow_candidates(plan, slab);
       tally.narrow_s += watch.lap_s();
 
-      refine_suspects(plan, findings);
+      refine_suspects(plan, findings_);
       tally.refine_s += watch.lap_s();
     }
-    return findings;
   }
+
+  const Findings& findings() const { return findings_; }
 
  private:
   SlabKnots knots_;
@@ -72,6 +74,7 @@ class SlabSearch {
   StepBins bins_;
   StepPairs pairs_;
   std::vector<Suspect> suspects_;
+  Findings findings_;
 
   // Pairs come in no order that the cache could foresee, so it is told this many ahead.
   static constexpr size_t kAhead = 4;
@@ -85,8 +88,11 @@ class SlabSearch {
     for (size_t i = 0; i < candidates.size() && !plan.stopped(); ++i) {
       if (i + kAhead < candidates.size()) {
         const Candidate& coming = candidates[i + kAhead];
-        knots_.prefetch_step(coming.first_slot, coming.step);
-        knots_.prefetch_step(coming.second_slot, coming.step);
+        for (const int slot : {coming.first_slot, coming.second_slot}) {
+          knots_.prefetch_step(slot, coming.step);
+          prefetch(records + slot);
+          prefetch(plan.track_of_slot + slot);
+        }
       }
       const Candidate& candidate = candidates[i];
       if (knots_.in_one_group(candidate.first_slot, candidate.second_slot)) continue;
@@ -104,13 +110,13 @@ class SlabSearch {
   // Adds the events of the suspects to the findings.
   OUTLINE void refine_suspects(const Plan& plan, Findings& findings) const {
     const auto keep = [&](const Event& event) { findings.events.push_back(event); };
-    RunSampler<StencilDoubles> sample;
+    LaneSampler sampler;
     for (size_t i = 0; i < suspects_.size() && !plan.stopped(); ++i) {
       if (i + kAhead < suspects_.size()) {
         prefetch_track(plan, suspects_[i + kAhead].first_track);
         prefetch_track(plan, suspects_[i + kAhead].second_track);
       }
-      refine(plan.paths, plan.lives, suspects_[i], plan.wanted, sample, keep);
+      refine(plan.paths, plan.lives, suspects_[i], plan.wanted, sampler, keep);
       if (suspects_[i].may_turn) ++findings.tally.cells;
     }
   }

@@ -216,9 +216,9 @@ KERNEL refine_cells(Index first, Index last, const Model* models, const Piece* p
   const Paths paths{models, pieces, samples};
   const Wanted wanted{{threshold_km, radial_km, least_chance}, window_begin_us, window_end_us};
   const auto keep = [&](const Event& event) { append(events, event_count, event_capacity, event); };
-  const auto sample = [](auto&&... arguments) { sample_apart<double>(arguments...); };
+  const PlainSampler sampler{};
   FOR_EACH(i) {
     const Suspect suspect = suspects[i];
-    refine(paths, lives, suspect, wanted, sample, keep);
+    refine(paths, lives, suspect, wanted, sampler, keep);
   }
 }

@@ -124,14 +124,15 @@ INLINE void init_drag(Model& model, double j2_node_rate) {
 }
 
 // sqrt(a / a0): what drag has left of the axis at time t.
-template <class Real>
-INLINE Real axis_shrinkage(const Drag& drag, const Real& t) {
+template <class Real, class Term>
+INLINE Real axis_shrinkage(const DragTerms<Term>& drag, const Real& t) {
   return 1.0 - t * polynomial(t, drag.axis[0], drag.axis[1], drag.axis[2], drag.axis[3]);
 }
 
 // Adds to `mean` the part of drag that varies around the orbit. It is zero at the epoch.
-template <class Real>
-INLINE void apply_periodic_drag(const Drag& drag, const Real& t, MeanElements<Real>& mean) {
+template <class Real, class Term>
+INLINE void apply_periodic_drag(const DragTerms<Term>& drag, const Real& t,
+                                MeanElements<Real>& mean) {
   const Angle<Real> anomaly = angle(mean.anomaly);
   const Real base = 1.0 + drag.eta * anomaly.cos;
   const Real shift =
@@ -144,9 +145,9 @@ INLINE void apply_periodic_drag(const Drag& drag, const Real& t, MeanElements<Re
 }
 
 // Shrinks the orbit in `mean`, and moves the object ahead by what its shorter periods have gained.
-template <class Real>
-INLINE void apply_decay(const Drag& drag, const Real& t, MeanElements<Real>& mean) {
-  const double* gain = drag.longitude;
+template <class Real, class Term>
+INLINE void apply_decay(const DragTerms<Term>& drag, const Real& t, MeanElements<Real>& mean) {
+  const Term* gain = drag.longitude;
   mean.axis = mean.axis * square(axis_shrinkage(drag, t));
   mean.anomaly = mean.anomaly + t * t * polynomial(t, gain[0], gain[1], gain[2], gain[3]);
 }

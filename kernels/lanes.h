@@ -141,8 +141,10 @@ INLINE void prefetch(const void* address) { __builtin_prefetch(address); }
 constexpr int kShortPackRegisters = kRegisterBytes == 64 ? 1 : 2;
 
 using Doubles = Pack<double, DoubleRegister, 4>;  // long runs of times of one object
-using StencilDoubles = Pack<double, DoubleRegister, kShortPackRegisters>;  // a few times
-using Floats = Pack<float, FloatRegister, 1>;                              // neighbouring objects
+using StencilDoubles = Pack<double, DoubleRegister, kShortPackRegisters>;   // a few times
+using TwoStencils = Pack<double, DoubleRegister, 2 * kShortPackRegisters>;  // those of a pair
+using FewDoubles = Pack<double, DoubleRegister, 1>;                         // a pair at one time
+using Floats = Pack<float, FloatRegister, 1>;                               // neighbouring objects
 
 }  // namespace screener
 
@@ -151,6 +153,8 @@ namespace screener {
 INLINE void prefetch(const void*) {}
 using Doubles = double;
 using StencilDoubles = double;
+using TwoStencils = double;
+using FewDoubles = double;
 using Floats = float;
 }  // namespace screener
 #endif

@@ -92,22 +92,24 @@ INLINE Tilt<Real> tilt_of(const Angle<Real>& i) {
 }
 
 // How drag changes the mean elements.
-struct Drag {
-  double axis[4];       // sqrt(a / a0) = 1 - axis[0] t - ... - axis[3] t^4
-  double longitude[4];  // the mean anomaly gains longitude[0] t^2 + ... + longitude[3] t^5
-  double node;          // the node gains this times t^2
-  double eccentricity_rate;
+template <class Real>
+struct DragTerms {
+  Real axis[4];       // sqrt(a / a0) = 1 - axis[0] t - ... - axis[3] t^4
+  Real longitude[4];  // the mean anomaly gains longitude[0] t^2 + ... + longitude[3] t^5
+  Real node;          // the node gains this times t^2
+  Real eccentricity_rate;
 
   // The full theory. Below a perigee of 220 km and in deep space `periodic` is false, and all that
   // follows is zero, as are the series above after their first terms. M is the mean anomaly.
   bool periodic;
-  double eccentricity_swing;  // the amplitude of sin M
-  double perigee_rate;
-  double anomaly_swing;  // the amplitude of (1 + eta cos M)^3
-  double eta;            // see Atmosphere in drag.h
-  double cube_at_epoch;  // (1 + eta cos M)^3
-  double sin_anomaly_at_epoch;
+  Real eccentricity_swing;  // the amplitude of sin M
+  Real perigee_rate;
+  Real anomaly_swing;  // the amplitude of (1 + eta cos M)^3
+  Real eta;            // see Atmosphere in drag.h
+  Real cube_at_epoch;  // (1 + eta cos M)^3
+  Real sin_anomaly_at_epoch;
 };
+using Drag = DragTerms<double>;
 
 // The Sun or the Moon, and the periodic changes that it makes in the satellite's elements.
 struct ThirdBody {
@@ -157,6 +159,8 @@ struct DeepSpace {
 
 // All that can be worked out once for a track. A tabulated one uses only `track`.
 struct Model {
+  static constexpr bool kMayBeDeep = true;
+
   Track track;
   bool deep;  // whether `space` applies
 

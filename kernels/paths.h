@@ -95,8 +95,18 @@ struct LaneVectors {
     y[lane] = vector.y;
     z[lane] = vector.z;
   }
+  INLINE Vec3<double> get(int lane) const { return {x[lane], y[lane], z[lane]}; }
   INLINE Vec3<Real> packed() const { return {L::load(x), L::load(y), L::load(z)}; }
 };
+
+template <class Real>
+INLINE LaneVectors<Real> unpacked(const Vec3<Real>& pack) {
+  LaneVectors<Real> vectors;
+  Lanes<Real>::store(vectors.x, pack.x);
+  Lanes<Real>::store(vectors.y, pack.y);
+  Lanes<Real>::store(vectors.z, pack.z);
+  return vectors;
+}
 
 // The state of any track at each lane's time. This knows nothing of an earlier decay: life.h does.
 template <class Real>

@@ -85,12 +85,12 @@ INLINE Real square(Real x) {
 }
 
 // polynomial(x, k0, k1, k2, ...) is k0 + k1 x + k2 x^2 + ..., by Horner's rule.
-template <class Real>
-INLINE Real polynomial(const Real&, double constant) {
+template <class Real, class Term>
+INLINE Real polynomial(const Real&, const Term& constant) {
   return Real(constant);
 }
-template <class Real, class... Higher>
-INLINE Real polynomial(const Real& x, double constant, Higher... higher) {
+template <class Real, class Term, class... Higher>
+INLINE Real polynomial(const Real& x, const Term& constant, const Higher&... higher) {
   return constant + x * polynomial(x, higher...);
 }
 

@@ -204,39 +204,21 @@ INLINE void sample_apart(const Paths& paths, const Model& first, const Model& se
   }
 }
 
-// Does the work of sample_apart for one cell after another. A slow pair stays near for many cells,
-// and neighbouring cells share all but one of their samples.
-template <class Real>
-class RunSampler {
- public:
-  INLINE void operator()(const Paths& paths, const Model& first, const Model& second,
-                         double cell_us, Vec3<double>* apart_km) {
-    const double cells_on = (cell_us - cell_us_) / kCellUs;
-    const bool same_pair = &first == first_ && &second == second_;
-    int from = 0;
-    if (same_pair && cells_on > 0 && cells_on <= kStencil) {
-      from = int(cells_on);
-      if (!has_later_) {
-        sample_apart<Real>(paths, first, second, cell_us_ + kStencil * kCellUs,
-                           kept_km_ + kStencil);
-      }
-      has_later_ = true;
-    } else {
-      sample_apart<Real>(paths, first, second, cell_us, kept_km_);
-      first_ = &first;
-      second_ = &second;
-      cell_us_ = cell_us;
-      has_later_ = false;
-    }
-    for (int k = 0; k < kStencil; ++k) apart_km[k] = kept_km_[from + k];
-  }
+struct PairStates {
+  State<double> first;
+  State<double> second;
+};
 
- private:
-  const Model* first_ = nullptr;
-  const Model* second_ = nullptr;
-  double cell_us_ = 0;
-  Vec3<double> kept_km_[2 * kStencil];  // the samples of that cell, and as many later ones
-  bool has_later_ = false;
+// What refinement asks of the propagator, one number at a time. A CPU has a quicker way.
+struct PlainSampler {
+  INLINE static void around_cell(const Paths& paths, const Model& first, const Model& second,
+                                 double cell_us, Vec3<double>* apart_km) {
+    sample_apart<double>(paths, first, second, cell_us, apart_km);
+  }
+  INLINE static PairStates at(const Paths& paths, const Model& first, const Model& second,
+                              double time_us) {
+    return {state_at(paths, first, time_us), state_at(paths, second, time_us)};
+  }
 };
 
 // Whether a polynomial can be trusted: a burn or a jump shows in its seventh difference.
@@ -264,10 +246,10 @@ INLINE void edges(double first_us, double last_us, const Wanted& wanted, double 
 }
 
 // Calls emit(event) for each local minimum and each edge in the cell that is within the limits
-// and both lives. `sample` does the work of sample_apart.
+// and both lives. `sampler` does the work of a PlainSampler.
 template <class Sampler, class Emit>
 INLINE void refine(const Paths& paths, const Life* lives, const Suspect& suspect,
-                   const Wanted& wanted, Sampler& sample, Emit emit) {
+                   const Wanted& wanted, Sampler& sampler, Emit emit) {
   const Model& first = paths.models[suspect.first_track];
   const Model& second = paths.models[suspect.second_track];
   const Life& first_life = lives[suspect.first_track];
@@ -276,8 +258,7 @@ INLINE void refine(const Paths& paths, const Life* lives, const Suspect& suspect
   const double last_alive_us = lesser(first_life.end_us, second_life.end_us) - 1;
   const Limits<double> limits{wanted.threshold, first.track.allowance, second.track.allowance};
   const auto emit_if_close = [&](double time_us, bool edge) {
-    const State<double> of_first = state_at(paths, first, time_us);
-    const State<double> of_second = state_at(paths, second, time_us);
+    const auto [of_first, of_second] = sampler.at(paths, first, second, time_us);
     if (is_within(limits, of_first, of_second)) {
       emit(Event{time_us,
                  {{of_first.position_km, of_first.velocity_km_s},
@@ -298,7 +279,7 @@ INLINE void refine(const Paths& paths, const Life* lives, const Suspect& suspect
   if (!suspect.may_turn) return;
 
   Vec3<double> table[kStencil];  // relative positions, and then their polynomial
-  sample(paths, first, second, suspect.cell_us, table);
+  sampler.around_cell(paths, first, second, suspect.cell_us, table);
   const double opening_at_begin = opening_at_sample(table + kSamplesBefore);
   const double opening_at_end = opening_at_sample(table + kSamplesBefore + 1);
   const double travel_km = sqrt(length2(table[kStencil - 1] - table[0]));

@@ -1,6 +1,7 @@
 // SGP4 and SDP4 in the improved mode: an element set and a time in, a TEME state out.
 // `init_model` runs once for an object, and `sgp4_state` for each time. Symbols are in model.h.
 // Lanes hold times of one object, so every choice between models is an ordinary branch.
+// `AnyModel` is a Model, or the TwoModels of cpu_samples.h, which need no choice.
 #pragma once
 
 #include "drag.h"
@@ -89,9 +90,9 @@ INLINE void init_model(Model& model, const Track& track) {
 }
 
 // The mean elements at time t: those of the epoch, moved by every steady drift, drag and resonance.
-template <class Real>
-INLINE MeanElements<Real> secular_elements(const Model& model, const Real& t) {
-  const Drag& drag = model.drag;
+template <class Real, class AnyModel>
+INLINE MeanElements<Real> secular_elements(const AnyModel& model, const Real& t) {
+  const auto& drag = model.drag;
   MeanElements<Real> mean;
   mean.axis = model.axis;
   mean.eccentricity = model.track.eccentricity + drag.eccentricity_rate * t;
@@ -100,9 +101,11 @@ INLINE MeanElements<Real> secular_elements(const Model& model, const Real& t) {
   mean.perigee = model.perigee + model.perigee_rate * t;
   mean.anomaly = model.anomaly + model.anomaly_rate * t;
   if (drag.periodic) apply_periodic_drag(drag, t, mean);
-  if (model.deep) {
-    apply_lunisolar_drift(model.space, t, mean);
-    if (model.space.resonance != kNoResonance) apply_resonance(model, t, mean);
+  if constexpr (AnyModel::kMayBeDeep) {
+    if (model.deep) {
+      apply_lunisolar_drift(model.space, t, mean);
+      if (model.space.resonance != kNoResonance) apply_resonance(model, t, mean);
+    }
   }
   apply_decay(drag, t, mean);
   return mean;
@@ -237,8 +240,8 @@ INLINE State<Real> cartesian(const Polar<Real>& polar) {
 
 // The Status of each lane. `secular_e` is the eccentricity before any periodic term, `mean` has
 // those of the Sun and the Moon, and `final_e2` has J3's too.
-template <class Real>
-INLINE Real status_of(const Model& model, const Real& secular_e, const MeanElements<Real>& mean,
+template <class Real, class AnyModel>
+INLINE Real status_of(const AnyModel& model, const Real& secular_e, const MeanElements<Real>& mean,
                       const Real& final_e2, const Real& radius) {
   const Real zero = 0.0;
   const Real one = 1.0;
@@ -255,20 +258,19 @@ INLINE Real status_of(const Model& model, const Real& secular_e, const MeanEleme
 
 // The state of an element set at a time. Past a failure the status says so, and the position
 // carries on: the search looks a little beyond a life's end.
-template <class Real>
-INLINE State<Real> sgp4_state(const Model& model, const Real& time_us) {
+template <class Real, class AnyModel>
+INLINE State<Real> sgp4_state(const AnyModel& model, const Real& time_us) {
   const Real t = (time_us - model.track.epoch_us) * (1 / kMinuteUs);
   MeanElements<Real> mean = secular_elements(model, t);
   const Real secular_e = mean.eccentricity;
   mean.eccentricity = greater(secular_e, Real(kLeastEccentricity));
 
   // Near the Earth the mean inclination never changes, so every lane has that of the epoch.
-  const Tilt<double>& at_epoch = model.tilt;
+  const auto& at_epoch = model.tilt;
   Tilt<Real> tilt{
       {at_epoch.angle.sin, at_epoch.angle.cos}, at_epoch.j3_longitude, at_epoch.j3_eccentricity};
-  if (model.deep) {
-    const Angle<Real> inclination = apply_lunisolar_swings(model.space, t, mean);
-    tilt = tilt_of(inclination);
+  if constexpr (AnyModel::kMayBeDeep) {
+    if (model.deep) tilt = tilt_of(apply_lunisolar_swings(model.space, t, mean));
   }
 
   const Place<Real> place = place_on(ellipse_of(mean, tilt));
