@@ -22,11 +22,11 @@ def _figures(row: Mapping[str, Any]) -> str:
     return f"a miss of {row['miss_km']:.3f} km and a pc of {row['pc']:.1e}"
 
 
-def _burn_in_words(best: Mapping[str, Any]) -> str:
+def _burn_in_words(best: Mapping[str, Any], craft: str) -> str:
     return (
         f"burn: {best['dv_m_s']:.4f} m/s (radial {best['radial_m_s']:.4f}, "
         f"in-track {best['in_track_m_s']:.4f}, cross-track {best['cross_track_m_s']:.4f}) "
-        f"at {iso(best['burn_time'], 'ms')}, for {_figures(best)}"
+        f"by {craft} at {iso(best['burn_time'], 'ms')}, for {_figures(best)}"
     )
 
 
@@ -41,7 +41,7 @@ def _why_no_burn(best: Mapping[str, Any], candidates: Table, targets: Targets) -
     )
 
 
-def advise(candidates: Table, targets: Targets, encounter_pc: float) -> tuple[str, str]:
+def advise(candidates: Table, targets: Targets, encounter_pc: float, craft: str) -> tuple[str, str]:
     """What to do, and why, from ranked candidates."""
     best = candidates[0]
     if best["dv_m_s"] == 0:
@@ -70,4 +70,4 @@ def advise(candidates: Table, targets: Targets, encounter_pc: float) -> tuple[st
             f". The event's own pc, {encounter_pc:.1e}, is below the {_ACTION_PC:.0e} "
             "at which operators usually burn"
         )
-    return _burn_in_words(best), reason
+    return _burn_in_words(best, craft), reason

@@ -17,9 +17,10 @@ from screener.formats.messages.cdm import Conjunction, Unreadable, read_each_cdm
 from screener.formats.messages.split import Piece, split_cdms
 from screener.formats.tables.who import terms
 from screener.formats.text.delimited import parse_number
-from screener.formats.text.documents import Document
+from screener.formats.text.documents import Document, PathLike, documents, files_of
 from screener.objects.catalog import Catalog
 from screener.objects.selection import match
+from screener.risk.inbox import replaces
 
 _RATIO_KEYS = ("CD_AREA_OVER_MASS", "CR_AREA_OVER_MASS")
 _MOST_M2_KG = 100
@@ -78,6 +79,35 @@ def _read(files: Iterable[Document]) -> Iterator[Message | InputError]:
                 yield Message(document.name, found, _ratios_m2_kg(piece))
 
 
+def files_in(source: PathLike) -> Iterator[Document]:
+    """A file of a folder that cannot be opened costs no other."""
+    for file in files_of(source):
+        try:
+            yield from documents(file)
+        except InputError as error:
+            if file is source:
+                raise
+            log.warning(f"left out of the plan: {error}")
+
+
+def _recency(message: Message) -> tuple[int, str]:
+    label = message.conjunction.label
+    return label.created_us or 0, label.message_id
+
+
+def _warn_of_rivals(newest: Message, updates: Iterable[Message]) -> None:
+    chosen = newest.conjunction.label
+    for one in updates:
+        label = one.conjunction.label
+        is_tied = label.created_us == chosen.created_us and label != chosen
+        if is_tied or not replaces(chosen, label):
+            log.warning(
+                f"the plan is from {newest.file}, but {one.file} may still hold; "
+                "compare them with screener assess"
+            )
+            return
+
+
 def _is_about(message: Message, who: int | str | None) -> bool:
     if who is None:
         return True
@@ -118,15 +148,18 @@ def message_meant(
             f"no message fits --id, --other and --tca; {messages[0].file} is about "
             f"{_in_words(messages[0])}"
         )
-    newest = max(fitting, key=lambda one: one.conjunction.label.created_us or 0)
+    newest = max(fitting, key=_recency)
     for one in fitting:
         if not _is_one_event(one, newest):
             raise InputError(
                 f"the messages are of several events, such as {_in_words(newest)}, and "
                 f"{_in_words(one)}; choose one with --id, --other or --tca"
             )
+    _warn_of_rivals(newest, fitting)
     if newest.norads[0] == newest.norads[1]:
         raise InputError(f"{newest.file}: both objects have one number; correct a designator")
     if who is None:
-        return newest.swapped() if newest.norads[0] == other else newest
+        is_for_second = newest.conjunction.label.is_for_second
+        second_burns = is_for_second if other is None else newest.norads[0] == other
+        return newest.swapped() if second_burns else newest
     return newest.swapped() if row_of(newest.parties, who) == 1 else newest

@@ -20,6 +20,7 @@ from screener.basics.errors import InputError, ScreenerError, check_range
 from screener.basics.frames import length
 from screener.basics.table import Array, Table, concatenate, texts
 from screener.basics.time import DAY_US, HOUR_US, as_times, iso, now_us
+from screener.basics.words import printable
 from screener.objects.ephemeris import Ephemeris
 from screener.screening.account import unfilled_gaps
 from screener.screening.request import DEFAULT_THRESHOLD_KM
@@ -100,7 +101,8 @@ def _nodes_for_burns(
     if not len(nodes):
         raise InputError(
             f"no time for a burn lies between {iso(earliest_us)}, the earliest that is possible, "
-            "and the limits on lead time; widen them"
+            f"and {limits.min_lead_hours:g} h before the TCA of {iso(tca_us)}; "
+            "lower --min-lead-hours, or raise --max-lead-hours"
         )
     return nodes
 
@@ -146,8 +148,16 @@ def _out_of_reach(tried: Candidates, limits: Limits) -> ScreenerError:
     too_large_m_s = sizes_m_s[sizes_m_s > limits.max_dv_m_s]
     least = f" (the least is {too_large_m_s.min():.3f} m/s)" if len(too_large_m_s) else ""
     return ScreenerError(
-        f"no burn within the limits reaches the target{least}; allow more size or lead time"
+        f"no burn within the limits reaches the target{least}; "
+        "allow more size or lead time, or more candidates"
     )
+
+
+def _craft_in_words(situation: Situation) -> str:
+    catalog = situation.objects.catalog
+    name = printable(catalog.name[situation.row])
+    norad = catalog.norad[situation.row]
+    return f"{name} ({norad})" if name else str(norad)
 
 
 def plan(situation: Situation, targets: Targets, search: Search) -> Avoidance:
@@ -182,9 +192,11 @@ def plan(situation: Situation, targets: Targets, search: Search) -> Avoidance:
     uncovered = _uncovered(situation, path.window, span.end_us)
     for line in gaps_in_words(uncovered):
         log.warning(line)
-    recommendation, reason = advise(ranked, targets, encounter.pc)
+    recommendation, reason = advise(ranked, targets, encounter.pc, _craft_in_words(situation))
     if situation.caveat:
         reason += f". {situation.caveat}"
+    if encounter.tca_us < now_us():
+        reason += ". The event is past, so this is a replay"
     return Avoidance(
         encounter=situation.event,
         candidates=ranked,

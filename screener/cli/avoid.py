@@ -79,7 +79,9 @@ def command(
     ] = None,
     who: Annotated[
         str | None,
-        Option("--id", metavar="WHO", help="The object that burns. Default: a CDM's first."),
+        Option(
+            "--id", metavar="WHO", help="The object that burns. Default: the one that a CDM is for."
+        ),
     ] = None,
     tca: Annotated[
         str | None, Option(metavar="TIME", help="The event's TCA, to five minutes.")

@@ -69,6 +69,8 @@ def command(
 
     if outcome.result and outcome.run:
         summarise(outcome.result, time.perf_counter() - began_s)
+        if outcome.cdm_passes is not None:
+            say(f"passes still ahead in CDMs: {outcome.cdm_passes:,}")
         kinds = [item["kind"] for item in outcome.news]
         listed = [*KINDS, *(kind for kind in UPDATE_KINDS if kind in kinds)]
         counts = ", ".join(f"{kinds.count(kind):,} {kind}" for kind in listed)

@@ -1,5 +1,6 @@
 """`screener status`."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
@@ -19,9 +20,10 @@ def _ago(hours: float | None) -> str:
     return "none" if hours is None else f"{duration(hours)} ago"
 
 
-def _summary(status: "Status") -> list[str]:
+def _summary(status: "Status", config: Path | None) -> list[str]:
     from screener.basics.time import iso
     from screener.basics.words import counted
+    from screener.nightly.links import config_argument
     from screener.nightly.tiers import TIERS
 
     tiers = status.open.tier.tolist()
@@ -37,9 +39,10 @@ def _summary(status: "Status") -> list[str]:
     if status.waiting:
         lines.append(f"not yet delivered: {counted(status.waiting, 'digest')}")
     if red := status.unacknowledged_red:
+        site = config_argument(config)
         lines.append(
-            f"not acknowledged: {len(red):,} red; "
-            f"for the worst, screener avoid --encounter {red[0]} or screener ack {red[0]}"
+            f"not acknowledged: {len(red):,} red; for the worst, "
+            f"screener avoid{site} --encounter {red[0]} or screener ack {red[0]}{site}"
         )
     return lines
 
@@ -69,6 +72,6 @@ def command(
     outputs = Outputs(output)
     status = screener.status(config, at=at, late_hours=late_hours)
     outputs.write(status.open)
-    for line in _summary(status):
+    for line in _summary(status, config):
         say(line)
     raise Exit(status.exit_status)

@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from screener.avoidance.inbox import message_meant
+from screener.avoidance.inbox import files_in, message_meant
 from screener.avoidance.message import has_probability, situation_of
 from screener.avoidance.plan import Avoidance, Search, plan
 from screener.avoidance.situation import ENCOUNTER_REACH_KM, Sky, find_situation, row_of
 from screener.avoidance.targets import MESSAGE_TARGET_PC, Limits, Targets
 from screener.basics.errors import InputError
 from screener.basics.time import TimeLike, to_us
-from screener.formats.text.documents import Document, PathLike, documents
+from screener.formats.text.documents import Document, PathLike
 from screener.objects.catalog import Catalog, parse_norad
 from screener.objects.ephemeris import Ephemeris
 from screener.objects.selection import known_at, sets_at
@@ -42,7 +42,7 @@ class _Question:
 
 
 def _craft_that_burns(stored: "Recalled", who: int | str | None) -> int | str | None:
-    """With a CDM and no better clue it is nobody, which means the message's first object."""
+    """With a CDM and no better clue it is nobody, which means the craft that it is for."""
     if who is not None:
         return who
     if len(stored.own) == 1:
@@ -176,7 +176,7 @@ def avoid(
         who=id,
         other_norad=None if other is None else parse_norad(str(other)),
         tca_us=None if tca is None else to_us(tca),
-        cdms=None if cdm is None else documents(cdm),
+        cdms=None if cdm is None else files_in(cdm),
     )
     if (forecast or as_of is not None) and not is_given:
         raise InputError("--forecast and --as-of need a catalog; give one, or leave them out")

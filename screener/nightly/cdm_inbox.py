@@ -1,4 +1,4 @@
-"""The CDMs of a night: of each pass that is still ahead, the newest that gives a probability.
+"""The CDMs of a night: of each pass that is still ahead, the one to act on.
 
 The last run's are read again from the history. So a file that is moved away, or a download that
 fails, cannot hand a pass back to the element sets, which might clear it.
@@ -19,7 +19,7 @@ from screener.formats.text.documents import Document, documents, files_of
 from screener.nightly.config import Config
 from screener.nightly.problems import Problem
 from screener.risk.assess import Assessment
-from screener.risk.inbox import Update, events_in, newest
+from screener.risk.inbox import Update, events_in, gravest, newest
 from screener.sources.cache import FETCH_FAILED
 
 _SPACETRACK = "spacetrack"
@@ -31,6 +31,7 @@ class Message:
     document: Document  # holds this message alone
     conjunction: Conjunction
     assessment: Assessment
+    feared_pc: float  # the sender's, if that is clearly higher than the assessment's
 
 
 @dataclass
@@ -144,12 +145,12 @@ def collect(config: Config, kept: Sequence[Document], start_us: int, *, offline:
     named = still_ahead | arrived
 
     for updates in events_in(named.values(), config.radius_m):
-        for update in newest(_without_old_copies(updates, arrived)):
-            if update.has_pc:
-                document = named[update.file]
-                inbox.messages.append(
-                    Message(document, next(read_cdms(document)), update.assessment)
-                )
-            else:
-                inbox.problems.append(_without_result(update))
+        current = _without_old_copies(updates, arrived)
+        inbox.problems += [_without_result(one) for one in newest(current) if not one.has_pc]
+        if leading := gravest(current):
+            document = named[leading.file]
+            conjunction = next(read_cdms(document))
+            inbox.messages.append(
+                Message(document, conjunction, leading.assessment, leading.feared_pc)
+            )
     return inbox

@@ -241,7 +241,7 @@ def _check_usable(config: Config) -> None:
     if config.primaries and not (config.sources or config.ephemerides):
         raise InputError(
             "primaries are chosen from sources or ephemerides; add some, or leave primaries out, "
-            "and each CDM's first object counts as yours"
+            "and the craft that each CDM is for counts as yours"
         )
     if config.backend not in BACKENDS:
         raise InputError(f"backend must be one of {', '.join(BACKENDS)}")
@@ -260,7 +260,7 @@ def read_config(path: PathLike) -> Config:
 
 
 def config_of(source: Path | None) -> Config:
-    """What a user means by a config, a database, or neither. A database has the default tiers."""
+    """What a user means by a config, a database, or neither."""
     if source is None:
         source = USUAL_CONFIG if USUAL_CONFIG.exists() else Path(Config.database)
     if source.suffix.lower() == ".toml":

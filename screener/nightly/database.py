@@ -64,6 +64,9 @@ MIGRATIONS = [
         encounter INTEGER PRIMARY KEY, latest TEXT NOT NULL, told_hours REAL,
         acknowledged_tier TEXT, acknowledged_miss_km REAL, acknowledged_pc REAL);
 
+    -- The limits of each tier that the last run's config set, as JSON.
+    CREATE TABLE grading (tier TEXT PRIMARY KEY, limits TEXT NOT NULL);
+
     -- Who has taken a digest, where a channel has several recipients.
     CREATE TABLE received (
         digest INTEGER, recipient TEXT, PRIMARY KEY (digest, recipient)) WITHOUT ROWID;

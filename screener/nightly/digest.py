@@ -16,7 +16,7 @@ from screener.nightly.tiers import TIERS, Tier, is_graver
 
 SCHEMA = 1
 MOST_LINES = 200
-_MOST_IN_FULL = 20  # but every red alert is told in full
+_MOST_IN_FULL = 20  # but every red alert is told in full, where they all fit
 
 _TO_THE_DAY = slice(len("2024-09-17"))
 _KEYS = [key.name for key in fields(News)]
@@ -112,15 +112,15 @@ class Digest:
         warning = f", {reds:,} RED" if reds else ""
         return f"screener {self.start[_TO_THE_DAY]}{warning}: {summary}"
 
-    def _entries(self) -> list[_Entry]:
+    def _entries(self, *, reds_in_full: bool) -> list[_Entry]:
         """Red alerts, then problems, then the other alerts."""
         red = []
         others = []
         for place, news in enumerate(self.alerts):
-            if news.tier == "red":
-                red.append(_Entry(wording.in_full(news), "red"))
-                continue
             say = wording.in_full if place < _MOST_IN_FULL else wording.in_one_line
+            if news.tier == "red":
+                red.append(_Entry(wording.in_full(news) if reds_in_full else say(news), "red"))
+                continue
             label = news.kind if news.kind == "cleared" else news.tier or news.kind
             others.append(_Entry(say(news), label))
         lines = in_brief(self.problems)
@@ -139,7 +139,10 @@ class Digest:
 
     def text(self, fits: Callable[[str], bool] = lambda _: True) -> str:
         """As many of the most urgent entries as fit, and a count of the rest."""
-        entries = self._entries()
+        entries = self._entries(reds_in_full=True)
+        reds = sum(news.tier == "red" for news in self.alerts)
+        if not fits(self._text_of(entries[:reds], entries[reds:])):
+            entries = self._entries(reds_in_full=False)
 
         def first(count: int) -> str:
             return self._text_of(entries[:count], entries[count:])

@@ -54,12 +54,6 @@ class Followed:
         return self.acknowledgement is not None and self.acknowledgement.covers(self.latest)
 
 
-def acknowledged(database: Connection) -> dict[int, Tier]:
-    """The acknowledged encounters by number, each with the tier that it had then."""
-    query = "SELECT encounter, acknowledged_tier FROM followed WHERE acknowledged_tier NOT NULL"
-    return dict(database.execute(query))
-
-
 def _graded(followed: Sequence[Followed], now_us: int, rule: Alerts) -> list[Followed]:
     """With the tier and the time left that their latest figures have at some moment."""
     figures = {

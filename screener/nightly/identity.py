@@ -14,6 +14,7 @@ HIGH = 1
 TCA = 2
 NO_MATCH = -1
 
+_UNNUMBERED = 0
 _NUMBER_BITS = 31  # hold any catalog number
 _TICK_US = 2**16  # 66 ms: far finer than the time between two passes of one pair
 _TICK_BITS = 38  # hold 570 years of ticks
@@ -58,12 +59,7 @@ def _nearest(values: Array, among: Array) -> Array:
     return np.asarray(order[np.where(below_is_nearer, below, above)])
 
 
-def match(new: Array, old: Array, limit_us: Array) -> Array:
-    """For each new pass (n, 3), its row among the old passes (m, 3), or NO_MATCH.
-
-    Two passes are one encounter if they are of the same pair, each is the other's nearest in time,
-    and their TCAs differ by no more than the new one's limit (n,).
-    """
+def _mutually_nearest(new: Array, old: Array, limit_us: Array) -> Array:
     if not len(new) or not len(old):
         return np.full(len(new), NO_MATCH)
     places = _places_on_a_line(np.concatenate([new, old]))
@@ -76,3 +72,22 @@ def match(new: Array, old: Array, limit_us: Array) -> Array:
     mutual = _nearest(old_places[old_rows], new_places) == np.arange(len(new))
     near_enough = np.abs(candidates[:, TCA] - new[:, TCA]) <= limit_us
     return np.where(same_pair & mutual & near_enough, old_rows, NO_MATCH)
+
+
+def match(new: Array, old: Array, limit_us: Array) -> Array:
+    """For each new pass (n, 3), its row among the old passes (m, 3), or NO_MATCH.
+
+    Two passes are one encounter if they are of the same pair, each is the other's nearest in time,
+    and their TCAs differ by no more than the new one's limit (n,). Objects with no number all count
+    as 0, so theirs may coincide; those that are left over are matched among themselves.
+    """
+    old_rows = _mutually_nearest(new, old, limit_us)
+    is_unnumbered = new[:, LOW] == _UNNUMBERED
+    while True:
+        left = np.flatnonzero((old_rows == NO_MATCH) & is_unnumbered)
+        free = np.setdiff1d(np.flatnonzero(old[:, LOW] == _UNNUMBERED), old_rows[is_unnumbered])
+        found = _mutually_nearest(new[left], old[free], limit_us[left])
+        is_found = found != NO_MATCH
+        if not is_found.any():
+            return old_rows
+        old_rows[left[is_found]] = free[found[is_found]]

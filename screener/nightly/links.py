@@ -9,6 +9,16 @@ from screener.nightly.config import USUAL_CONFIG, Config
 from screener.nightly.digest import Digest
 
 
+def config_argument(config_path: Path | None) -> str:
+    """What names a config in a command, with a space before it.
+
+    One of the usual name is found by working in its folder, so commands omit it.
+    """
+    if config_path is None or config_path == USUAL_CONFIG:
+        return ""
+    return f" {shlex.quote(str(config_path.absolute()))}"
+
+
 @dataclass(frozen=True)
 class Links:
     config_path: Path
@@ -23,9 +33,7 @@ class Links:
         return f"{(self.config.alerts.report_url or folder.as_uri()).rstrip('/')}/{name}"
 
     def _linked(self, news: News, page: str) -> News:
-        """A config of the usual name is found by working in its folder, so commands omit it."""
-        is_usual = self.config_path == USUAL_CONFIG
-        config = "" if is_usual else f" {shlex.quote(str(self.config_path.absolute()))}"
+        config = config_argument(self.config_path)
         number = news.encounter
         is_red = news.tier == "red"
         return replace(

@@ -19,6 +19,8 @@ from screener.formats.tables.who import terms
 from screener.formats.text.files import write_text
 from screener.nightly import (
     cdm_inbox,
+    following,
+    grading,
     history,
     inputs,
     lost_sets,
@@ -32,6 +34,7 @@ from screener.nightly.cards import cards_of
 from screener.nightly.channels import channels_of
 from screener.nightly.config import Config
 from screener.nightly.inputs import Earlier, Inputs
+from screener.nightly.links import config_argument
 from screener.nightly.lost_sets import Lost
 from screener.nightly.news import News, Tonight, alerting, find_news
 from screener.nightly.problems import Problem
@@ -62,6 +65,7 @@ log = logging.getLogger("screener")
 class Options:
     """What the command line adds to the config."""
 
+    config_path: Path
     start_is_chosen: bool
     offline: bool
     progress: Callable[[float], object] | None
@@ -77,6 +81,7 @@ class Outcome:
     result: Result | None = None
     run: int | None = None
     report: Path | None = None
+    cdm_passes: int | None = None  # that are still ahead; None if no CDMs are watched
     delivered: bool = True
 
     @property
@@ -352,6 +357,7 @@ def _record(
             )
         else:
             news = find_news(database, _tonight(screened, run, outcome), config.alerts)
+            grading.keep(database, config.alerts)
             standing.close_all_but(database, found)
             roster.write(database, "expected", expected)
             roster.write(database, "latest", screened.roster)
@@ -370,7 +376,12 @@ def _record(
 
 
 def _for_the_page(
-    database: Connection, config: Config, screened: _Screened, run: StoredRun, outcome: Outcome
+    database: Connection,
+    config: Config,
+    screened: _Screened,
+    run: StoredRun,
+    options: Options,
+    outcome: Outcome,
 ) -> Night:
     """What a nightly run adds to the report of a plain screening."""
     return Night(
@@ -379,8 +390,13 @@ def _for_the_page(
         news=outcome.news,
         encounters=run.encounters,
         cards=cards_of(
-            _tonight(screened, run, outcome), len(screened.screening.result.events), config.alerts
+            _tonight(screened, run, outcome),
+            len(screened.screening.result.events),
+            config.alerts,
+            following.open_at(database, outcome.start_us, config.alerts),
         ),
+        config_argument=config_argument(options.config_path),
+        cdm_passes=outcome.cdm_passes,
         trend_of=partial(history.trend, database),
     )
 
@@ -406,11 +422,12 @@ def work_through(database: Connection, config: Config, options: Options, outcome
     kept_cdms = inputs.last_cdms(database)
     inbox = cdm_inbox.collect(config, kept_cdms, outcome.start_us, offline=options.offline)
     outcome.problems += inbox.problems
+    outcome.cdm_passes = len(inbox.messages) if config.cdms else None
     screened = _screen(config, catalog, earlier, inbox.messages, options, outcome)
     expected = _expected(database, config, earlier, screened.roster)
     outcome.problems += _losses(config, screened, expected)
     run = _record(database, config, screened, expected, options, outcome)
 
-    night = _for_the_page(database, config, screened, run, outcome)
+    night = _for_the_page(database, config, screened, run, options, outcome)
     page = render(screened.screening, [*catalog.sources, *catalog.notes], night)
     _write_report(config.path(config.report_dir), page, outcome)

@@ -124,7 +124,9 @@ def run_night(
 
     A failure is not raised: it becomes one of the outcome's problems, and is told to the channels.
     """
-    options = Options(start_is_chosen=start_us is not None, offline=offline, progress=progress)
+    options = Options(
+        config_path, start_is_chosen=start_us is not None, offline=offline, progress=progress
+    )
     outcome = Outcome(now_us() if start_us is None else start_us)
     try:
         config = read_config(config_path)

@@ -13,7 +13,6 @@ from screener.basics.time import DAY_US, iso, to_us
 from screener.formats.text.documents import Document
 from screener.nightly.cdm_inbox import Message
 from screener.nightly.identity import NO_MATCH, drift_limit_us, match, passes_of
-from screener.risk.assess import AGREEMENT
 from screener.screening.driver import Screening
 from screener.screening.kinds import CROSSING
 from screener.screening.result import Result
@@ -35,19 +34,13 @@ class Sighted:
     cdms: dict[int, Document] = field(default_factory=dict)  # by the row that each leads
 
 
-def _sender_knows_worse(message: Message) -> bool:
-    """It may know a larger radius, and its emergency must not pass for less."""
-    stated_pc = message.conjunction.label.pc
-    return stated_pc is not None and 1 >= stated_pc > AGREEMENT * message.assessment.pc
-
-
 def _in_words(message: Message) -> str:
     label = message.conjunction.label
     words = f"a CDM of {label.originator}" if label.originator else "a CDM"
     if label.created_us is not None:
         words += f", made {iso(label.created_us, 'm')}"
     remarks = [message.assessment.note] if message.assessment.note else []
-    if _sender_knows_worse(message):
+    if message.feared_pc > message.assessment.pc:
         remarks.append(f"pc is as stated; its states give {message.assessment.pc:.1e}")
     return f"{words} ({'; '.join(remarks)})" if remarks else words
 
@@ -57,7 +50,8 @@ def _row(message: Message, result: Result, primaries: Collection[int]) -> dict[s
     label = message.conjunction.label
     assessment = message.assessment
     states = message.conjunction.states
-    first, second = sorted(label.parties, key=lambda party: party.norad not in primaries)
+    parties = label.parties[::-1] if label.is_for_second else label.parties
+    first, second = sorted(parties, key=lambda party: party.norad not in primaries)
     made_us = to_us(result.start) if label.created_us is None else label.created_us
     age_days = (message.conjunction.tca_us - made_us) / DAY_US
     return {
@@ -70,7 +64,7 @@ def _row(message: Message, result: Result, primaries: Collection[int]) -> dict[s
         "rel_speed_km_s": length(states[1, 3:] - states[0, 3:]),
         "age_1_days": age_days,
         "age_2_days": age_days,
-        "pc": label.pc if _sender_knows_worse(message) else assessment.pc,
+        "pc": message.feared_pc,
         "pc_source": FROM_CDM,
         "pc_max": assessment.pc_max,
         "pc_worst": assessment.pc_worst,

@@ -11,8 +11,8 @@ from screener.basics.errors import check_range
 from screener.basics.table import Table, texts
 from screener.basics.time import HOUR_US, now_us, to_us
 from screener.formats.text.documents import PathLike
-from screener.nightly import following, outbox, standing
-from screener.nightly.config import config_of
+from screener.nightly import following, grading, outbox, standing
+from screener.nightly.config import Alerts, Config, config_of
 from screener.nightly.database import open_history
 from screener.nightly.following import Followed
 from screener.nightly.problems import in_brief
@@ -61,6 +61,12 @@ def _hours_since(database: Connection, query: str, clock_us: int) -> float | Non
     return None if made_us is None else max(clock_us - made_us, 0) / HOUR_US
 
 
+def _tiers(database: Connection, settings: Config) -> Alerts:
+    """A database that is named without its config has the tiers of its last run."""
+    has_config = settings.sources or settings.cdms or settings.ephemerides
+    return settings.alerts if has_config else grading.kept(database)
+
+
 def _worst_first(one: Followed) -> tuple[int, bool, float]:
     return TIERS.index(one.latest.tier or "green"), one.is_acknowledged, -(one.latest.pc or 0)
 
@@ -104,7 +110,7 @@ def status(
         shift_us = _clock_shift_us(database)
         time_us = now_us() - shift_us if at is None else to_us(at)
         clock_us = time_us + shift_us
-        followed = following.open_at(database, time_us, settings.alerts)
+        followed = following.open_at(database, time_us, _tiers(database, settings))
         any_run = "SELECT max(made_us) FROM runs"
         since_run = _hours_since(database, any_run, clock_us)
         since_good_run = _hours_since(database, f"{any_run} WHERE problems = '[]'", clock_us)
@@ -125,4 +131,4 @@ def ack(encounter: int, config: PathLike | None = None) -> None:
     with open_history(settings.path(settings.database)) as database, database:
         database.execute("BEGIN IMMEDIATE")  # so that no run comes between reading and writing
         time_us = now_us() - _clock_shift_us(database)
-        following.acknowledge(database, encounter, time_us, settings.alerts)
+        following.acknowledge(database, encounter, time_us, _tiers(database, settings))

@@ -13,7 +13,7 @@ from screener.basics.words import counted, printable
 from screener.report.plots import encounter_plane
 from screener.report.svg import BLUE, GREY, ORANGE, RED, Axis, Plot, axis_for, square_inside
 from screener.risk.assess import Assessment, scaled_probabilities
-from screener.risk.inbox import Update
+from screener.risk.inbox import Update, gravest
 
 MOST_PLOTTED = 200  # events; the rest have their figures alone
 ACTION_PC = 1e-4  # NASA CARA's limits
@@ -33,12 +33,12 @@ class _Event:
 
     @property
     def leading(self) -> Update:
-        """The newest update with a probability, or else the newest."""
-        return next((update for update in self.updates if update.has_pc), self.updates[0])
+        """The update to act on, or the newest if none has a probability."""
+        return gravest(self.updates) or self.updates[0]
 
     @property
     def tier(self) -> str:
-        pc = self.leading.assessment.pc
+        pc = self.leading.feared_pc
         if pc >= ACTION_PC:
             return "red"
         if not self.updates[0].has_pc:
@@ -48,7 +48,7 @@ class _Event:
     @property
     def rank(self) -> tuple[int, float]:
         """Sorts the worst first. An event that nobody could judge may be as bad as any."""
-        pc = np.nan_to_num(self.leading.assessment.pc)
+        pc = np.nan_to_num(self.leading.feared_pc)
         return ("red", "unknown", "yellow", "green").index(self.tier), -pc
 
 

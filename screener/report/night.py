@@ -32,4 +32,6 @@ class Night:
     news: Sequence[dict[str, Any]]
     encounters: Array  # the number in the history of each of the screening's events
     cards: Sequence[Card]  # the worst first
+    config_argument: str  # what names the config in a command, with a space before it
+    cdm_passes: int | None  # how many passes still ahead CDMs tell of; None if none are watched
     trend_of: Callable[[int], Table] = field(repr=False)  # by the encounter's number

@@ -12,14 +12,16 @@ import numpy as np
 
 from screener.basics.errors import InputError, check_range
 from screener.basics.table import Array, Table, texts
-from screener.basics.time import SECOND_US, iso
+from screener.basics.time import DAY_US, SECOND_US, iso
 from screener.formats.messages.cdm import Conjunction, Label, Unreadable, read_each_cdm
 from screener.formats.messages.radius import MOST_RADIUS_M
 from screener.formats.text.documents import Document, PathLike, documents, files_of
-from screener.risk.assess import NO_TIME, Assessment, assess_message
+from screener.risk.assess import AGREEMENT, NO_TIME, Assessment, assess_message
 
 SAME_PASS_US = 900 * SECOND_US  # a pair's next pass is half an orbit away, 44 minutes or more
 _SAME_PASS_OF_UNKNOWN_US = SECOND_US  # only the time tells two unknown objects apart
+_STANDS_US = DAY_US  # for so long, no other sender's message replaces a sender's newest
+_NEGLIGIBLE_PC = 1e-7
 _LEAST_RADIUS_M = 1e-3
 _MOST_WARNINGS = 20
 
@@ -38,6 +40,14 @@ class Update:
     @property
     def has_pc(self) -> bool:
         return not np.isnan(self.assessment.pc)
+
+    @property
+    def feared_pc(self) -> float:
+        """Ours, or the sender's if that is clearly higher: it may know a larger radius."""
+        stated_pc = self.label.pc
+        if stated_pc is not None and 1 >= stated_pc > AGREEMENT * self.assessment.pc:
+            return stated_pc
+        return self.assessment.pc
 
 
 Judge = Callable[[Conjunction], Assessment]
@@ -115,12 +125,54 @@ def _event_name(oldest: Label) -> str:
     return "_".join([*(identity or "UNKNOWN" for identity in _pair(oldest)), compact_tca])
 
 
+def _noted(update: Update, remark: str) -> Update:
+    note = "; ".join(filter(None, (update.assessment.note, remark)))
+    return replace(update, assessment=replace(update.assessment, note=note))
+
+
 def _doubted_if_undated(update: Update) -> Update:
     if update.label.created_us is not None:
         return update
-    notes = (update.assessment.note, "it has no readable CREATION_DATE, so it may be the newest")
-    note = "; ".join(filter(None, notes))
-    return replace(update, assessment=replace(update.assessment, note=note))
+    return _noted(update, "it has no readable CREATION_DATE, so it may be the newest")
+
+
+def replaces(newer: Label, older: Label) -> bool:
+    """Whether one update of an event makes an older one void.
+
+    One dated after TCA voids none from before: its date may be a slip.
+    """
+    if newer.created_us is None or older.created_us is None or newer.tca_us is None:
+        return newer.created_us == older.created_us
+    if older.created_us <= newer.tca_us < newer.created_us:
+        return False
+    is_same_sender = newer.originator.casefold() == older.originator.casefold()
+    return is_same_sender or newer.created_us - older.created_us > _STANDS_US
+
+
+def gravest(updates: Sequence[Update]) -> Update | None:
+    """An event's newest update with a `pc`, or a clearly worse one that nothing has replaced."""
+    standing: list[Update] = []
+    for update in updates:
+        if update.has_pc and not any(replaces(one.label, update.label) for one in standing):
+            standing.append(update)
+    if not standing:
+        return None
+    worst = max(standing, key=lambda update: update.feared_pc)
+    is_worse = worst.feared_pc > max(AGREEMENT * standing[0].feared_pc, _NEGLIGIBLE_PC)
+    return worst if is_worse else standing[0]
+
+
+def _with_dissent(updates: Sequence[Update]) -> list[Update]:
+    """The newest update that has a `pc` tells of a worse one that still stands."""
+    leading = newest(updates)[-1]
+    worst = gravest(updates)
+    if worst is None or worst is leading:
+        return list(updates)
+    remark = (
+        f"{worst.file} gives a pc of {worst.feared_pc:.1e}, and may still hold: "
+        "check the senders and the dates of both"
+    )
+    return [_noted(update, remark) if update is leading else update for update in updates]
 
 
 def _grouped(updates: Sequence[Update]) -> list[list[Update]]:
@@ -128,7 +180,7 @@ def _grouped(updates: Sequence[Update]) -> list[list[Update]]:
     for places in sorted(_passes(updates), key=min):
         own = sorted((updates[place] for place in sorted(places)), key=_recency, reverse=True)
         if len(own) > 1:
-            own = [_doubted_if_undated(update) for update in own]
+            own = _with_dissent([_doubted_if_undated(update) for update in own])
         name = _event_name(own[-1].label)
         events.append([replace(update, event=name) for update in own])
     return events

@@ -86,6 +86,14 @@ class Label:
     miss_km: float | None = None
     pc: float | None = None
     speed_km_s: float | None = None
+    addressee: str = ""  # MESSAGE_FOR: the craft for whose operator it was made
+
+    @property
+    def is_for_second(self) -> bool:
+        """Whether the addressee is the second object, and not, as is usual, the first."""
+        names = [(party.name.upper(), party.identity) for party in self.parties]
+        addressee = self.addressee.upper()
+        return bool(addressee) and addressee in names[1] and addressee not in names[0]
 
 
 @dataclass(frozen=True)
@@ -209,6 +217,7 @@ def _label(blocks: Sequence[Mapping[str, Item]]) -> Label:
         miss_km=_stated_in_km(encounter, "MISS_DISTANCE"),
         pc=_optional(encounter, "COLLISION_PROBABILITY", parse_number),
         speed_km_s=_stated_in_km(encounter, "RELATIVE_SPEED"),
+        addressee=_text(encounter, "MESSAGE_FOR"),
     )
 
 

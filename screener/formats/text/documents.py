@@ -228,15 +228,27 @@ def _unpack(name: str, data: bytes, allowance: _Allowance, depth: int) -> Iterat
             yield _Unreadable(member_name, fault)
 
 
-def _visible_files(folder: Path) -> list[Path]:
-    files = [path for path in sorted(folder.rglob("*")) if not path.is_dir()]
-    return [file for file in files if not _is_hidden(file.relative_to(folder))]
+def _visible_files(folder: Path, entered: set[Path]) -> Iterator[Path]:
+    """Links are followed, to each folder once. A folder that cannot be listed stands as a file."""
+    if folder.resolve() in entered:
+        return
+    entered.add(folder.resolve())
+    try:
+        paths = [path for path in sorted(folder.iterdir()) if not _is_hidden(Path(path.name))]
+    except OSError:
+        yield folder
+        return
+    for path in paths:
+        if os.path.isdir(path):
+            yield from _visible_files(path, entered)
+        else:
+            yield path
 
 
 def files_of(source: PathLike) -> list[PathLike]:
     """The files in a folder, or else the source itself."""
     is_folder = os.fspath(source) not in ("", "-") and os.path.isdir(source)
-    return (is_folder and list(_visible_files(Path(source)))) or [source]
+    return (is_folder and list(_visible_files(Path(source), set()))) or [source]
 
 
 def documents(source: PathLike) -> Iterator[Document]:
@@ -248,7 +260,8 @@ def documents(source: PathLike) -> Iterator[Document]:
             data = _read_limited("standard input", sys.stdin.buffer, MOST_BYTES)
             yield from unpack("standard input", data)
         elif name and path.is_dir():
-            files = _visible_files(path)
+            os.listdir(path)  # raises if it may not be listed
+            files = list(_visible_files(path, set()))
             if not files:
                 raise InputError(f"{name}: the folder is empty; give one that holds files")
             for file in files:
