@@ -19,7 +19,7 @@ from screener.formats.text.documents import Document, documents, files_of
 from screener.nightly.config import Config
 from screener.nightly.problems import Problem
 from screener.risk.assess import Assessment
-from screener.risk.inbox import Update, events_in, gravest, newest
+from screener.risk.inbox import ACTION_PC, Update, events_in, gravest, newest
 from screener.sources.cache import FETCH_FAILED
 
 _SPACETRACK = "spacetrack"
@@ -86,13 +86,13 @@ def _as_kvn(items: Sequence[Item]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _one_by_one(file: Document, start_us: int, problems: list[Problem]) -> Iterator[Document]:
-    """A document for each message of a file whose pass is not over."""
+def _one_by_one(file: Document, since_us: int, problems: list[Problem]) -> Iterator[Document]:
+    """A document for each message of a file whose pass was not over at some time."""
     pieces = split_cdms(file)
     for number, piece in enumerate(pieces, 1):
         if isinstance(piece, InputError):
             problems.append(_unreadable(file.name, piece))
-        elif _is_past(piece, start_us):
+        elif _is_past(piece, since_us):
             continue
         elif len(pieces) == 1:
             yield file
@@ -126,8 +126,31 @@ def _without_old_copies(updates: Sequence[Update], arrived: dict[str, Document])
     return [one for one in updates if one.file in arrived or one.label.created_us not in dates]
 
 
-def collect(config: Config, kept: Sequence[Document], start_us: int, *, offline: bool) -> Inbox:
-    """Read the config's `cdms`, and those `kept` by the last run. A fault loses one message."""
+def _is_ahead(update: Update, start_us: int) -> bool:
+    return update.label.tca_us is None or update.label.tca_us >= start_us
+
+
+def _too_late(updates: Sequence[Update], arrived: dict[str, Document]) -> Iterator[Problem]:
+    """Of a pass that is over: the problem, if it turned red and no run saw that in time."""
+    red = [one for one in updates if one.feared_pc >= ACTION_PC]
+    was_seen = any(one.file not in arrived for one in red)
+    leading = gravest(updates)
+    if leading is None or leading.feared_pc < ACTION_PC or was_seen:
+        return
+    message = (
+        f"the CDM {leading.file}, with a pc of {leading.feared_pc:.1e}, came too late: "
+        "its pass fell between two runs, so run more often."
+    )
+    yield Problem("bad_cdm", message + _as_stated(leading.label), leading.file)
+
+
+def collect(
+    config: Config, kept: Sequence[Document], start_us: int, *, since_us: int, offline: bool
+) -> Inbox:
+    """Read the config's `cdms`, and those `kept` by the last run. A fault loses one message.
+
+    `since_us` is when the last run started; passes from before then are left alone.
+    """
     inbox = Inbox()
     if not config.cdms:
         return inbox
@@ -138,14 +161,16 @@ def collect(config: Config, kept: Sequence[Document], start_us: int, *, offline:
         else:
             files = _from_path(config.path(source), inbox.problems)
         for file in files:
-            arrived |= {one.name: one for one in _one_by_one(file, start_us, inbox.problems)}
-    still_ahead = {
-        one.name: one for file in kept for one in _one_by_one(file, start_us, inbox.problems)
-    }
-    named = still_ahead | arrived
+            arrived |= {one.name: one for one in _one_by_one(file, since_us, inbox.problems)}
+    stored = {one.name: one for file in kept for one in _one_by_one(file, since_us, inbox.problems)}
+    named = stored | arrived
 
     for updates in events_in(named.values(), config.radius_m):
-        current = _without_old_copies(updates, arrived)
+        ahead = [one for one in updates if _is_ahead(one, start_us)]
+        if not ahead:
+            inbox.problems += _too_late(updates, arrived)
+            continue
+        current = _without_old_copies(ahead, arrived)
         inbox.problems += [_without_result(one) for one in newest(current) if not one.has_pc]
         if leading := gravest(current):
             document = named[leading.file]

@@ -141,6 +141,12 @@ def daily_runs(database: Connection, scope: str, first_us: int, last_us: int) ->
     return [run for (run,) in database.execute(query, (scope, first_us, last_us, DAY_US))]
 
 
+def last_start_us(database: Connection) -> int | None:
+    """The start of the run that was made last, if there is one."""
+    row = database.execute("SELECT start_us FROM runs ORDER BY id DESC LIMIT 1").fetchone()
+    return int(row[0]) if row else None
+
+
 def is_superseded(database: Connection, start_us: int) -> bool:
     """Whether the history holds a run with this very start, and also one with a later start."""
     same = database.execute("SELECT 1 FROM runs WHERE start_us = ?", (start_us,)).fetchone()

@@ -420,7 +420,10 @@ def work_through(database: Connection, config: Config, options: Options, outcome
 
     earlier = _earlier(database, config, outcome.start_us)
     kept_cdms = inputs.last_cdms(database)
-    inbox = cdm_inbox.collect(config, kept_cdms, outcome.start_us, offline=options.offline)
+    since_us = min(history.last_start_us(database) or outcome.start_us, outcome.start_us)
+    inbox = cdm_inbox.collect(
+        config, kept_cdms, outcome.start_us, since_us=since_us, offline=options.offline
+    )
     outcome.problems += inbox.problems
     outcome.cdm_passes = len(inbox.messages) if config.cdms else None
     screened = _screen(config, catalog, earlier, inbox.messages, options, outcome)

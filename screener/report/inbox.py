@@ -1,5 +1,6 @@
 """One self-contained page for a folder of conjunction data messages."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,11 +14,9 @@ from screener.basics.words import counted, printable
 from screener.report.plots import encounter_plane
 from screener.report.svg import BLUE, GREY, ORANGE, RED, Axis, Plot, axis_for, square_inside
 from screener.risk.assess import Assessment, scaled_probabilities
-from screener.risk.inbox import Update, gravest
+from screener.risk.inbox import ACTION_PC, ATTENTION_PC, Update, gravest
 
 MOST_PLOTTED = 200  # events; the rest have their figures alone
-ACTION_PC = 1e-4  # NASA CARA's limits
-ATTENTION_PC = 1e-7
 
 _LEAST_PC = 1e-12  # that a plot shows
 _LOG_SIGMA_FACTORS = np.linspace(-1, 1, 41)
@@ -127,8 +126,11 @@ def inbox_page(events: Sequence[Sequence[Update]]) -> str:
     )
     pages.filters |= {"text": printable, "figure": _figure, "when": _when, "counted": counted}
     known = [_Event(updates) for updates in events if updates[0].event]
+    known.sort(key=lambda event: event.rank)
+    tiers = Counter(event.tier for event in known)
     return pages.get_template("inbox.html").render(
-        events=sorted(known, key=lambda event: event.rank),
+        events=known,
+        tiers=", ".join(f"{count:,} {tier}" for tier, count in tiers.items()),
         unreadable=[updates[0] for updates in events if not updates[0].event],
         message_count=sum(map(len, events)),
         drawings=_drawings,

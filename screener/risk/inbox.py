@@ -18,10 +18,11 @@ from screener.formats.messages.radius import MOST_RADIUS_M
 from screener.formats.text.documents import Document, PathLike, documents, files_of
 from screener.risk.assess import AGREEMENT, NO_TIME, Assessment, assess_message
 
+ACTION_PC = 1e-4  # NASA CARA's limits
+ATTENTION_PC = 1e-7
 SAME_PASS_US = 900 * SECOND_US  # a pair's next pass is half an orbit away, 44 minutes or more
 _SAME_PASS_OF_UNKNOWN_US = SECOND_US  # only the time tells two unknown objects apart
 _STANDS_US = DAY_US  # for so long, no other sender's message replaces a sender's newest
-_NEGLIGIBLE_PC = 1e-7
 _LEAST_RADIUS_M = 1e-3
 _MOST_WARNINGS = 20
 
@@ -158,15 +159,18 @@ def gravest(updates: Sequence[Update]) -> Update | None:
     if not standing:
         return None
     worst = max(standing, key=lambda update: update.feared_pc)
-    is_worse = worst.feared_pc > max(AGREEMENT * standing[0].feared_pc, _NEGLIGIBLE_PC)
+    is_worse = worst.feared_pc > max(AGREEMENT * standing[0].feared_pc, ATTENTION_PC)
     return worst if is_worse else standing[0]
 
 
 def _with_dissent(updates: Sequence[Update]) -> list[Update]:
-    """The newest update that has a `pc` tells of a worse one that still stands."""
+    """The newest update that has a `pc` tells of a worse one that still stands.
+
+    An undated one keeps its row, and speaks for itself.
+    """
     leading = newest(updates)[-1]
     worst = gravest(updates)
-    if worst is None or worst is leading:
+    if worst is None or worst is leading or worst.label.created_us is None:
         return list(updates)
     remark = (
         f"{worst.file} gives a pc of {worst.feared_pc:.1e}, and may still hold: "

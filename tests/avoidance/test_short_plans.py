@@ -71,7 +71,7 @@ def test_a_safe_event_needs_no_burn():
     found = plan(target_miss_km=0.5)
     assert found.candidates.dv_m_s[0] == 0
     assert found.recommendation == "no burn is needed"
-    assert found.reason.endswith("the event meets the target, a miss of 0.5 km")
+    assert "the event meets the target, a miss of 0.5 km. The event is past" in found.reason
 
 
 def test_radii_are_those_of_a_screening(tmp_path):
@@ -114,7 +114,7 @@ def test_an_option_out_of_range_is_refused_with_its_range(name, span):
     ("options", "message"),
     [
         ({"other": 5}, "^24946 has no event within 25 km and 5 minutes of 2009.*; check both$"),
-        ({"min_lead_hours": 1}, "^no time for a burn .* widen them$"),
+        ({"min_lead_hours": 1}, "^no time for a burn .* or raise --max-lead-hours$"),
         ({"who": "*"}, "names 2 objects"),
         ({"backend": "abacus"}, "abacus"),
     ],

@@ -5,7 +5,7 @@ import re
 import shlex
 
 import pytest
-from support import cli, rows, shared
+from support import cli, shared
 
 import screener
 from screener.nightly.alert import News
@@ -39,8 +39,8 @@ class Desk:
     def put(self, name, **changes):
         (self.inbox / name).write_text(message(**changes))
 
-    def run(self):
-        return cli("nightly", self.config, "--start", START)
+    def run(self, start=START):
+        return cli("nightly", self.config, "--start", start)
 
     @property
     def open(self):
@@ -75,10 +75,10 @@ def test_a_linked_folder_is_read_once(desk, tmp_path):
         ({"CREATION_DATE": "2032-07-05T14:20:00"}, True),
     ],
 )
-def test_a_red_message_holds_until_its_sender_replaces_it(desk, calm, red_holds, caplog):
+def test_a_red_message_holds_until_its_sender_replaces_it(desk, calm, red_holds):
     desk.put("red.cdm")
     desk.put("calm.cdm", X=FAR_X, **calm)
-    (newest,) = rows(cli("assess", desk.inbox, "--latest").out)
+    (newest,) = screener.assess(desk.inbox, latest=True)
     assert newest["file"].endswith("calm.cdm")
     assert ("red.cdm gives a pc of 4.5e-03" in newest["note"]) == red_holds
     cli("assess", desk.inbox, "-o", desk.config.with_suffix(".html"))
@@ -101,6 +101,28 @@ def test_an_undated_red_message_is_not_replaced(desk):
     desk.put("calm.cdm", X=FAR_X)
     desk.run()
     assert desk.open.tier.tolist() == ["red"]
+
+
+@pytest.mark.parametrize("was_told", [False, True])
+def test_a_red_message_that_comes_and_passes_between_runs_is_told_once(desk, was_told):
+    earlier = {} if was_told else {"X": FAR_X}
+    desk.put("first.cdm", CREATION_DATE="2023-07-05T10:00:00", **earlier)
+    desk.run()
+    desk.put("red.cdm")
+    desk.put("calm.cdm", other="5", X=FAR_X)
+    done = desk.run("2023-07-06T03:00")
+    assert done.err.count("came too late") == done.status == (0 if was_told else 1)
+    assert not len(desk.open)
+    assert desk.run("2023-07-07T03:00").status == 0
+
+
+def test_the_page_of_assess_opens_with_a_line_for_each_event(desk):
+    desk.put("calm.cdm", other="5", X=FAR_X)
+    desk.put("red.cdm")
+    cli("assess", desk.inbox, "-o", desk.config.with_suffix(".html"))
+    overview, _ = desk.config.with_suffix(".html").read_text().split("<article", 1)
+    assert "1 red, 1 green" in overview
+    assert re.findall(r'href="#(\d+)_', overview) == ["45214", "5"]
 
 
 def test_the_page_of_assess_heeds_a_stated_emergency(desk):

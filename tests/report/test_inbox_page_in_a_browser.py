@@ -24,7 +24,8 @@ def test_the_worst_event_leads_and_fits_a_phone(page, tmp_path, scheme):
     page.emulate_media(color_scheme=scheme)
     page.goto((tmp_path / "inbox.html").as_uri())
 
-    assert page.locator(".tag").all_inner_texts() == ["red", "unknown", "green"]
+    assert page.locator("article .tag").all_inner_texts() == ["red", "unknown", "green"]
+    assert page.locator("#overview .tag").all_inner_texts() == ["red", "unknown", "green"]
     worst = page.locator("article").first
     assert name in worst.locator("h3").inner_text()
     figures = worst.locator(".miss, .pc, .stated").all_inner_texts()
