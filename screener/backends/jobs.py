@@ -10,6 +10,7 @@ from screener.basics.table import Array, concatenate
 from screener.basics.time import as_us
 from screener.objects.catalog import ELEMENTS, Catalog
 from screener.objects.ephemeris import Ephemeris
+from screener.objects.interpolation import Pieces
 from screener.objects.segment import Segment
 
 _JOINED_KM = 1e-4  # a greater jump between two segments is a seam
@@ -138,10 +139,8 @@ class _Tabulated:
 
     def __init__(self) -> None:
         self.tracks: list[Array] = []
-        self.pieces = [np.empty(0, PIECE)]
-        self.samples = [np.empty(0, SAMPLE)]
+        self._paths: list[Pieces] = []
         self._piece_count = 0
-        self._sample_count = 0
 
     def add_track(self, stretch: Sequence[Segment], replaced: Array) -> None:
         track = np.zeros(1, TRACK)
@@ -151,23 +150,28 @@ class _Tabulated:
         track["low_km"] = min(segment.low_km for segment in stretch)
         track["high_km"] = max(segment.high_km for segment in stretch)
         track["first_piece"] = self._piece_count
-        for segment in stretch:
-            self._add_segment(segment)
-        track["pieces"] = self._piece_count - track["first_piece"]
+        track["pieces"] = sum(len(segment.pieces.from_us) for segment in stretch)
+        self._piece_count += track["pieces"].item()
+        self._paths += [segment.pieces for segment in stretch]
         self.tracks.append(track)
 
-    def _add_segment(self, segment: Segment) -> None:
-        pieces = np.zeros(len(segment.pieces.from_us), PIECE)
-        pieces["from_us"] = segment.pieces.from_us
-        pieces["first"] = segment.pieces.first + self._sample_count
-        self.pieces.append(pieces)
-        self._piece_count += len(pieces)
+    def pieces_and_samples(self) -> tuple[Array, Array]:
+        """Filled in place: joining parts would hold thousands of ephemerides twice over."""
+        pieces = np.empty(self._piece_count, PIECE)
+        samples = np.empty(sum(len(path.node_us) for path in self._paths), SAMPLE)
+        first_piece = 0
+        first_sample = 0
+        for path in self._paths:
+            own_pieces = pieces[first_piece:][: len(path.from_us)]
+            own_pieces["from_us"] = path.from_us
+            own_pieces["first"] = path.first + first_sample
+            first_piece += len(own_pieces)
 
-        samples = np.empty(len(segment.pieces.node_us), SAMPLE)
-        samples["time_us"] = segment.pieces.node_us
-        samples["state"] = segment.pieces.node_states
-        self.samples.append(samples)
-        self._sample_count += len(samples)
+            own_samples = samples[first_sample:][: len(path.node_us)]
+            own_samples["time_us"] = path.node_us
+            own_samples["state"] = path.node_states
+            first_sample += len(own_samples)
+        return pieces, samples
 
 
 def _leg_tracks(legs: SetLegs) -> Array:
@@ -190,10 +194,11 @@ def with_legs(job: Job, ephemerides: Mapping[int, Ephemeris], set_legs: SetLegs 
     of_sets = np.empty(0, TRACK) if set_legs is None else _leg_tracks(set_legs)
     legs = np.concatenate([of_sets, *tabulated.tracks])
     tracks = np.concatenate([job.tracks[~np.isin(job.tracks["row"], legs["row"])], legs])
+    pieces, samples = tabulated.pieces_and_samples()
     return replace(
         job,
         tracks=tracks,
-        pieces=np.concatenate(tabulated.pieces),
-        samples=np.concatenate(tabulated.samples),
+        pieces=pieces,
+        samples=samples,
         primary=job.primary[tracks["row"]],
     )
