@@ -5,6 +5,7 @@
 #include <nanobind/ndarray.h>
 
 #include <cstdint>
+#include <optional>
 
 #include "cpu_search.h"
 
@@ -61,11 +62,11 @@ INLINE Real load_lanes(const double* from, int count) {
   return Lanes<Real>::load(values);
 }
 
-// Writes the first `count` lanes of a pack of vectors, `stride` vectors apart.
+// Writes the first `count` lanes of a pack of vectors.
 template <class Real>
-INLINE void store_lanes(const Vec3<Real>& pack, int count, Vec3<double>* to, int stride = 1) {
+INLINE void store_lanes(const Vec3<Real>& pack, int count, Vec3<double>* to) {
   const LaneVectors<Real> vectors = unpacked(pack);
-  for (int lane = 0; lane < count; ++lane) to[lane * stride] = vectors.get(lane);
+  for (int lane = 0; lane < count; ++lane) to[lane] = vectors.get(lane);
 }
 
 INLINE void store_lanes(const Doubles& pack, int count, uint8_t* to) {
@@ -73,6 +74,16 @@ INLINE void store_lanes(const Doubles& pack, int count, uint8_t* to) {
   Lanes<Doubles>::store(values, pack);
   for (int lane = 0; lane < count; ++lane) to[lane] = uint8_t(values[lane]);
 }
+
+constexpr int kRunLanes = Lanes<StencilDoubles>::count;
+
+// Up to kRunLanes times of one track, and the place for a position and a velocity at each.
+struct Run {
+  int track;
+  int count;
+  const double* times_us;
+  Vec3<double>* to;
+};
 
 // The tracks of one job. Python owns the memory, and reads the lives from it.
 class Objects {
@@ -109,28 +120,31 @@ class Objects {
   }
 
   // Fills `states` (n, 6) with the position and velocity of tracks[i] at times_us[i].
-  // Neighbours of one track share a pack of lanes.
+  // Neighbours of one track share half a pack of lanes.
   void states_at(Array<const int> tracks, Array<const double> times_us,
                  Array<double> states) const {
     const int* track = tracks.data();
     const Index count = tracks.size();
+    std::optional<Run> waiting;
     Index first = 0;
     while (first < count) {
       // A track always takes the same code, so that no state depends on its neighbours.
-      const Model& model = models()[track[first]];
-      const bool gains_by_lanes = !is_tabulated(model.track) && !model.deep;
-      const Index most = std::min<Index>(Lanes<StencilDoubles>::count, count - first);
-      int run = 1;
-      while (gains_by_lanes && run < most && track[first + run] == track[first]) ++run;
-      const double* run_us = times_us.data() + first;
-      Vec3<double>* to = vectors(states) + 2 * first;
-      if (gains_by_lanes) {
-        fill_states<StencilDoubles>(track[first], run_us, run, to);
+      Run run{track[first], 1, times_us.data() + first, vectors(states) + 2 * first};
+      if (can_share_lanes(models()[run.track])) {
+        const Index most = std::min<Index>(kRunLanes, count - first);
+        while (run.count < most && track[first + run.count] == run.track) ++run.count;
+        if (waiting) {
+          fill_side_by_side(*waiting, run);
+          waiting.reset();
+        } else {
+          waiting = run;
+        }
       } else {
-        fill_states<double>(track[first], run_us, run, to);
+        store_state(run, 0, state_at(paths(), models()[run.track], run.times_us[0]));
       }
-      first += run;
+      first += run.count;
     }
+    if (waiting) fill_side_by_side(*waiting, *waiting);
   }
 
   // Takes a Plan and a Slab of screener.backends.grid. Gives the bytes of the slab's events, and
@@ -188,13 +202,32 @@ class Objects {
   Life* lives() const { return reinterpret_cast<Life*>(lives_.data()); }
   Paths paths() const { return {models(), records<Piece>(pieces_), records<Sample>(samples_)}; }
 
-  // Writes the position and then the velocity of a track at each of up to one pack of times.
-  template <class Real>
-  OUTLINE void fill_states(int track, const double* times_us, int count, Vec3<double>* to) const {
-    const State<Real> state =
-        living_states(paths(), models()[track], lives()[track], load_lanes<Real>(times_us, count));
-    store_lanes(state.position_km, count, to, 2);
-    store_lanes(state.velocity_km_s, count, to + 1, 2);
+  // Writes the state of a run's k-th time.
+  INLINE void store_state(const Run& run, int k, const State<double>& state) const {
+    const State<double> trusted = if_alive(state, lives()[run.track], run.times_us[k]);
+    run.to[2 * k] = trusted.position_km;
+    run.to[2 * k + 1] = trusted.velocity_km_s;
+  }
+
+  OUTLINE void fill_side_by_side(const Run& first, const Run& second) const {
+    using L = Lanes<TwoStencils>;
+    constexpr int kSecondLane = L::count - kRunLanes;
+    double times_us[L::count];
+    for (int k = 0; k < kRunLanes; ++k) {  // spare lanes repeat the last
+      times_us[k] = first.times_us[std::min(k, first.count - 1)];
+      times_us[kSecondLane + k] = second.times_us[std::min(k, second.count - 1)];
+    }
+    const TwoModels<TwoStencils> both(models()[first.track], models()[second.track]);
+    const State<TwoStencils> state = sgp4_state(both, L::load(times_us));
+    const LaneVectors<TwoStencils> positions_km = unpacked(state.position_km);
+    const LaneVectors<TwoStencils> velocities_km_s = unpacked(state.velocity_km_s);
+    double statuses[L::count];
+    L::store(statuses, state.status);
+    const auto state_in = [&](int lane) {
+      return State<double>{positions_km.get(lane), velocities_km_s.get(lane), statuses[lane]};
+    };
+    for (int k = 0; k < first.count; ++k) store_state(first, k, state_in(k));
+    for (int k = 0; k < second.count; ++k) store_state(second, k, state_in(kSecondLane + k));
   }
 };
 

@@ -74,12 +74,13 @@ struct TwoModels {
   }
 };
 
+INLINE bool can_share_lanes(const Model& model) {
+  return Lanes<TwoStencils>::count > 1 && !is_tabulated(model.track) && !model.deep;
+}
+
 // It depends on the pair alone, so a pair always takes the same code and gets the same bits.
 INLINE bool can_share_lanes(const Model& first, const Model& second) {
-  const auto is_near_earth_set = [](const Model& model) {
-    return !is_tabulated(model.track) && !model.deep;
-  };
-  return Lanes<TwoStencils>::count > 1 && is_near_earth_set(first) && is_near_earth_set(second);
+  return can_share_lanes(first) && can_share_lanes(second);
 }
 
 // Does the work of sample_apart for a pair that can share lanes.

@@ -272,14 +272,18 @@ INLINE bool is_alive(const Life& life, double begin_us, double end_us) {
 
 // The state that users get: not-a-number and a status wherever it must not be trusted.
 template <class Real>
-INLINE State<Real> living_states(const Paths& paths, const Model& model, const Life& life,
-                                 const Real& time_us) {
-  const State<Real> state = states(paths, model, time_us);
+INLINE State<Real> if_alive(const State<Real>& state, const Life& life, const Real& time_us) {
   Real status = if_less(time_us, Real(life.end_us), state.status, Real(life.end_status));
   status = if_less(time_us, Real(life.begin_us), Real(life.begin_status), status);
   const Real just_above_ok = kOk + 0.5;
   const Real one_or_nan = if_less(status, just_above_ok, Real(1.0), Real(nan("")));
   return {state.position_km * one_or_nan, state.velocity_km_s * one_or_nan, status};
+}
+
+template <class Real>
+INLINE State<Real> living_states(const Paths& paths, const Model& model, const Life& life,
+                                 const Real& time_us) {
+  return if_alive(states(paths, model, time_us), life, time_us);
 }
 
 }  // namespace screener
