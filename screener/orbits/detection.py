@@ -2,7 +2,7 @@
 
 The fit is led through the data stretch by stretch, in its linear form. A burn shows as a stretch
 that the past did not predict, and that one impulse explains. A slipped clock shows as one that
-no impulse explains.
+no impulse explains. A burn too faint to surprise is sought in the residuals of the whole arc.
 """
 
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ import numpy as np
 
 from screener.basics.frames import length, rtn_axes
 from screener.basics.table import Array
+from screener.orbits.breaks import FEWEST_ON_A_SIDE, best_break, left_over
 from screener.orbits.editing import fix_rows, robust_residuals, triangle_of
 from screener.orbits.flight import Push
 from screener.orbits.problem import Problem, Trial
@@ -29,6 +30,8 @@ _LINEAR_SHARE = 0.02  # of a surprise, which a linear model may leave
 _LEAST_GAIN = 3
 _WIDE_KM_S = 0.1
 _MOST_FAILED_SEARCHES = 6
+_FAINT_SIGMAS = 8
+_FAINT_SHARE = 0.5  # of the sum of squares, which a faint burn must remove
 
 
 @dataclass(frozen=True)
@@ -147,3 +150,26 @@ def first_burn(problem: Problem, trial: Trial, trusted: Array) -> Detection | No
                 break
         trusted[stretch[is_expected]] = True
     return None
+
+
+def faint_burn(problem: Problem, trial: Trial, used: Array) -> Push | None:
+    """The impulse that best explains what a fit of the rows `used` has left, if it explains much."""
+    seen = problem.seen
+    rows = fix_rows(seen)
+    rows = rows[used[rows[:, 0]]]
+    if len(rows) < 4 * FEWEST_ON_A_SIDE:
+        return None
+    design = trial.design[rows]
+    misfits = trial.normalised[rows]
+    transitions = trial.partials[rows[:, 0], :, :6]
+    shapes = transitions[:, :3] / seen.sigma[rows][..., None]
+    kicks = _WIDE_KM_S * np.linalg.inv(transitions)[:, :, 3:] @ rtn_axes(trial.states[rows[:, 0]]).mT
+    found = best_break(design, misfits, shapes, kicks)
+
+    before, _ = left_over(design, misfits)
+    after, _ = left_over(np.concatenate([design, found.design], axis=2), misfits)
+    saving = (before**2).sum() - (after**2).sum()
+    if saving < max(_FAINT_SHARE * (before**2).sum(), _FAINT_SIGMAS**2):
+        return None
+    start_s = seen.time_s[rows[found.first - 1 : found.first + 1, 0]].mean()
+    return Push(float(start_s), 0, _WIDE_KM_S * found.size, is_detected=True)

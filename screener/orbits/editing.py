@@ -7,12 +7,15 @@ from screener.basics.frames import length
 from screener.basics.table import Array
 from screener.basics.time import as_us
 from screener.formats.tracking.kinds import X
+from screener.orbits.clock import on_main_clock, slip_s
 from screener.orbits.flight import GROUND_KM
 from screener.orbits.observations import Observations
+from screener.orbits.problem import Problem, Trial
 
 NO_FIX = "no fix"
 FROZEN = "frozen fix"
 REPEATED = "repeated fix"
+SLIP = "time slip"
 OUTLIER = "outlier"
 
 _EDIT_SIGMAS = 3.0
@@ -26,8 +29,6 @@ _REWEIGHTINGS = 25
 _UNMOVED_KM = 1e-4
 _UNMOVED_KM_S = 1e-6  # as fast as TEME turns against GCRF, and more
 _SYNCHRONOUS_KM = (40_000, 44_500)  # here a craft may really stand still over the ground
-_LEAST_SLIP_S = 0.4
-_MOST_SIDEWAYS_SHARE = 0.05
 
 
 def fix_rows(seen: Observations) -> Array:
@@ -92,20 +93,36 @@ def _groups(seen: Observations, among: Array) -> list[Array]:
     return [among & (kinds == kind) for kind in np.unique(kinds[among])]
 
 
-def not_wild(seen: Observations, design: Array, misfits: Array, sound: Array) -> Array:
-    """Which of the sound rows lie anywhere near the orbit that most of them agree on."""
-    count = design.shape[1]
-    residuals = np.zeros(len(seen))
+def _near_orbit_of(basis: Array, problem: Problem, trial: Trial) -> Array:
+    """Which sound rows lie anywhere near the orbit that most of the rows `basis` agree on."""
+    count = trial.design.shape[1]
     prior = np.eye(count, count + 1)
-    _, residuals[sound] = robust_residuals(design[sound], misfits[sound], prior)
-    sizes = np.abs(residuals)
+    solution, _ = robust_residuals(trial.design[basis], trial.normalised[basis], prior)
+    sizes = np.abs(trial.normalised - trial.design @ solution)
     # That solution passes through as many rows as it has parameters, so those tell nothing.
-    middle = min(0.5 + 0.5 * count / sound.sum(), 1)
-    kept = sound.copy()
-    for rows in _groups(seen, sound):
-        scatter = _SIGMAS_PER_MEDIAN * np.quantile(sizes[rows], middle)
+    middle = min(0.5 + 0.5 * count / basis.sum(), 1)
+    kept = problem.sound.copy()
+    for rows in _groups(problem.seen, problem.sound):
+        scatter = _SIGMAS_PER_MEDIAN * np.quantile(sizes[rows & basis], middle)
         kept[rows] = sizes[rows] <= _WILD_SIGMAS * max(1.0, scatter)
-    return whole_fixes(seen, kept)
+    return whole_fixes(problem.seen, kept)
+
+
+def not_wild(problem: Problem, trial: Trial) -> Array:
+    """Which of the sound rows lie anywhere near the orbit that most of them agree on.
+
+    A long run of slipped fixes bends even a robust fit, so it is looked for by itself.
+    """
+    seen = problem.seen
+    kept = _near_orbit_of(problem.sound, problem, trial)
+    rows = fix_rows(seen)
+    rows = rows[kept[rows[:, 0]]]
+    states = trial.states[rows[:, 0]]
+    is_on_time = on_main_clock(trial.design[rows], trial.normalised[rows], states, seen.sigma[rows])
+    if is_on_time.all():
+        return kept
+    kept[rows[~is_on_time]] = False
+    return _near_orbit_of(kept, problem, trial)
 
 
 def inliers(seen: Observations, normalised: Array, among: Array) -> Array:
@@ -127,11 +144,8 @@ def reasons_for(seen: Observations, residuals: Array, used: Array, states: Array
     reasons = np.where(used, "", OUTLIER).astype(object)
     rows = fix_rows(seen)
     for fix in rows[~used[rows[:, 0]]]:
-        miss_km = residuals[fix]
-        velocity_km_s = states[fix[0], 3:]
-        ahead_s = miss_km @ velocity_km_s / (velocity_km_s @ velocity_km_s)
-        sideways_km = length(miss_km - ahead_s * velocity_km_s)
-        if abs(ahead_s) > _LEAST_SLIP_S and sideways_km < _MOST_SIDEWAYS_SHARE * length(miss_km):
-            reasons[fix] = f"time slip of {-ahead_s:+.1f} s"
+        ahead_s = slip_s(residuals[fix], states[fix[0]])
+        if ahead_s is not None:
+            reasons[fix] = f"{SLIP} of {ahead_s:+.2g} s"
     flaws = flaws_of(seen)
     return np.where(flaws == "", reasons, flaws)

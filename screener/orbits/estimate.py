@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from screener.basics.frames import length
 from screener.basics.table import Array
 from screener.orbits.editing import inliers, not_wild
 from screener.orbits.flight import Belief, ReentryError
@@ -16,6 +17,8 @@ _MOST_STEP_TRIALS = 8
 # Changes of the cost, in units of the residuals' variance.
 _CONVERGED_SAVING = 1e-2
 _TOLERATED_LOSS = 0.1
+# A shorter step is not flown: the integrator's noise at the shadow's edge could outweigh its gain.
+_LINEAR_KM = 0.05
 
 
 @dataclass(frozen=True)
@@ -70,7 +73,7 @@ def batch(problem: Problem, trial: Trial) -> Estimate:
     outliers are chosen anew, until the choice stays the same.
     """
     seen = problem.seen
-    used = not_wild(seen, trial.design, trial.normalised, problem.sound)
+    used = not_wild(problem, trial)
     was_plausible = used
     outlier_rounds = 0
     for _ in range(_MOST_ITERATIONS):
@@ -79,7 +82,7 @@ def batch(problem: Problem, trial: Trial) -> Estimate:
         # Large residuals magnify the integrator's noise in the cost, so both tests scale with it.
         variance = max(1, cost / len(seen))
         if step.saving < _CONVERGED_SAVING * variance:
-            plausible = not_wild(seen, trial.design, trial.normalised, problem.sound)
+            plausible = not_wild(problem, trial)
             # A row that comes back is judged only once it has had its say.
             kept = inliers(seen, trial.normalised, plausible) | (plausible & ~was_plausible)
             was_plausible = was_plausible | plausible
@@ -94,6 +97,8 @@ def batch(problem: Problem, trial: Trial) -> Estimate:
                 )
             used = kept
             outlier_rounds += 1
+        elif length(trial.partials[:, :3] @ step.change).max() < _LINEAR_KM:
+            trial = trial.moved(problem, step.change)
         else:
             most_cost = cost + _TOLERATED_LOSS * variance
             accepted = _take_step(problem, trial.parameters, step.change, used, most_cost)

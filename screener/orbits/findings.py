@@ -12,7 +12,7 @@ from screener.basics.table import Table, texts
 from screener.basics.time import as_times, iso
 from screener.basics.words import counted
 from screener.formats.tracking.kinds import KINDS
-from screener.orbits.editing import OUTLIER, reasons_for
+from screener.orbits.editing import OUTLIER, SLIP, reasons_for
 from screener.orbits.flight import Push, utc_us_after
 from screener.orbits.orbit import Orbit
 from screener.orbits.solve import Solution
@@ -20,6 +20,10 @@ from screener.orbits.unknowns import Unknown
 
 _M_PER_KM = 1000
 _FEWEST_DOUBTFUL_TIMES = 2  # rejected at the very end
+_DOUBTS = {
+    OUTLIER: "if the craft burned then, the prediction is wrong: give --burn, or wait for more data",
+    SLIP: "if theirs is the right clock, the prediction is wrong: fit them alone",
+}
 
 log = logging.getLogger("screener")
 
@@ -121,14 +125,13 @@ def _burn_table(burns: Sequence[Push], orbit: Orbit, epoch_us: int) -> Table:
 
 
 def _warn_of_rejected_end(residuals: Table) -> None:
-    """The last data may be right, and the craft may have burned just before them."""
+    """The last data may be the right ones."""
     is_after_the_used = residuals.time > residuals.time[residuals.used][-1]
-    times = np.unique(residuals.time[is_after_the_used & (residuals.reason == OUTLIER)])
-    if len(times) >= _FEWEST_DOUBTFUL_TIMES:
-        log.warning(
-            f"all data from {iso(times[0])} on were rejected; if the craft burned then, "
-            "the prediction is wrong: give --burn, or wait for more data"
-        )
+    for reason, doubt in _DOUBTS.items():
+        has_reason = np.char.startswith(residuals.reason.astype(str), reason)
+        times = np.unique(residuals.time[is_after_the_used & has_reason])
+        if len(times) >= _FEWEST_DOUBTFUL_TIMES:
+            log.warning(f"the last data, from {iso(times[0])} on, were rejected; {doubt}")
 
 
 def findings(

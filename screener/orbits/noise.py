@@ -16,6 +16,11 @@ _IN_TRACK_SHARE = 0.01  # of the push of sunlight, which reflection and heat tur
 _PRECISE_KM2_S3 = np.array([1e-18, 1e-22, 1e-18])
 _ROUGH_KM2_S3 = np.array([1e-12, 1e-16, 1e-12])
 _FADING_POWER = 8  # the faults of a field fade at least as its harmonics of degree 2, squared
+_LEAST_FITTED_M2_KG = 0.003
+# Ocean tides turn the plane one way for a day or more. So its error grows faster than that of the
+# white noise which explains it from one orbit to the next. The factor is from real low orbits.
+_PLANE_PERSISTENCE = 2.5
+_CROSS_TRACK = 2
 
 
 def usual_noise(parameters: Array, *, is_precise: bool) -> Noise:
@@ -30,3 +35,17 @@ def usual_noise(parameters: Array, *, is_precise: bool) -> Noise:
         ]
     )
     return Noise(np.concatenate([white_km2_s3, daily_sigmas**2 / _DAY_S]))
+
+
+def noise_of_fit(parameters: Array, *, is_precise: bool) -> Noise:
+    """The usual noise. A coefficient that a fit left near zero is no reason to trust its force."""
+    parameters = parameters.copy()
+    parameters[[DRAG, RADIATION]] = parameters[[DRAG, RADIATION]].clip(min=_LEAST_FITTED_M2_KG)
+    return usual_noise(parameters, is_precise=is_precise)
+
+
+def for_prediction(noise: Noise) -> Noise:
+    """The noise to predict with, from the one that best explains an arc."""
+    rates = noise.rates.copy()
+    rates[_CROSS_TRACK] *= _PLANE_PERSISTENCE**2
+    return Noise(rates)

@@ -104,6 +104,17 @@ class Trial:
         """The sum of squares that the fit minimises."""
         return float(self.normalised[used] @ self.normalised[used] + self.to_prior @ self.to_prior)
 
+    def moved(self, problem: Problem, change: Array) -> Self:
+        """The trial after a change (k,) of its parameters that is small enough to be linear."""
+        in_sigmas = change[problem.free] / problem.prior_sigma[problem.free]
+        return replace(
+            self,
+            parameters=self.parameters + change,
+            normalised=self.normalised - self.design @ in_sigmas,
+            to_prior=self.to_prior - in_sigmas,
+            states=self.states + self.partials @ change,
+        )
+
 
 def fly(problem: Problem, parameters: Array, times_s: Array) -> tuple[Array, Array]:
     """GCRF states (n, 6), and their partials (n, 6, k) by all the parameters at time zero."""

@@ -18,6 +18,7 @@ from screener.basics.table import Array
 from screener.orbits.editing import inliers, triangle_of, whole_fixes
 from screener.orbits.flight import Belief, Noise, kicks_at_start, running_integral
 from screener.orbits.forces import IN_TRACK, SIZE
+from screener.orbits.noise import for_prediction
 from screener.orbits.problem import Estimate, Problem, fly, residuals_and_design
 from screener.orbits.unknowns import within_bounds
 
@@ -35,6 +36,7 @@ _MOST_LOG_FACTOR = 12.0
 _LEAST_LOG_FACTOR = -1.0
 _LOG_WIDTHS = np.array([3.0, 2.0, 1.0])
 _FINEST_SHARE = 0.05  # of a default sigma, however well the data agree
+_LEAPS = (3.0, 6.0, 9.0)
 _MOST_EVALUATIONS = 60
 
 # A detected burn is taken as an impulse. These shares of it allow for its real length.
@@ -110,6 +112,13 @@ class _Chain:
             return misfit + float(((log_factors / _LOG_WIDTHS) ** 2).sum())
 
         least = [least_log_factor] + [_LEAST_LOG_FACTOR] * len(_FAMILIES)
+        # Where the noise is far too small the cost is flat, so the search could not find its way.
+        leaps = [
+            np.array([max(least_log_factor, start[0] - leap / 3), *(leap * family)])
+            for leap in _LEAPS
+            for family in np.eye(len(_FAMILIES))
+        ]
+        start = min([start, *leaps], key=cost)
         simplex = start + np.vstack([np.zeros(len(start)), 1.5 * np.eye(len(start))])
         found = minimize(
             cost,
@@ -242,7 +251,7 @@ def smooth(problem: Problem, estimate: Estimate, noise: Noise, *, has_sigmas: bo
             break
     return Smoothed(
         anchors=arc.anchors(corrections, covariances),
-        noise=Noise(noise.rates * (np.exp(2 * log_factors[1:]) @ _FAMILIES)),
+        noise=for_prediction(Noise(noise.rates * (np.exp(2 * log_factors[1:]) @ _FAMILIES))),
         sigma_factor=float(np.exp(log_factors[0])),
         residuals=residuals,
         used=used,

@@ -10,11 +10,11 @@ from screener.basics.table import Array
 from screener.basics.time import iso
 from screener.formats.tracking.kinds import X
 from screener.orbits.conics import seconds_per_radian
-from screener.orbits.detection import first_burn
+from screener.orbits.detection import faint_burn, first_burn
 from screener.orbits.estimate import batch
 from screener.orbits.flight import Belief, Noise, Push, ReentryError
 from screener.orbits.kalman import sequential
-from screener.orbits.noise import usual_noise
+from screener.orbits.noise import noise_of_fit
 from screener.orbits.problem import DivergenceError, Estimate, Problem, fly, trial_at
 from screener.orbits.smoother import Smoothed, smooth
 from screener.orbits.unknowns import within_bounds
@@ -27,11 +27,15 @@ _FILTER_DISTRUST = 30
 
 _WATCH_FROM_RAD = 1.5  # a shorter arc predicts too little to show a burn
 _MOST_DETECTED = 12
+_MOST_FAINT = 3
 _LEAST_BURN_SIGMAS = 8  # beside the noise of the forces
 
 _BEYOND_CHANCE = 1e-3
 _MOST_MISFIT = 10
 _MOST_POSITION_MISFIT_KM = 10
+_MOST_SHORT_ARC_MISFIT_KM = 0.2
+_MOST_MISFIT_SHARE_PER_RAD = 3e-4  # of the radius: more than any force left out, or SGP4, explains
+_FEWEST_TO_TELL_NOISE = 6  # fixes
 _MOST_REJECTED_SHARE = 0.4
 
 
@@ -112,15 +116,26 @@ def _misfit(problem: Problem, normalised: Array) -> float:
     return 1.0
 
 
+def _most_misfit_km(problem: Problem, estimate: Estimate, misfit: float) -> float:
+    """A short arc hides most of a wrong frame, so there a smooth misfit is allowed less."""
+    misses_km = estimate.residuals[estimate.used].reshape(-1, 3)
+    is_jagged = (np.diff(misses_km, axis=0) ** 2).sum() > (misses_km**2).sum()
+    if misfit < _MOST_MISFIT or (is_jagged and len(misses_km) >= _FEWEST_TO_TELL_NOISE):
+        return _MOST_POSITION_MISFIT_KM
+    travel_km = length(estimate.parameters[3:6]) * np.ptp(problem.seen.time_s)
+    explained_km = _MOST_MISFIT_SHARE_PER_RAD * travel_km
+    return float(np.clip(explained_km, _MOST_SHORT_ARC_MISFIT_KM, _MOST_POSITION_MISFIT_KM))
+
+
 def _check_agreement(problem: Problem, estimate: Estimate) -> None:
     """Positions are judged in kilometres: they may be far more precise than the force model."""
     seen = problem.seen
     misfit = _misfit(problem, estimate.normalised[estimate.used])
     if (seen.kind >= X).all():
         misfit_km = np.sqrt(np.mean(estimate.residuals[estimate.used] ** 2))
-        if misfit > 1 and misfit_km > _MOST_POSITION_MISFIT_KM:
+        if misfit > 1 and misfit_km > _most_misfit_km(problem, estimate, misfit):
             raise DivergenceError(
-                f"the fit diverged: the positions contradict each other by {misfit_km:,.0f} km; "
+                f"the fit diverged: the positions contradict each other by {misfit_km:,.1f} km; "
                 "check their --frame and unit and that they are of one object, or name any --burn"
             )
     elif misfit > _MOST_MISFIT:
@@ -146,12 +161,33 @@ def _is_real(problem: Problem, index: int, last: Belief) -> bool:
     return bool(square > _LEAST_BURN_SIGMAS**2)
 
 
+def _with_faint_burns(problem: Problem, estimate: Estimate) -> tuple[Problem, Estimate]:
+    """While the residuals are beyond chance, add any burn that explains most of them."""
+    for _ in range(_MOST_FAINT):
+        if _misfit(problem, estimate.normalised[estimate.used]) == 1:
+            break
+        burn = faint_burn(problem, trial_at(problem, estimate.parameters), estimate.used)
+        if burn is None:
+            break
+        wider = problem.with_burn(burn)
+        start = np.concatenate([estimate.parameters, wider.prior[len(problem.prior) :]])
+        try:
+            estimate = batch(wider, trial_at(wider, start))
+        except DivergenceError:
+            break
+        problem = wider
+    return problem, estimate
+
+
 def _fit_whole_arc(given: Problem, settings: Settings) -> tuple[Solution, Estimate]:
     """The smoothed solution, and the batch estimate behind it."""
-    problem, estimate = _fit_growing_arc(given, may_detect=bool((given.seen.kind >= X).all()))
+    may_detect = bool((given.seen.kind >= X).all())
+    problem, estimate = _fit_growing_arc(given, may_detect=may_detect)
+    if may_detect:
+        problem, estimate = _with_faint_burns(problem, estimate)
     while True:
         _check_agreement(problem, estimate)
-        noise = usual_noise(estimate.parameters, is_precise=settings.is_precise)
+        noise = noise_of_fit(estimate.parameters, is_precise=settings.is_precise)
         path = smooth(problem, estimate, noise, has_sigmas=settings.has_sigmas)
         last = path.anchors[-1]
         burns = problem.burns_at(last.parameters)
@@ -192,7 +228,7 @@ def _filter(problem: Problem, settings: Settings) -> Solution:
     if settings.noise_km2_s3:
         # The user's noise may stand for forces with which no batch fits the whole arc.
         problem, estimate = _fit_growing_arc(problem, only_to_start_filter=True)
-        noise = usual_noise(estimate.parameters, is_precise=settings.is_precise)
+        noise = noise_of_fit(estimate.parameters, is_precise=settings.is_precise)
         noise = Noise(noise.rates + Noise.white(settings.noise_km2_s3).rates)
     else:
         smoothed, estimate = _fit_whole_arc(problem, settings)

@@ -57,6 +57,7 @@ _POSITION_PRIOR_SIGMA_KM = 1e4
 _VELOCITY_PRIOR_SIGMA_KM_S = 10.0
 _TYPICAL_M2_KG = 0.02
 _BOUNDS_M2_KG = (1e-4, 50.0)  # beyond a ball of tungsten, and a scrap of foil
+_SURE_M2_KG = 0.002  # with a larger sigma, chance alone may reach a bound
 
 _MOST_POSITION_SIGMA_KM = 100
 _MOST_SHARE_OF_PRIOR_SIGMA = 0.7  # data that leave more have told next to nothing
@@ -162,4 +163,12 @@ def warn_of_implausible(problem: Problem, estimate: Belief, unknowns: Sequence[U
             log.warning(
                 f"{unknown.name} is implausibly large and may stand in for another force; "
                 "try solving for others"
+            )
+        is_held = unknown.place in (DRAG, RADIATION) and (
+            estimate.parameters[unknown.place] in _BOUNDS_M2_KG
+        )
+        if is_held and estimate.covariance[unknown.place, unknown.place] < _SURE_M2_KG**2:
+            log.warning(
+                f"{unknown.name} is held at its physical bound, so another force is at work; "
+                "name any --burn, or solve for acceleration"
             )
