@@ -100,12 +100,19 @@ def satkit_script(arc):
         return (positions_m(unknowns, fitted[:count]) - 1e3 * arc.position_km[:count]).ravel()
 
     first_m, second_m = 1e3 * arc.position_km[:2]
-    chord_m_s = (second_m - first_m) / (fitted[1] - fitted[0]).seconds
-    unknowns = np.array([*first_m, *chord_m_s, 0.02, 0.02])
-    scale = [1] * 3 + [1e-3] * 3 + [0.01] * 2
-    state = least_squares(lambda state: misses_m([*state, 0.02, 0.02], 6), unknowns[:6]).x
+    rate_rad_s = (frames.MU_KM3_S2 / frames.length(arc.position_km[0]) ** 3) ** 0.5
+    angle_rad = rate_rad_s * (fitted[1] - fitted[0]).seconds
+    circling_m_s = rate_rad_s * (second_m - first_m * np.cos(angle_rad)) / np.sin(angle_rad)
+    state = least_squares(
+        lambda state: misses_m([*state, 0.02, 0.02], 20), [*first_m, *circling_m_s], x_scale="jac"
+    ).x
     found = least_squares(
-        misses_m, [*state, 0.02, 0.02], args=[len(fitted)], x_scale=scale, diff_step=1e-7, ftol=1e-3
+        misses_m,
+        [*state, 0.02, 0.02],
+        args=[len(fitted)],
+        x_scale=[1] * 3 + [1e-3] * 3 + [0.01] * 2,
+        diff_step=[1e-6] * 6 + [0.1] * 2,
+        ftol=1e-2,
     )
     return positions_m(found.x, later) / 1e3
 

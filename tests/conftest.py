@@ -33,7 +33,12 @@ def isolated(monkeypatch, tmp_path_factory):
     monkeypatch.setenv("SCREENER_CACHE", str(tmp_path_factory.mktemp("cache")))
     for name in ("SCREENER_CELESTRAK_URL", "SCREENER_SPACETRACK_URL"):
         monkeypatch.setenv(name, "unset://")
-    for name in ("SPACETRACK_IDENTITY", "SPACETRACK_PASSWORD", "SCREENER_CPU_LEVEL"):
+    for name in (
+        "SPACETRACK_IDENTITY",
+        "SPACETRACK_PASSWORD",
+        "SCREENER_CPU_LEVEL",
+        "SCREENER_SPACE_WEATHER",
+    ):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("NO_PROXY", "127.0.0.1")
     monkeypatch.setattr(logging.getLogger("screener"), "handlers", [])

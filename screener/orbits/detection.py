@@ -153,7 +153,7 @@ def first_burn(problem: Problem, trial: Trial, trusted: Array) -> Detection | No
 
 
 def faint_burn(problem: Problem, trial: Trial, used: Array) -> Push | None:
-    """The impulse that best explains what a fit of the rows `used` has left, if it explains much."""
+    """The impulse that best explains the residuals of the rows `used`, if it explains much."""
     seen = problem.seen
     rows = fix_rows(seen)
     rows = rows[used[rows[:, 0]]]
@@ -163,7 +163,9 @@ def faint_burn(problem: Problem, trial: Trial, used: Array) -> Push | None:
     misfits = trial.normalised[rows]
     transitions = trial.partials[rows[:, 0], :, :6]
     shapes = transitions[:, :3] / seen.sigma[rows][..., None]
-    kicks = _WIDE_KM_S * np.linalg.inv(transitions)[:, :, 3:] @ rtn_axes(trial.states[rows[:, 0]]).mT
+    kicks = (
+        _WIDE_KM_S * np.linalg.inv(transitions)[:, :, 3:] @ rtn_axes(trial.states[rows[:, 0]]).mT
+    )
     found = best_break(design, misfits, shapes, kicks)
 
     before, _ = left_over(design, misfits)

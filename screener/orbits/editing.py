@@ -15,6 +15,7 @@ from screener.orbits.problem import Problem, Trial
 NO_FIX = "no fix"
 FROZEN = "frozen fix"
 REPEATED = "repeated fix"
+FLAWS = (NO_FIX, FROZEN, REPEATED)  # these show without an orbit
 SLIP = "time slip"
 OUTLIER = "outlier"
 

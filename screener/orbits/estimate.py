@@ -19,6 +19,9 @@ _CONVERGED_SAVING = 1e-2
 _TOLERATED_LOSS = 0.1
 # A shorter step is not flown: the integrator's noise at the shadow's edge could outweigh its gain.
 _LINEAR_KM = 0.05
+# The cost is far from linear in a burn's start, and has a kink at each fix. So that must settle.
+_FIRST_REACH_S = 240.0
+_REACH_DECAY = 0.6
 
 
 @dataclass(frozen=True)
@@ -30,8 +33,11 @@ class _Step:
     covariance: Array  # (k, k)
 
 
-def _gauss_newton_step(problem: Problem, trial: Trial, used: Array) -> _Step:
-    """Least squares by singular values. The prior is one more observation of each parameter."""
+def _gauss_newton_step(problem: Problem, trial: Trial, used: Array, reach_s: float) -> _Step:
+    """Least squares by singular values. The prior is one more observation of each parameter.
+
+    No burn's start moves by more than `reach_s`.
+    """
     scale = problem.prior_sigma[problem.free]
     design = np.vstack([trial.design[used], np.eye(len(scale))])
     misfits = np.concatenate([trial.normalised[used], trial.to_prior])
@@ -44,7 +50,12 @@ def _gauss_newton_step(problem: Problem, trial: Trial, used: Array) -> _Step:
     root = scale[:, None] * right.T / singular
     covariance = np.zeros((count, count))
     covariance[np.ix_(problem.free, problem.free)] = root @ root.T
-    change = within_bounds(Belief(0, trial.parameters + change, covariance)) - trial.parameters
+    windows_s = {
+        problem.places_of_burn(index)[-1]: (burn.start_s - reach_s, burn.start_s + reach_s)
+        for index, burn in enumerate(problem.burns_at(trial.parameters))
+    }
+    bounded = within_bounds(Belief(0, trial.parameters + change, covariance), windows_s)
+    change = bounded - trial.parameters
     left_over = removable - singular * (right @ (change[problem.free] / scale))
     return _Step(change, removable @ removable - left_over @ left_over, covariance)
 
@@ -76,8 +87,10 @@ def batch(problem: Problem, trial: Trial) -> Estimate:
     used = not_wild(problem, trial)
     was_plausible = used
     outlier_rounds = 0
+    reach_s = _FIRST_REACH_S
     for _ in range(_MOST_ITERATIONS):
-        step = _gauss_newton_step(problem, trial, used)
+        step = _gauss_newton_step(problem, trial, used, reach_s)
+        reach_s *= _REACH_DECAY
         cost = trial.cost(used)
         # Large residuals magnify the integrator's noise in the cost, so both tests scale with it.
         variance = max(1, cost / len(seen))

@@ -12,18 +12,16 @@ from screener.basics.table import Table, texts
 from screener.basics.time import as_times, iso
 from screener.basics.words import counted
 from screener.formats.tracking.kinds import KINDS
-from screener.orbits.editing import OUTLIER, SLIP, reasons_for
+from screener.orbits.editing import FLAWS, SLIP, reasons_for
 from screener.orbits.flight import Push, utc_us_after
+from screener.orbits.forces import IN_TRACK
 from screener.orbits.orbit import Orbit
 from screener.orbits.solve import Solution
 from screener.orbits.unknowns import Unknown
 
 _M_PER_KM = 1000
 _FEWEST_DOUBTFUL_TIMES = 2  # rejected at the very end
-_DOUBTS = {
-    OUTLIER: "if the craft burned then, the prediction is wrong: give --burn, or wait for more data",
-    SLIP: "if theirs is the right clock, the prediction is wrong: fit them alone",
-}
+_DOUBTFUL_SLIP_SHARE = 0.1
 
 log = logging.getLogger("screener")
 
@@ -127,11 +125,23 @@ def _burn_table(burns: Sequence[Push], orbit: Orbit, epoch_us: int) -> Table:
 def _warn_of_rejected_end(residuals: Table) -> None:
     """The last data may be the right ones."""
     is_after_the_used = residuals.time > residuals.time[residuals.used][-1]
-    for reason, doubt in _DOUBTS.items():
-        has_reason = np.char.startswith(residuals.reason.astype(str), reason)
-        times = np.unique(residuals.time[is_after_the_used & has_reason])
-        if len(times) >= _FEWEST_DOUBTFUL_TIMES:
-            log.warning(f"the last data, from {iso(times[0])} on, were rejected; {doubt}")
+    times = np.unique(residuals.time[is_after_the_used & ~np.isin(residuals.reason, FLAWS)])
+    if len(times) >= _FEWEST_DOUBTFUL_TIMES:
+        log.warning(
+            f"all data from {iso(times[0])} on were rejected; if they are right, as after a burn, "
+            "the prediction is wrong: give --burn, or wait for more data"
+        )
+
+
+def _warn_of_two_clocks(residuals: Table) -> None:
+    """Positions alone cannot tell which clock is right, so the fit follows the commoner one."""
+    is_slip = np.char.startswith(residuals.reason.astype(str), SLIP)
+    if is_slip.mean() > _DOUBTFUL_SLIP_SHARE:
+        times = residuals.time[is_slip]
+        log.warning(
+            f"{is_slip.mean():.0%} of the fixes, from {iso(times[0])} to {iso(times[-1])}, keep "
+            "another clock and were rejected; if theirs is the right one, fit them alone"
+        )
 
 
 def findings(
@@ -143,8 +153,15 @@ def findings(
             f"the residuals are {solution.widened_by:.1f} times their sigmas, "
             "so the sigmas were widened as much"
         )
+    if solution.problem.has_engine:
+        push_m_s2 = _M_PER_KM * solution.path.anchors[-1].parameters[IN_TRACK]
+        log.warning(
+            f"the data need a steady in-track push of {push_m_s2:.1e} m/s^2, as of an engine, "
+            "and the prediction keeps it; if it ends, give its span with --burn"
+        )
     residuals = _residual_table(solution)
     _warn_of_rejected_end(residuals)
+    _warn_of_two_clocks(residuals)
     return Fit(
         orbit=orbit,
         parameters=_parameter_table(unknowns, solution),

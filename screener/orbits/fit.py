@@ -21,6 +21,7 @@ from screener.orbits.first_guess import Guess, first_guesses
 from screener.orbits.flight import Belief, Push, utc_us_after
 from screener.orbits.forces import SIZE
 from screener.orbits.models import Physics, choose_physics
+from screener.orbits.noise import rough_wobble_km
 from screener.orbits.observations import Observations
 from screener.orbits.orbit import FittedOrbit, Orbit
 from screener.orbits.problem import DivergenceError, Problem
@@ -57,6 +58,9 @@ class _Task:
         first_us = int(as_us(self.tracking.time[0]))
         epoch_us = int(utc_us_after(first_us, np.array([guess.time_s]))[0])
         seen = Observations.from_tracking(self.tracking, self.stations, epoch_us)
+        if not self.physics.has_full_field:
+            wobble_km = np.where(seen.kind >= X, rough_wobble_km(guess.state), 0)
+            seen = replace(seen, sigma=np.hypot(seen.sigma, wobble_km))
         pushes = [burn.push_to_fit(epoch_us) for burn in self.burns]
         inside = [push for push in pushes if _is_inside(push, seen)]
         first_s = min(seen.time_s[0], 0, *(push.start_s for push in inside))
@@ -180,6 +184,7 @@ def fit(
     unknowns = list_unknowns(default_choices(station_table) if solve is None else solve, seen)
     task = _Task(tracking, station_table, sound, physics, unknowns, burns)
     has_sigmas = bool((tracking.kind < X).any() or np.isfinite(tracking.sigma).any())
+    has_sigmas |= not physics.has_full_field  # the wobble is one
     settings = Settings(method, process_noise_m2_s3 / _M2_PER_KM2, physics.is_precise, has_sigmas)
     solution = _first_solution(task, guesses, settings)
 

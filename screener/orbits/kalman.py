@@ -7,6 +7,7 @@ import numpy as np
 from screener.basics.frames import carry
 from screener.orbits.flight import Belief, Noise, carry_forward
 from screener.orbits.problem import DivergenceError, Estimate, Problem, residuals_and_design
+from screener.orbits.unknowns import within_bounds
 
 _EDIT_SIGMAS = 3.0
 _FEWEST_LAST_ROWS = 10  # by which the filter's health is judged
@@ -61,7 +62,7 @@ def sequential(problem: Problem, start: Belief, noise: Noise) -> Estimate:
     for rows in np.split(np.arange(len(times_s)), new_times_at):
         prediction = _advance(problem, belief, times_s[rows[0]], noise)
         updates.append(_update(problem.take(rows), prediction))
-        belief = updates[-1]
+        belief = replace(updates[-1], parameters=within_bounds(updates[-1]))
 
     used = np.concatenate([update.used for update in updates])
     last_quarter = used[problem.sound][-max(len(used) // 4, _FEWEST_LAST_ROWS) :]
@@ -72,6 +73,7 @@ def sequential(problem: Problem, start: Belief, noise: Noise) -> Estimate:
         )
     return replace(
         updates[-1],
+        parameters=belief.parameters,
         residuals=np.concatenate([update.residuals for update in updates]),
         normalised=np.concatenate([update.normalised for update in updates]),
         used=used,

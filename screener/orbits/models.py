@@ -43,6 +43,7 @@ class Physics:
     description: str
     gravity: Gravity | None = None  # the rough model's; the precise one has its own
     weather: SpaceWeather | None = None  # the precise model's
+    has_full_field: bool = True
     _has_warned: bool = False
 
     @property
@@ -76,7 +77,7 @@ def _rough(gravity: PathLike | None) -> Physics:
     )
     if not has_precise_model():
         description += f"; for metres, run {install_command('orbits')}"
-    return Physics(description, gravity_from(gravity))
+    return Physics(description, gravity_from(gravity), has_full_field=gravity is not None)
 
 
 def choose_physics(

@@ -93,6 +93,12 @@ class Orbit:
 
         self.norad = norad
         self.name = name
+        if min(drag_m2_kg, radiation_m2_kg) < 0:  # satkit would take it as zero
+            if model == "precise":
+                raise InputError(
+                    "the precise model takes no negative drag or radiation; give a burn"
+                )
+            model = "rough" if model == "auto" else model
         self._physics = choose_physics(model, gravity, space_weather)
         self._pushes = [burn.push(self._epoch_us) for burn in burns]
         # Each time is reached from the last of these before it, or else from the first.

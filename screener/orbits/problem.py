@@ -12,11 +12,12 @@ from screener.basics.errors import ScreenerError
 from screener.basics.table import Array
 from screener.orbits.burns import BURN_SIZE, effect_at_start, moments_s
 from screener.orbits.flight import Belief, ForceModel, Push, integrate
-from screener.orbits.forces import SIZE
+from screener.orbits.forces import IN_TRACK, SIZE
 from screener.orbits.observations import Observations, linearised
 
 _DETECTED_SIGMA_KM_S = 0.1
 _DETECTED_SIGMA_S = 600
+_ENGINE_SIGMA_KM_S2 = 1e-6
 
 
 class DivergenceError(ScreenerError):
@@ -66,6 +67,16 @@ class Problem:
             sound=self.sound[rows],
             bias_applies=self.bias_applies[rows],
         )
+
+    @property
+    def has_engine(self) -> bool:
+        return bool(self.free[IN_TRACK])
+
+    def with_engine(self) -> Self:
+        """The same problem, with a steady in-track push to solve for."""
+        prior_sigma = self.prior_sigma.copy()
+        prior_sigma[IN_TRACK] = _ENGINE_SIGMA_KM_S2
+        return replace(self, prior_sigma=prior_sigma)
 
     def with_burn(self, burn: Push) -> Self:
         """The same problem with one more burn. The time of a detected one is solved for too."""

@@ -152,9 +152,9 @@ class _Arc:
         self.grid_partials, partials = np.split(partials, [len(self.grid_s)])
         self.start_rows = np.searchsorted(self.grid_s, self.starts_s)
 
-        # The in-track acceleration stands for what no batch solves for, so it is always free here.
+        # The in-track acceleration stands for what a batch leaves out, so it is always free here.
         sigmas = problem.prior_sigma.copy()
-        sigmas[IN_TRACK] = (noise.rates[-1] * _DAY_S) ** 0.5
+        sigmas[IN_TRACK] = max(sigmas[IN_TRACK], (noise.rates[-1] * _DAY_S) ** 0.5)
         self.places = np.flatnonzero(sigmas)
         self.units = sigmas[self.places]
         self.residuals, design = residuals_and_design(problem, parameters, self.states, partials)

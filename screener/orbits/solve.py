@@ -3,12 +3,10 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import chdtrc
 
 from screener.basics.frames import length
-from screener.basics.table import Array
-from screener.basics.time import iso
 from screener.formats.tracking.kinds import X
+from screener.orbits.agreement import check_agreement, misfit_of
 from screener.orbits.conics import seconds_per_radian
 from screener.orbits.detection import faint_burn, first_burn
 from screener.orbits.estimate import batch
@@ -17,7 +15,7 @@ from screener.orbits.kalman import sequential
 from screener.orbits.noise import noise_of_fit
 from screener.orbits.problem import DivergenceError, Estimate, Problem, fly, trial_at
 from screener.orbits.smoother import Smoothed, smooth
-from screener.orbits.unknowns import within_bounds
+from screener.orbits.unknowns import has_least_drag
 
 _FIRST_ARC_RAD = 0.5
 _ARC_GROWTH = 4
@@ -30,13 +28,10 @@ _MOST_DETECTED = 12
 _MOST_FAINT = 3
 _LEAST_BURN_SIGMAS = 8  # beside the noise of the forces
 
-_BEYOND_CHANCE = 1e-3
-_MOST_MISFIT = 10
-_MOST_POSITION_MISFIT_KM = 10
-_MOST_SHORT_ARC_MISFIT_KM = 0.2
-_MOST_MISFIT_SHARE_PER_RAD = 3e-4  # of the radius: more than any force left out, or SGP4, explains
-_FEWEST_TO_TELL_NOISE = 6  # fixes
-_MOST_REJECTED_SHARE = 0.4
+_BURN_PRICE = 30
+_ENGINE_PRICE = 16
+_REJECTION_PRICE = 5
+_FINEST_MEAN_SQUARE = 1.0  # within their sigmas, data ask for no further force
 
 
 @dataclass(frozen=True)
@@ -107,52 +102,6 @@ def _fit_growing_arc(
     return problem, estimate
 
 
-def _misfit(problem: Problem, normalised: Array) -> float:
-    """How many times their sigmas some residuals are, if that is beyond chance; else 1."""
-    chi_square = (normalised**2).sum()
-    freedom = max(len(normalised) - problem.free.sum(), 1)
-    if chdtrc(freedom, chi_square) < _BEYOND_CHANCE:
-        return float(np.sqrt(chi_square / freedom))
-    return 1.0
-
-
-def _most_misfit_km(problem: Problem, estimate: Estimate, misfit: float) -> float:
-    """A short arc hides most of a wrong frame, so there a smooth misfit is allowed less."""
-    misses_km = estimate.residuals[estimate.used].reshape(-1, 3)
-    is_jagged = (np.diff(misses_km, axis=0) ** 2).sum() > (misses_km**2).sum()
-    if misfit < _MOST_MISFIT or (is_jagged and len(misses_km) >= _FEWEST_TO_TELL_NOISE):
-        return _MOST_POSITION_MISFIT_KM
-    travel_km = length(estimate.parameters[3:6]) * np.ptp(problem.seen.time_s)
-    explained_km = _MOST_MISFIT_SHARE_PER_RAD * travel_km
-    return float(np.clip(explained_km, _MOST_SHORT_ARC_MISFIT_KM, _MOST_POSITION_MISFIT_KM))
-
-
-def _check_agreement(problem: Problem, estimate: Estimate) -> None:
-    """Positions are judged in kilometres: they may be far more precise than the force model."""
-    seen = problem.seen
-    misfit = _misfit(problem, estimate.normalised[estimate.used])
-    if (seen.kind >= X).all():
-        misfit_km = np.sqrt(np.mean(estimate.residuals[estimate.used] ** 2))
-        if misfit > 1 and misfit_km > _most_misfit_km(problem, estimate, misfit):
-            raise DivergenceError(
-                f"the fit diverged: the positions contradict each other by {misfit_km:,.1f} km; "
-                "check their --frame and unit and that they are of one object, or name any --burn"
-            )
-    elif misfit > _MOST_MISFIT:
-        raise DivergenceError(
-            f"the fit diverged: residuals are {misfit:.0f} times their sigmas, so the data "
-            "contradict each other; check the stations, solve for more, or name any --burn"
-        )
-    is_rejected = problem.sound & ~estimate.used
-    share = is_rejected.sum() / problem.sound.sum()
-    if share > _MOST_REJECTED_SHARE:
-        times = seen.time[is_rejected]
-        raise DivergenceError(
-            f"the data contradict each other: {share:.0%} of them, from {iso(times[0])} to "
-            f"{iso(times[-1])}, are off the orbit of the rest; check their clock and their object"
-        )
-
-
 def _is_real(problem: Problem, index: int, last: Belief) -> bool:
     """Whether a detected burn stands out from the noise of the forces."""
     places = problem.places_of_burn(index)[:3]
@@ -164,7 +113,7 @@ def _is_real(problem: Problem, index: int, last: Belief) -> bool:
 def _with_faint_burns(problem: Problem, estimate: Estimate) -> tuple[Problem, Estimate]:
     """While the residuals are beyond chance, add any burn that explains most of them."""
     for _ in range(_MOST_FAINT):
-        if _misfit(problem, estimate.normalised[estimate.used]) == 1:
+        if misfit_of(problem, estimate.normalised[estimate.used]) == 1:
             break
         burn = faint_burn(problem, trial_at(problem, estimate.parameters), estimate.used)
         if burn is None:
@@ -179,14 +128,45 @@ def _with_faint_burns(problem: Problem, estimate: Estimate) -> tuple[Problem, Es
     return problem, estimate
 
 
+def _fit_batch(given: Problem) -> tuple[Problem, Estimate]:
+    """The batch fit of all the data, with any burns that positions show."""
+    if (given.seen.kind >= X).all():
+        return _with_faint_burns(*_fit_growing_arc(given, may_detect=True))
+    return _fit_growing_arc(given)
+
+
+def _score(problem: Problem, estimate: Estimate) -> float:
+    """Less is better: -2 log likelihood, with a price on each burn and each rejection."""
+    mean_square = max(np.mean(estimate.normalised[estimate.used] ** 2), _FINEST_MEAN_SQUARE)
+    rejected = (problem.sound & ~estimate.used).sum()
+    prices = _BURN_PRICE * len(problem.burns) + _REJECTION_PRICE * rejected
+    return float(problem.sound.sum() * np.log(mean_square) + prices)
+
+
+def _fit_with_any_engine(given: Problem) -> tuple[Problem, Estimate]:
+    """An engine that runs throughout shows as the least drag, or as one burn after another."""
+    problem, estimate = _fit_batch(given)
+    is_suspect = has_least_drag(estimate) or len(problem.burns) - len(given.burns) > 1
+    if (
+        not is_suspect or _score(problem, estimate) < _ENGINE_PRICE
+    ):  # no fit could be so much better
+        return problem, estimate
+    try:
+        driven = _fit_batch(given.with_engine())
+    except (DivergenceError, ReentryError):
+        return problem, estimate
+    if _score(*driven) + _ENGINE_PRICE < _score(problem, estimate):
+        return driven
+    return problem, estimate
+
+
 def _fit_whole_arc(given: Problem, settings: Settings) -> tuple[Solution, Estimate]:
     """The smoothed solution, and the batch estimate behind it."""
-    may_detect = bool((given.seen.kind >= X).all())
-    problem, estimate = _fit_growing_arc(given, may_detect=may_detect)
-    if may_detect:
-        problem, estimate = _with_faint_burns(problem, estimate)
+    problem, estimate = _fit_with_any_engine(given)
+    if problem.has_engine:
+        given = given.with_engine()
     while True:
-        _check_agreement(problem, estimate)
+        check_agreement(problem, estimate)
         noise = noise_of_fit(estimate.parameters, is_precise=settings.is_precise)
         path = smooth(problem, estimate, noise, has_sigmas=settings.has_sigmas)
         last = path.anchors[-1]
@@ -203,7 +183,7 @@ def _fit_whole_arc(given: Problem, settings: Settings) -> tuple[Solution, Estima
         estimate = batch(problem, trial_at(problem, start))
 
     seen = problem.seen
-    is_wider = _misfit(problem, (path.residuals / seen.sigma)[path.used]) > 1
+    is_wider = misfit_of(problem, (path.residuals / seen.sigma)[path.used]) > 1
     problem = replace(problem, seen=replace(seen, sigma=seen.sigma * path.sigma_factor))
     return Solution(problem, path, path.sigma_factor if is_wider else 1), estimate
 
@@ -237,8 +217,7 @@ def _filter(problem: Problem, settings: Settings) -> Solution:
         widened_by = smoothed.widened_by
     last = sequential(problem, _filter_start(problem, estimate), noise.of_free(problem.free))
     states, _ = fly(problem, estimate.parameters, problem.seen.time_s)
-    bounded = Belief(last.time_s, within_bounds(last), last.covariance)
-    path = Smoothed([bounded], noise, 1.0, last.residuals, last.used, states)
+    path = Smoothed([last], noise, 1.0, last.residuals, last.used, states)
     return Solution(problem, path, widened_by)
 
 

@@ -1,7 +1,7 @@
 """What a fit can solve for beside the state, and whether the data determined it."""
 
 import logging
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,7 +57,6 @@ _POSITION_PRIOR_SIGMA_KM = 1e4
 _VELOCITY_PRIOR_SIGMA_KM_S = 10.0
 _TYPICAL_M2_KG = 0.02
 _BOUNDS_M2_KG = (1e-4, 50.0)  # beyond a ball of tungsten, and a scrap of foil
-_SURE_M2_KG = 0.002  # with a larger sigma, chance alone may reach a bound
 
 _MOST_POSITION_SIGMA_KM = 100
 _MOST_SHARE_OF_PRIOR_SIGMA = 0.7  # data that leave more have told next to nothing
@@ -115,13 +114,17 @@ def pose_problem(
     return Problem(forces, seen, sound, bias_applies, prior, prior_sigma)
 
 
-def within_bounds(belief: Belief) -> Array:
-    """The likeliest parameters whose coefficients of drag and sunlight are physical."""
-    places = [place for place in (DRAG, RADIATION) if belief.covariance[place, place] > 0]
+def within_bounds(belief: Belief, others: Mapping[int, tuple[float, float]] | None = None) -> Array:
+    """The likeliest parameters whose coefficients of drag and sunlight are physical.
+
+    `others` gives the bounds of further parameters, by their places.
+    """
+    bounds = {DRAG: _BOUNDS_M2_KG, RADIATION: _BOUNDS_M2_KG, **(others or {})}
+    places = [place for place in bounds if belief.covariance[place, place] > 0]
     held: dict[int, float] = {}
     parameters = belief.parameters.copy()
     for _ in places:
-        bounded = parameters.clip(*_BOUNDS_M2_KG)
+        bounded = {place: parameters[place].clip(*bounds[place]) for place in places}
         held |= {place: bounded[place] for place in places if bounded[place] != parameters[place]}
         if not held:
             break
@@ -164,11 +167,7 @@ def warn_of_implausible(problem: Problem, estimate: Belief, unknowns: Sequence[U
                 f"{unknown.name} is implausibly large and may stand in for another force; "
                 "try solving for others"
             )
-        is_held = unknown.place in (DRAG, RADIATION) and (
-            estimate.parameters[unknown.place] in _BOUNDS_M2_KG
-        )
-        if is_held and estimate.covariance[unknown.place, unknown.place] < _SURE_M2_KG**2:
-            log.warning(
-                f"{unknown.name} is held at its physical bound, so another force is at work; "
-                "name any --burn, or solve for acceleration"
-            )
+
+
+def has_least_drag(estimate: Belief) -> bool:
+    return bool(np.isclose(estimate.parameters[DRAG], _BOUNDS_M2_KG[0]))

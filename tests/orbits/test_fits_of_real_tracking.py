@@ -51,9 +51,16 @@ def test_w3b_is_fitted_with_biases_and_its_leak():
     assert (summary.rms < 0.03).all() and summary.rejected.sum() < 10
 
 
-def test_stella_is_fitted_to_100_m():
-    """The built-in 4x4 field sets the limit, not the data."""
-    assert np.linalg.norm(screener.fit(shared("samples/stella_slr.sp3")).summary.rms) < 0.1
+@pytest.mark.parametrize(("model", "most_km"), [("precise", 0.002), ("rough", 1)])
+def test_half_of_stellas_orbit_predicts_the_rest_within_its_covariance(model, most_km):
+    path = shared("samples/stella_slr.sp3")
+    _, samples = read_sp3(document(path), None, "")
+    times = to_utc(samples.times_us, samples.system).astype("M8[us]")
+    orbit = screener.fit(path, until=times[49], model=model).orbit
+    states, covariances = orbit.states_and_covariances_at(times[50:], "itrf")
+    misses_km = frames.length(states[:, :3] - samples.values[50:, :3])
+    assert misses_km.max() < most_km
+    assert (misses_km**2 < 9 * np.trace(covariances[:, :3, :3], axis1=1, axis2=2)).all()
 
 
 def test_vallados_radar_example_gives_his_sigmas(tmp_path):

@@ -51,9 +51,19 @@ def _is_impossible(weather: Weather) -> Array:
 _IMPOSSIBLE = "Ap or F10.7 is missing or impossible; mend it, or fetch the file again"
 
 
+def _days(fields: Fields) -> Array:
+    days_us = np.zeros(len(fields.lines), np.int64)
+    for row, text in enumerate(fields.text("DATE")):
+        try:
+            days_us[row] = parse_time(text)
+        except InputError as error:
+            fields.causes.setdefault(row, f"DATE {error}")
+    return days_us.astype("M8[us]").astype("M8[D]")
+
+
 def _from_csv(fields: Fields) -> Weather:
     weather = Weather(
-        day=fields.times_us("DATE").astype("M8[us]").astype("M8[D]"),
+        day=_days(fields),
         kind=np.char.upper(fields.text(key_of("F10.7_DATA_TYPE"))),
         values=np.array([fields.numbers(key_of(key), np.nan) for key in AP_KEYS + FLUX_KEYS]).T,
     )
