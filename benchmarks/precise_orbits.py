@@ -19,6 +19,8 @@ DAY = np.timedelta64(24, "h")
 STEP = np.timedelta64(5, "m")
 FIRST_STARTS = {"sentinel-3a": np.datetime64("2018-12-24T22:00:23")}
 RECEIVER_SIGMA_M = 2.0
+# For the script's differences: well above the integrator's noise, in m, m/s and m2/kg.
+NUDGES = np.repeat([10, 0.01, 0.01], [3, 3, 2])
 
 
 @dataclass(frozen=True)
@@ -99,6 +101,10 @@ def satkit_script(arc):
     def misses_m(unknowns, count):
         return (positions_m(unknowns, fitted[:count]) - 1e3 * arc.position_km[:count]).ravel()
 
+    def slopes(unknowns, count):
+        nudged_m = [misses_m(unknowns + nudge, count) for nudge in np.diag(NUDGES)]
+        return (nudged_m - misses_m(unknowns, count)).T / NUDGES
+
     first_m, second_m = 1e3 * arc.position_km[:2]
     rate_rad_s = (frames.MU_KM3_S2 / frames.length(arc.position_km[0]) ** 3) ** 0.5
     angle_rad = rate_rad_s * (fitted[1] - fitted[0]).seconds
@@ -110,9 +116,11 @@ def satkit_script(arc):
         misses_m,
         [*state, 0.02, 0.02],
         args=[len(fitted)],
-        x_scale=[1] * 3 + [1e-3] * 3 + [0.01] * 2,
-        diff_step=[1e-6] * 6 + [0.1] * 2,
+        jac=slopes,
+        x_scale=NUDGES,
+        bounds=([-np.inf] * 6 + [1e-4] * 2, [np.inf] * 6 + [0.2] * 2),
         ftol=1e-2,
+        max_nfev=8,
     )
     return positions_m(found.x, later) / 1e3
 

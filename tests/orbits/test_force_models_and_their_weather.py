@@ -139,3 +139,9 @@ def test_impossible_weather_is_refused_with_its_line(tmp_path):
     (tmp_path / "bad.csv").write_text(weather_csv(70).replace("01-03,7", "01-03,-1"))
     with pytest.raises(screener.InputError, match=r"bad\.csv, line 4: Ap or F10\.7"):
         lag_km(tmp_path / "bad.csv")
+
+
+def test_a_heading_alone_is_no_weather(tmp_path):
+    (tmp_path / "bare.csv").write_text(weather_csv(70).splitlines()[0])
+    with pytest.raises(screener.InputError, match="no space weather"):
+        lag_km(tmp_path / "bare.csv")

@@ -64,7 +64,7 @@ def _days(fields: Fields) -> Array:
 def _from_csv(fields: Fields) -> Weather:
     weather = Weather(
         day=_days(fields),
-        kind=np.char.upper(fields.text(key_of("F10.7_DATA_TYPE"))),
+        kind=np.array([text.upper() for text in fields.text(key_of("F10.7_DATA_TYPE"))], str),
         values=np.array([fields.numbers(key_of(key), np.nan) for key in AP_KEYS + FLUX_KEYS]).T,
     )
     fields.refuse(_is_impossible(weather), _IMPOSSIBLE)
