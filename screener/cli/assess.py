@@ -7,6 +7,9 @@ from typer import Argument, Exit, Option
 
 from screener.cli import exit_status, options
 
+# What fits a terminal. The notes come as warnings, and files and pipes get every column.
+_SHOWN = ["name_1", "name_2", "tca", "created", "miss_km", "pc", "stated_pc", "diluted", "file"]
+
 
 def command(
     files: Annotated[
@@ -37,7 +40,7 @@ def command(
     outputs = Outputs(output, ["html"], files)
     events = read_inbox(files, radius_m, monte_carlo=monte_carlo)
     table = summarise(events, latest=latest)
-    outputs.write(table)
+    outputs.write(table[_SHOWN] if outputs.to_terminal else table)
     for path in outputs.of_kind("html"):
         from screener.report.inbox import inbox_page
 

@@ -95,3 +95,14 @@ def test_names_stay_text_in_csv_and_on_a_terminal(tmp_path, names):
     assert "miss_km" in header
     assert "0.698" in line
     assert "\x1b" not in line
+
+
+def test_a_terminal_gets_the_chief_columns_of_assess(tmp_path):
+    screener.screen(COLLISION, "2009-02-10").write_cdms(tmp_path)
+    screen, terminal = pty.openpty()
+    subprocess.run([*COMMAND, "assess", tmp_path], stdout=terminal, check=True)
+    header, line = os.read(screen, 9999).decode().strip().splitlines()
+    assert {"tca", "miss_km", "pc"} < set(header.split())
+    assert "IRIDIUM 33" in line
+    assert header.index("file") < 120
+    assert "pc_3d" in cli("assess", tmp_path).rows[0]
