@@ -1,14 +1,21 @@
 """Which values of a column are meant: one value or pattern, a list of them, or a range."""
 
 import fnmatch
+import logging
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from screener.basics.errors import InputError
-from screener.basics.table import Array
+from screener.basics.table import Array, Table
 from screener.basics.time import to_us
+from screener.basics.words import counted
+
+_FROM_A_SATCAT = {"object_type", "owner", "status", "type_1", "type_2", "owner_1", "owner_2"}
+
+log = logging.getLogger("screener")
 
 
 def like(column: Array, pattern: str) -> Array:
@@ -48,16 +55,47 @@ def in_range(name: str, lowest: Array, highest: Array, limits: Any) -> Array:
     return chosen
 
 
+def _values(name: str, condition: Any) -> list[Any]:
+    """One value, or those of a list, an array or a data frame's column."""
+    if isinstance(condition, Table) or hasattr(condition, "columns"):
+        raise InputError(f"{name} is a whole table; give one of its columns")
+    if isinstance(condition, np.ndarray):
+        return list(condition.ravel())
+    is_many = isinstance(condition, Iterable) and not isinstance(condition, str)
+    return list(condition) if is_many else [condition]
+
+
+def _warn_of_untold(name: str, column: Array) -> None:
+    count = np.count_nonzero(column == "")
+    is_usual = name == "status" and count < len(column)  # a SATCAT gives debris none
+    if count and not is_usual:
+        log.warning(
+            f"choosing by {name} leaves out {counted(count, 'row')} for which no source tells it; "
+            "add a SATCAT file, or celestrak:satcat, as a source"
+        )
+
+
+def _among_texts(name: str, column: Array, values: list[Any]) -> Array:
+    patterns = list(dict.fromkeys(map(str, values)))
+    if name in _FROM_A_SATCAT and "" not in patterns and "*" not in patterns:
+        _warn_of_untold(name, column)
+    wild = [pattern for pattern in patterns if "*" in pattern or "?" in pattern]
+    # Whole names are looked up, as a column of thousands may be given.
+    whole = {pattern.lower() for pattern in patterns}
+    chosen = np.array([text.lower() in whole for text in column], bool)
+    for pattern in wild:
+        chosen |= like(column, pattern)
+    return chosen
+
+
 def meeting(name: str, column: Array, condition: Any) -> Array:
     """A mask of the rows that meet a condition of `Table.where`."""
-    is_text = column.dtype.kind in "OU"
-    if isinstance(condition, tuple) and not is_text:
+    if column.dtype.kind in "OU":
+        return _among_texts(name, column, _values(name, condition))
+    if isinstance(condition, tuple):
         return in_range(name, column, column, condition)
-    is_many = isinstance(condition, list | tuple | set | range | np.ndarray)
-    values = list(condition) if is_many else [condition]
-    if not is_text:
-        return np.isin(column, [_comparable(name, column, value) for value in values])
-    chosen = np.zeros(len(column), bool)
-    for pattern in values:
-        chosen |= like(column, str(pattern))
+    values = [_comparable(name, column, value) for value in _values(name, condition)]
+    chosen = np.isin(column, values)
+    if column.dtype.kind in "fM" and values and len(column) and not chosen.any():
+        log.warning(f"no {name} has exactly that value; give a range as a tuple, (low, high)")
     return chosen

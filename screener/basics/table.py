@@ -71,7 +71,8 @@ class Table(Shown):
     def __getitem__(self, key: Any) -> Any:
         """A column by its name, one row as a dictionary, or a table of some rows or columns."""
         if isinstance(key, str):
-            return self._arrays[key]
+            is_worked_out = isinstance(getattr(type(self), key, None), property)
+            return self._column(key) if is_worked_out else self._arrays[key]
         if isinstance(key, int | np.integer):
             return {name: self._arrays[name][key] for name in self.columns}
         if isinstance(key, list) and key and all(isinstance(name, str) for name in key):
@@ -124,9 +125,12 @@ class Table(Shown):
             chosen &= self._meeting(name, condition)
         return self.take(chosen)
 
-    def sort(self, column: str, *tie_breakers: str, descending: bool = False) -> Self:
+    def sort(
+        self, column: str | Sequence[str], *tie_breakers: str, descending: bool = False
+    ) -> Self:
         """A copy in the order of some columns. Ties keep their order; missing values go last."""
-        keys = [_ranks(self._column(name), descending) for name in (column, *tie_breakers)]
+        names = [column] if isinstance(column, str) else column
+        keys = [_ranks(self._column(name), descending) for name in (*names, *tie_breakers)]
         return self.take(np.lexsort(keys[::-1]))
 
     def take(self, rows: Any) -> Self:
@@ -135,9 +139,23 @@ class Table(Shown):
             rows = rows.nonzero()[0]  # once, and not for each column
         return self._of({name: array[rows] for name, array in self._arrays.items()})
 
-    def assign(self, **arrays: Array) -> Self:
-        """A copy with columns added or replaced."""
+    def assign(self, **columns: Any) -> Self:
+        """A copy with columns added or replaced: arrays, lists, series, or one value for all."""
+        arrays = {name: self._as_column(name, given) for name, given in columns.items()}
         return self._of(self._arrays | arrays)
+
+    def _as_column(self, name: str, given: Any) -> Array:
+        if isinstance(given, np.ndarray) and given.ndim:
+            return given
+        array = np.asarray(given)
+        if not array.ndim:
+            array = array.repeat(len(self))
+        if len(array) != len(self):
+            raise InputError(
+                f"{name} has {counted(len(array), 'value')} for {counted(len(self), 'row')}; "
+                "give one for each, or one for all"
+            )
+        return array.astype(object) if _is_text(array) else array
 
     def _of(self, arrays: dict[str, Array]) -> Self:
         # A subclass keeps its type and its other attributes, whatever its constructor takes.

@@ -166,3 +166,54 @@ def test_catalogs_results_and_states_show_a_summary_and_rows():
 
 def test_columns_are_offered_for_completion():
     assert "miss_km" in dir(pickle.loads(pickle.dumps(TABLE)))
+
+
+@pytest.mark.parametrize("series", [pd.Series, pl.Series, iter])
+def test_a_series_is_a_list_of_values(series):
+    assert TABLE.where(norad=series([5, 12])).norad.tolist() == [5, 12]
+    assert TABLE.where(name=series(["vanguard 1", "DEB*"])).norad.tolist() == [5, 11]
+
+
+@pytest.mark.parametrize("frame", [TABLE, TABLE.to_pandas(), TABLE.to_polars()])
+def test_a_whole_table_is_no_condition(frame):
+    with pytest.raises(screener.InputError, match="one of its columns"):
+        TABLE.where(name=frame)
+
+
+@pytest.mark.parametrize("condition", [{"miss_km": [0, 3]}, {"tca": "2026-01-01"}])
+def test_a_value_that_was_meant_as_a_range_is_told(caplog, condition):
+    assert not len(TABLE.where(**condition))
+    assert "(low, high)" in caplog.text
+
+
+def test_rows_of_no_known_type_are_not_left_out_in_silence(caplog):
+    catalog = screener.load(COLLISION)
+    assert len(catalog.where(object_type="")) == 2
+    assert not caplog.text
+    assert not len(catalog.where(object_type="PAY"))
+    assert "leaves out 2 rows" in caplog.text
+
+
+@pytest.mark.parametrize("column", [list, pd.Series, pl.Series])
+def test_a_new_column_may_be_a_list_or_a_series(column):
+    table = TABLE.assign(group=column(list("abab")), weight=2)
+    assert table.where(group="B").sort(["weight", "miss_km"]).norad.tolist() == [16, 11]
+    with pytest.raises(screener.InputError, match="2 values for 4 rows"):
+        TABLE.assign(group=column([1, 2]))
+
+
+def test_a_catalog_holds_its_objects_and_its_worked_out_columns():
+    catalog = screener.load(COLLISION)
+    assert 24946 in catalog
+    assert 25544 not in catalog
+    assert catalog["perigee_km"].tolist() == catalog.perigee_km.tolist()
+
+
+def test_a_data_frame_names_objects():
+    catalog = screener.load(COLLISION)
+    iridium = catalog.where(norad=24946)
+    for frame in (iridium.to_pandas(), iridium.to_polars(), iridium[["norad", "name"]]):
+        events = screener.screen(catalog, "2009-02-10T12:00", primary=frame).events
+        assert events.norad_1.tolist() == [24946]
+    with pytest.raises(screener.InputError, match="no column norad"):
+        screener.screen(catalog, "2009-02-10T12:00", primary=events)

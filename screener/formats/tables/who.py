@@ -1,4 +1,4 @@
-"""WHO: catalog numbers, name patterns, `active`, types, owners, a file of them, or a catalog."""
+"""WHO: catalog numbers, name patterns, `active`, types, owners, a file of them, or a table."""
 
 import csv
 import os
@@ -84,10 +84,18 @@ def _file_terms(path: Path) -> list[str]:
     return [term for line in lines for term in _split(line)]
 
 
+def _numbers_of(table: Any) -> Array:
+    """Of a catalog, another table or a data frame."""
+    for name in ("norad", "NORAD_CAT_ID"):
+        if name in table.columns:
+            return np.asarray(table[name])
+    raise InputError("the table that names objects has no column norad; give one of its columns")
+
+
 def terms(who: Who, folder: Path = Path()) -> list[str]:
     """WHO as a flat list of numbers and patterns. Files are looked for in `folder`."""
-    if isinstance(who, Catalog):
-        return list(map(str, who.norad.tolist()))
+    if hasattr(who, "columns"):
+        return list(map(str, _numbers_of(who).tolist()))
     if _is_file(who, folder):
         return _file_terms(folder / str(who))
     if isinstance(who, str) or not isinstance(who, Iterable):
@@ -100,8 +108,9 @@ def select(catalog: Catalog, who: Who) -> Array:
 
     A term that matches nothing is an error: silence about it would read as safety.
     """
-    if isinstance(who, Catalog):
-        who = who.norad if len(who) else []
+    if hasattr(who, "columns"):
+        numbers = _numbers_of(who)
+        who = numbers if len(numbers) else []
     if isinstance(who, np.ndarray) and who.dtype.kind in "iu" and np.isin(who, catalog.norad).all():
         return np.isin(catalog.norad, who)
     wanted = terms(who)
