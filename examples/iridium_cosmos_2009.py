@@ -44,9 +44,7 @@ fleet = screener.walker(
     "86.4:66/6/2", altitude_km=780, epoch=event["tca"], star=True, name="IRIDIUM-LIKE"
 )
 next_day = event["tca"] + np.timedelta64(1, "D")
-passes = screener.screen(
-    cloud + fleet, next_day, days=7, primary=fleet, secondary=cloud, radii=cloud.radii
-).events
+passes = screener.screen(cloud + fleet, next_day, days=7, primary=fleet, secondary=cloud).events
 print(
     f"In a week, fragments pass {len(passes)} times within 5 km of {len(fleet)} such satellites; "
     f"the closest at {1000 * passes.miss_km.min():.0f} m"

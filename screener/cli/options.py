@@ -111,5 +111,6 @@ def numbers(text: str, flag: str, count: int) -> list[float]:
     except ValueError:
         values = []
     if len(values) != count:
-        raise InputError(f"{flag} is {text!r}; give {count} numbers with commas between")
+        wanted = "one number" if count == 1 else f"{count} numbers with commas between"
+        raise InputError(f"{flag} is {text!r}; give {wanted}")
     return values

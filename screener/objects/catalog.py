@@ -32,6 +32,7 @@ COLUMNS: dict[str, Any] = {
     "element_set": np.int64,
     "revolution": np.int64,
     **dict.fromkeys(SATCAT_COLUMNS, object),
+    "size_m": np.float64,  # across, as a break-up gives it; 0 where no source does
 }
 ORBIT_CLASSES = ("LEO", "MEO", "GEO", "HEO")
 STALE_DAYS = 14
@@ -107,6 +108,12 @@ class Catalog(Table):
 
     def __add__(self, other: Table) -> "Catalog":
         return joined([self, other]) if isinstance(other, Catalog) else NotImplemented
+
+    def __contains__(self, key: object) -> bool:
+        """A column's name, or an object's number."""
+        if isinstance(key, int | np.integer):
+            return key in self.norad
+        return key in self._arrays
 
     def _meeting(self, name: str, condition: Any) -> Array:
         if name == "altitude_km":

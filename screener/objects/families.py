@@ -8,6 +8,8 @@ from screener.basics.native import native
 from screener.basics.table import Array
 from screener.objects.catalog import Catalog, axis_of_km, perigee_of_km
 
+FRAGMENT_MARK = "DEB (SYNTHETIC)"
+FIRST_UNOFFICIAL = 70_000
 FIRST_STARLINK = 44235  # its catalog number
 
 
@@ -62,3 +64,9 @@ def families(catalog: Catalog) -> Array:
         family[catalog.object_type == "DEB"] = Family.DEBRIS
         family[catalog.object_type == "R/B"] = Family.ROCKET
     return family
+
+
+def model_fragments(catalog: Catalog) -> Array:
+    """The rows that a modelled break-up made. Only their names tell, in a TLE."""
+    rows = np.flatnonzero(catalog.norad >= FIRST_UNOFFICIAL)
+    return rows[np.array([name.endswith(FRAGMENT_MARK) for name in catalog.name[rows]], bool)]

@@ -5,6 +5,7 @@ radii that NASA's CARA publishes.
 """
 
 import json
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -15,12 +16,15 @@ from typing import Any
 import numpy as np
 
 from screener.basics.table import Array, texts
+from screener.basics.words import counted
 from screener.objects.catalog import Catalog
-from screener.objects.families import FIRST_STARLINK, Family, families
+from screener.objects.families import FIRST_STARLINK, Family, families, model_fragments
 
 TABLE_FILE = Path(__file__).with_name("sizes.json")
 USER = "user"
 DEFAULT_RADIUS_M = 1.0
+
+log = logging.getLogger("screener")
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,7 @@ class Sizes:
     """By row."""
 
     radius_m: Array
-    source: Array  # user, ephemeris, cara, gcat, radar, class or default
+    source: Array  # user, ephemeris, catalog, cara, gcat, radar, class or default
     is_given: Array  # by the user
 
 
@@ -58,15 +62,27 @@ def sizes_of(
     stated_m: Mapping[int, float] | None = None,
 ) -> Sizes:
     """The first there is: the user's own, half the combined radius, that which an ephemeris states,
-    the table's, the family's. Both mappings go by catalog number."""
+    half the set's `size_m`, the table's, the family's. Both mappings go by catalog number."""
     if combined_m is None:
         sizes = _known_sizes(catalog, families(catalog) if family is None else family)
+        is_sized = catalog.size_m > 0
+        sizes.radius_m[is_sized] = catalog.size_m[is_sized] / 2
+        sizes.source[is_sized] = "catalog"
         _replace(sizes, catalog, stated_m or {}, "ephemeris")
     else:
         count = len(catalog)
         sizes = Sizes(np.full(count, combined_m / 2), texts([USER] * count), np.ones(count, bool))
     _replace(sizes, catalog, by_norad_m or {}, USER)
+    _warn_of_lost_sizes(catalog, sizes)
     return sizes
+
+
+def _warn_of_lost_sizes(catalog: Catalog, sizes: Sizes) -> None:
+    if count := np.count_nonzero(sizes.source[model_fragments(catalog)] == "class"):
+        log.warning(
+            f"the usual size of debris stands in for that of {counted(count, 'modelled fragment')}"
+            "; give the cloud as .csv or .json, or its .fragments.csv as --radii"
+        )
 
 
 def _replace(sizes: Sizes, catalog: Catalog, by_norad_m: Mapping[int, float], source: str) -> None:

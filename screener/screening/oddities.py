@@ -11,9 +11,10 @@ from screener.backends.protocol import FOREVER_US
 from screener.basics.sorting import is_among, rows_that_repeat
 from screener.basics.status import STATUS_NAMES, Status
 from screener.basics.table import Array, Table, texts
-from screener.basics.time import DAY_US, as_times, as_us, iso
+from screener.basics.time import DAY_US, SECOND_US, as_times, as_us, iso
 from screener.basics.words import counted
 from screener.objects.catalog import Catalog, age_days
+from screener.objects.families import model_fragments
 from screener.screening.window import Window
 
 _YEAR_DAYS = 365.25
@@ -195,6 +196,18 @@ def _not_yet_launched(legs: SetLegs, window: Window) -> _Oddity:
     return _Oddity(late.norad, sentence, "not yet launched, by the archive, when the window begins")
 
 
+def _warn_of_unborn_fragments(sets: Catalog, window: Window) -> None:
+    """SGP4 flies a fragment before its break-up too, and through the point where all begin."""
+    born_us = as_us(sets.epoch[model_fragments(sets)])
+    unborn_us = born_us[born_us > window.start_us - SECOND_US]  # a TLE's epoch is rounded
+    if len(unborn_us) and window.length_us:
+        log.warning(
+            f"the break-up at {iso(unborn_us.max())} is not over when the window begins, so "
+            f"approaches of its {counted(len(unborn_us), 'fragment')} up to then are not real; "
+            "start some minutes after it"
+        )
+
+
 def _warn(oddities: list[_Oddity], named: Array) -> None:
     for oddity in oddities:
         if len(oddity.norad):
@@ -226,3 +239,4 @@ def warn_of_oddities(
         *_ends_of_paths(legs.only(legs.end_us == FOREVER_US).sets, failures),
     ]
     _warn(oddities, primaries)
+    _warn_of_unborn_fragments(used.sets, window)

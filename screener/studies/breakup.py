@@ -13,7 +13,7 @@ from screener.basics.time import TimeLike, as_times, iso
 from screener.basics.words import counted
 from screener.formats.tables.who import select
 from screener.objects.catalog import Catalog
-from screener.objects.families import Family, families
+from screener.objects.families import FRAGMENT_MARK, Family, families
 from screener.objects.selection import sets_at
 from screener.objects.sizes import sizes_of
 from screener.orbits.mean_elements import MeanElements, mean_elements
@@ -188,7 +188,7 @@ def _launched(drawn: Table, parents: Catalog, states: Array, time_us: int) -> tu
     states[:, 3:] += drawn.kick_km_s
     mean = mean_elements(states, time_us, _BSTAR_PER_RATIO * drawn.area_to_mass_m2_kg)
     orbits = _orbits(states)
-    names = texts([f"{_label(row)} DEB (SYNTHETIC)" for row in parents])
+    names = texts([f"{_label(row)} {FRAGMENT_MARK}" for row in parents])
     sets = mean.sets.assign(
         norad=drawn.norad,
         name=names[drawn.parent],
@@ -261,7 +261,7 @@ def breakup(
     }
     sets = sets.take(fragments.fate == IN_ORBIT)
     recipe = recipe_of("breakup", {"catalog": catalog}, options, int(seed))
-    cloud = Cloud(sets.to_dict(), recipe).assign(size_m=sets.size_m)
+    cloud = Cloud(sets.to_dict(), recipe)
     cloud.event = laws.event
     cloud.time = np.datetime64(time_us, "us")
     kinds = texts(["rocket body" if one else "spacecraft" for one in is_rocket])

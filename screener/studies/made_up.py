@@ -1,6 +1,7 @@
 """Element sets that a study makes up, under numbers that no real object has."""
 
 import hashlib
+import logging
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -10,6 +11,7 @@ from screener.basics.errors import InputError
 from screener.basics.table import Array
 from screener.basics.time import TimeLike
 from screener.objects.catalog import Catalog
+from screener.objects.families import FIRST_UNOFFICIAL
 from screener.screening.propagate import checked_times_us
 from screener.studies.recipe import Recipe
 
@@ -20,6 +22,8 @@ MOST_OBJECTS = 1_000_000
 _FREE_RANGES = (range(200_000, 270_000), range(800_000_000, 900_000_000))
 _LAST_NUMBER = 999_999_999
 _ROUND_NUMBER = 100
+
+log = logging.getLogger("screener")
 
 
 class MadeUp(Catalog):
@@ -56,6 +60,11 @@ def numbers_from(first_number: int, count: int, taken: Iterable[int] = ()) -> Ar
         raise InputError(
             f"{count:,} numbers from {first_number} would take {clashes[0]}, which is in the "
             "catalog; give another --first-number, or none"
+        )
+    if first_number < FIRST_UNOFFICIAL:
+        log.warning(
+            f"numbers under {FIRST_UNOFFICIAL:,} are real objects', whose sizes these sets get and "
+            "whose sets they displace; give a higher --first-number, or none"
         )
     return numbers
 

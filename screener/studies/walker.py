@@ -31,6 +31,7 @@ _NOTATION = re.compile(r"(-?\d{1,9}(?:\.\d*)?)°?:(\d{1,9})/(\d{1,9})/(-?\d{1,9}
 # much, times the sine of the inclination, over the radius. It is -J3/(2 J2) Earth radii in WGS-72.
 _PEAR_SHAPE_KM = 7.4786
 _SOUTHMOST_DEG = 270.0
+_SAME_PLACE_DEG = 1e-7
 _SAMPLES_PER_ORBIT = 24
 _CORRECTIONS = 3  # each leaves about a thousandth of the error
 
@@ -78,6 +79,18 @@ class Pattern:
         """Whether opposite planes each have a satellite at one crossing of the equator at once."""
         has_opposite_planes = not self.star and self.planes % 2 == 0
         return has_opposite_planes and (self.per_plane + self.phasing) % 2 == 0
+
+    @property
+    def meets_itself(self) -> bool:
+        """Whether two satellites reach the crossing of their planes at once.
+
+        Every pair is placed like the first satellite and some other one.
+        """
+        half_rad = np.radians(self.node_deg) / 2
+        tilt = np.cos(np.radians(self.inclination_deg))
+        to_crossing_deg = 2 * np.degrees(np.arctan2(tilt * np.sin(half_rad), np.cos(half_rad)))
+        lead_deg = (self.from_node_deg + to_crossing_deg + 180) % 360 - 180
+        return bool((np.abs(lead_deg[1:]) < _SAME_PLACE_DEG).any())
 
 
 def _shares_places(pattern: Pattern) -> bool:
@@ -151,6 +164,11 @@ def _shell(pattern: Pattern, altitude_km: float, epoch_us: int, name: str) -> Ta
         log.warning(
             f"in {pattern}, satellites of opposite planes meet over the equator; "
             "change the phasing by one to part them"
+        )
+    elif pattern.meets_itself:
+        log.warning(
+            f"in {pattern}, satellites meet where their planes cross; "
+            "change the phasing or the inclination to part them"
         )
     circle = _circle(pattern.inclination_deg, EARTH_RADIUS_KM + altitude_km, epoch_us)
     places = zip(pattern.plane + 1, pattern.slot + 1, strict=True)

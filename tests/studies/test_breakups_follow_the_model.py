@@ -209,3 +209,48 @@ def test_an_impossible_event_is_told_why(words, cause):
 def test_an_argument_of_the_wrong_kind_is_told_why(options, cause):
     with pytest.raises(screener.InputError, match=cause):
         screener.breakup(COLLISION, IRIDIUM, **{"at": TCA, "mass_kg": 560} | options)
+
+
+def assert_own_sizes(catalog, cloud, source="catalog", **options):
+    events = screener.screen(
+        catalog, "2009-02-10T17:00", hours=1, threshold_km=20, **options
+    ).events
+    events = events.where(norad_2=cloud.norad)
+    assert len(events) > 10
+    assert set(events.size_source_2) == {source}
+    own_m = [cloud.radii[norad] for norad in events.norad_2]
+    assert events.radius_2_m == pytest.approx(own_m, abs=1e-3)
+
+
+def test_a_screening_uses_the_fragments_own_sizes(tmp_path):
+    cloud = collide()
+    sky = screener.load(COLLISION) + cloud
+    assert_own_sizes(sky, cloud)
+    assert_own_sizes(sky.to_pandas(), cloud)
+    for name in ("sky.csv", "sky.json"):
+        screener.write(sky, tmp_path / name)
+        assert_own_sizes(tmp_path / name, cloud)
+
+
+def test_a_screening_tells_when_a_tle_has_lost_the_sizes(tmp_path, caplog):
+    cloud = collide()
+    screener.write(cloud, tmp_path / "cloud.tle")
+    assert_own_sizes(tmp_path / "cloud.tle", cloud, "user", radii=cloud.radii)
+    assert "usual size" not in caplog.text
+    screener.screen(tmp_path / "cloud.tle", "2009-02-10T17:00", hours=0.01)
+    assert f"stands in for that of {len(cloud):,} modelled fragments" in caplog.text
+
+
+def test_a_negative_size_is_rejected(tmp_path):
+    sets = collide()[:2].assign(size_m=[1.0, -1.0])
+    screener.write(sets, tmp_path / "cloud.csv")
+    (cause,) = screener.load(tmp_path / "cloud.csv").rejected.cause
+    assert "size_m is -1" in cause
+
+
+@pytest.mark.parametrize(
+    ("start", "warns"), [("2009-02-10T16:00", True), (TCA, True), ("2009-02-10T17:00", False)]
+)
+def test_a_window_that_begins_before_the_fragments_do_is_told(caplog, start, warns):
+    screener.census(collide(smallest_m=1), start, hours=0.1)
+    assert ("are not real" in caplog.text) == warns

@@ -232,3 +232,8 @@ def test_the_command_writes_closures_open_spans_a_plot_and_a_recipe(flight, tmp_
     assert "debris" in "".join(ElementTree.parse(files[5]).getroot().itertext())
     options = json.loads((tmp_path / "closed.csv.recipe.json").read_text())["options"]
     assert f"{launch(*inputs, **options).closed_to[0]}Z" == closure["closed_to"]
+
+
+def test_a_station_that_is_called_debris_is_told(flight, caplog):
+    launch(crosser("ISS (X)"), flight, hours=0.2, debris="ISS*")
+    assert "1 object that may be crewed" in caplog.text

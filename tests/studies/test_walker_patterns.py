@@ -129,3 +129,18 @@ def test_an_impossible_pattern_is_told_why(words, cause):
     done = cli("walker", *words.split())
     assert done.status == 2
     assert cause in done.err
+
+
+@pytest.mark.parametrize("star", [False, True])
+@pytest.mark.parametrize(
+    "pattern", ["90:15/3/0", "90:15/3/1", "60:15/3/0", "90:12/4/1", "53:8/4/0"]
+)
+def test_a_pattern_is_said_to_meet_itself_only_if_it_does(caplog, pattern, star):
+    sets = screener.walker(pattern, altitude_km=800, epoch="2026-01-01", star=star)
+    events = screener.screen(sets, "2026-01-01", hours=2, threshold_km=20).events
+    assert ("meet" in caplog.text) == bool(len(events))
+
+
+def test_numbers_of_real_objects_are_told(caplog):
+    screener.walker("56:24/3/1", altitude_km=23222, first_number=25540)
+    assert "real objects" in caplog.text

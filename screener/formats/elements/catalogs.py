@@ -68,8 +68,11 @@ def _why_no_catalog(document: Document) -> str:
 
 def catalog_table(catalog: Catalog) -> Table:
     """OMM's columns, and then what a forecast or a break-up adds."""
-    extras = [name for name in ("forecast", "size_m") if name in catalog]
-    user_defined = {f"USER_DEFINED_{name.upper()}": catalog[name] for name in extras}
+    user_defined = {}
+    if "forecast" in catalog:
+        user_defined["USER_DEFINED_FORECAST"] = catalog.forecast
+    if catalog.size_m.any():
+        user_defined[omm.SIZE_KEY] = catalog.size_m
     return omm.omm_table(catalog).assign(**user_defined)
 
 

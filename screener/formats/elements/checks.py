@@ -12,6 +12,7 @@ from screener.formats.text.documents import Document
 from screener.objects.catalog import Catalog, rejections
 
 _RANGES = {
+    "size_m": (0, 100_000),  # tethers have been tens of kilometres long
     "mean_motion_rev_day": (0.001, 20),
     "eccentricity": (0, 0.9999999),
     "inclination_deg": (0, 180),

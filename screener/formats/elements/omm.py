@@ -51,6 +51,7 @@ _UNITS = dict.fromkeys(MEAN_ELEMENTS, "deg") | {
 _WGS72_GM = 398600.8
 _GM_ROUNDING = 0.01
 _EARTHS_GM_SPREAD = 5
+SIZE_KEY = "USER_DEFINED_SIZE_M"
 _NEEDED = ("NORAD_CAT_ID", "EPOCH", *_NUMBERS)
 _KEYS = {
     *_NEEDED,
@@ -64,6 +65,7 @@ _KEYS = {
     "EPHEMERIS_TYPE",
     "OBJECT_TYPE",
     "COUNTRY_CODE",
+    SIZE_KEY,
 }
 _MESSAGE_OPENINGS = ("CCSDS_OMM_VERS", "<omm")
 _NOT_GIVEN = -1  # in a counter
@@ -82,7 +84,9 @@ _MOST_MOTIONS_SAMPLED = 100
 
 STAND_IN_NUMBERS = 900_000_000  # the first that is given to a message without a number
 CSV_MARK = ("EPOCH", "MEAN_MOTION")
-_COLUMN_OF_KEY = _NUMBERS | _COUNTERS | _RATES | _TEXTS | {"NORAD_CAT_ID": "norad"}
+_COLUMN_OF_KEY = (
+    _NUMBERS | _COUNTERS | _RATES | _TEXTS | {"NORAD_CAT_ID": "norad", SIZE_KEY: "size_m"}
+)
 OMM_KEY_OF = {name: key for key, name in _COLUMN_OF_KEY.items()}
 
 
@@ -126,6 +130,8 @@ def catalog_of(fields: Fields) -> Catalog:
     object_types = [OBJECT_TYPES.get(text, text) for text in fields.text("OBJECT_TYPE")]
     columns["object_type"] = texts(object_types)
     columns["owner"] = texts(fields.text("COUNTRY_CODE"))
+    if SIZE_KEY in fields.columns:
+        columns["size_m"] = fields.numbers(SIZE_KEY, default=0)
     columns["designator"][columns["designator"] == "UNKNOWN"] = ""
     ephemeris_type = fields.numbers("EPHEMERIS_TYPE", default=0)
 

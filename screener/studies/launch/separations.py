@@ -1,10 +1,12 @@
 """How far a launch must stay from each object, by 14 CFR 450.169."""
 
+import logging
 from dataclasses import dataclass
 
 import numpy as np
 
 from screener.basics.table import Array, texts
+from screener.basics.words import counted
 from screener.formats.tables.who import Who, select
 from screener.objects.catalog import Catalog
 from screener.objects.families import Family, families
@@ -36,6 +38,8 @@ _KNOWN_CREWED = (
     "TIANZHOU*",
 )
 
+log = logging.getLogger("screener")
+
 
 @dataclass(frozen=True)
 class Separations:
@@ -49,17 +53,27 @@ class Separations:
         return np.asarray(self.half_km.max(axis=1))
 
 
+def _warn_of_lowered(norads: Array) -> None:
+    if len(norads):
+        log.warning(
+            f"--debris names {counted(len(norads), 'object')} that may be crewed, kept only "
+            f"{SEPARATION_KM[DEBRIS]} km away: {', '.join(map(str, norads))}; narrow it"
+        )
+
+
 def _classes(objects: Objects, crewed: Who | None, debris: Who | None) -> Array:
     """In doubt an object is not debris, and so has the wider separation."""
     catalog: Catalog = objects.catalog
     family = families(catalog)
     is_debris = family == Family.DEBRIS
+    looks_crewed = match(catalog, _KNOWN_CREWED)[0] & ~is_debris & (family != Family.ROCKET)
     if debris is not None:
         is_debris |= select(catalog, debris)
-    is_crewed = match(catalog, _KNOWN_CREWED)[0] & ~is_debris & (family != Family.ROCKET)
+    is_crewed = looks_crewed & ~is_debris
     if crewed is not None:
         is_crewed |= select(catalog, crewed)
     is_crewed = np.isin(objects.groups, objects.groups[is_crewed])  # and whatever is docked
+    _warn_of_lowered(catalog.norad[looks_crewed & ~is_crewed])
 
     classes = texts([OTHER] * len(catalog))
     classes[is_debris] = DEBRIS
