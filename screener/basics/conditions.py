@@ -66,7 +66,7 @@ def _values(name: str, condition: Any) -> list[Any]:
 
 
 def _warn_of_untold(name: str, column: Array) -> None:
-    count = np.count_nonzero(column == "")
+    count = int(np.count_nonzero(column == ""))
     is_usual = name == "status" and count < len(column)  # a SATCAT gives debris none
     if count and not is_usual:
         log.warning(

@@ -139,10 +139,10 @@ class Table(Shown):
             rows = rows.nonzero()[0]  # once, and not for each column
         return self._of({name: array[rows] for name, array in self._arrays.items()})
 
-    def assign(self, **columns: Any) -> Self:
+    def assign(self, **arrays: Any) -> Self:
         """A copy with columns added or replaced: arrays, lists, series, or one value for all."""
-        arrays = {name: self._as_column(name, given) for name, given in columns.items()}
-        return self._of(self._arrays | arrays)
+        columns = {name: self._as_column(name, given) for name, given in arrays.items()}
+        return self._of(self._arrays | columns)
 
     def _as_column(self, name: str, given: Any) -> Array:
         if isinstance(given, np.ndarray) and given.ndim:

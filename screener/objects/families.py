@@ -69,4 +69,5 @@ def families(catalog: Catalog) -> Array:
 def model_fragments(catalog: Catalog) -> Array:
     """The rows that a modelled break-up made. Only their names tell, in a TLE."""
     rows = np.flatnonzero(catalog.norad >= FIRST_UNOFFICIAL)
-    return rows[np.array([name.endswith(FRAGMENT_MARK) for name in catalog.name[rows]], bool)]
+    is_marked = np.array([name.endswith(FRAGMENT_MARK) for name in catalog.name[rows]], bool)
+    return np.asarray(rows[is_marked])

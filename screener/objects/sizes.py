@@ -78,7 +78,7 @@ def sizes_of(
 
 
 def _warn_of_lost_sizes(catalog: Catalog, sizes: Sizes) -> None:
-    if count := np.count_nonzero(sizes.source[model_fragments(catalog)] == "class"):
+    if count := int(np.count_nonzero(sizes.source[model_fragments(catalog)] == "class")):
         log.warning(
             f"the usual size of debris stands in for that of {counted(count, 'modelled fragment')}"
             "; give the cloud as .csv or .json, or its .fragments.csv as --radii"
