@@ -24,12 +24,12 @@ def _drifts_km_s(states: Array) -> tuple[Array, Array]:
 
 def slip_s(miss_km: Array, state: Array) -> float | None:
     """How far ahead the clock must be to explain a fix's miss (3,); None if that cannot."""
-    for drift_km_s in _drifts_km_s(state):
-        behind_s = miss_km @ drift_km_s / (drift_km_s @ drift_km_s)
-        sideways_km = length(miss_km - behind_s * drift_km_s)
-        if abs(behind_s) > _LEAST_SLIP_S and sideways_km < _MOST_SIDEWAYS_SHARE * length(miss_km):
-            return float(-behind_s)
-    return None
+    drifts_km_s = np.array(_drifts_km_s(state))
+    ahead_s = -drifts_km_s @ miss_km / length(drifts_km_s) ** 2
+    sideways_km = length(miss_km + ahead_s[:, None] * drifts_km_s)
+    best = np.argmin(sideways_km)
+    is_along = sideways_km[best] < _MOST_SIDEWAYS_SHARE * length(miss_km)
+    return float(ahead_s[best]) if is_along and abs(ahead_s[best]) > _LEAST_SLIP_S else None
 
 
 def _scatter(design: Array, misfits: Array) -> float:
