@@ -1,5 +1,6 @@
 """`screener.census`: how crowded the sky is, where, by what and by whom."""
 
+import logging
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -27,6 +28,8 @@ from screener.studies.recipe import MOST_SEED, Recipe, recipe_of
 from screener.studies.tallies import LOW_ORBIT_KM, Tally, presence, shell_edges_km
 
 _MOST_DAYS_APART = 36525
+
+log = logging.getLogger("screener")
 
 
 @dataclass(frozen=True, repr=False)
@@ -70,6 +73,16 @@ def _in_words(row: dict[str, Any]) -> str:
     return f"{objects}, {approaches}, {rate} collisions a year if nobody dodges"
 
 
+def _warn_of_uncounted(archive: Catalog, counted_skies: list[Catalog]) -> None:
+    """Such as a made-up shell whose epoch is after the archive."""
+    left_out = np.setdiff1d(archive.norad, np.concatenate([sky.norad for sky in counted_skies]))
+    if len(left_out):
+        log.warning(
+            f"no date counts {counted(len(left_out), 'object')}, such as {left_out[-1]}, whose "
+            "sets come later or are too old; to count one, add a set of such a date"
+        )
+
+
 def _skies(
     catalog: Catalog, start: TimeLike | None, hours: float, every_days: int | None
 ) -> list[tuple[Window, Catalog]]:
@@ -86,7 +99,9 @@ def _skies(
         start_us = None if start is None else to_us(start)
         starts_us = skies.dates_us(history.archive, start_us, every_days)
     windows = [choose_window(catalog, time, hours, None) for time in as_times(starts_us)]
-    return [(window, skies.sky_of_archive(history, window)) for window in windows]
+    dated_skies = [(window, skies.sky_of_archive(history, window)) for window in windows]
+    _warn_of_uncounted(history.archive, [sky for _, sky in dated_skies])
+    return dated_skies
 
 
 def _listeners(progress: Callable[[float], object] | None, place: int, count: int) -> Listeners:

@@ -188,3 +188,15 @@ def test_an_impossible_census_is_refused(flags, message):
     done = cli("census", COLLISION, *flags)
     assert done.status == 2
     assert message in done.err
+
+
+def test_a_shell_that_no_date_of_an_archive_counts_is_told(caplog):
+    def shell(pattern, day):
+        return screener.walker(pattern, altitude_km=800, epoch=f"2026-01-{day:02}")
+
+    archive = screener.load([shell("60:30/3/1", day) for day in range(1, 9)])
+    screener.census(archive, "2026-01-05", hours=0.1)
+    assert "no date counts" not in caplog.text
+    found = screener.census(archive + shell("70:9/3/1", 12), "2026-01-05", hours=0.1)
+    assert found.totals.objects.tolist() == [30]
+    assert "no date counts 9 objects" in caplog.text
