@@ -3,11 +3,20 @@
 import json
 import re
 import shlex
+import shutil
 import sys
 from pathlib import Path
 from typing import Any
 
 _DISTRIBUTION = "conjunction-screener"
+
+
+def pip() -> str:
+    """The command for this Python's pip. Unless its environment is active, `pip` is another's."""
+    on_the_path = shutil.which("pip")
+    if on_the_path and Path(on_the_path).parent == Path(sys.executable).parent:
+        return "pip"
+    return f"{_quoted(sys.executable)} -m pip"
 
 
 def install_command(extra: str) -> str:
@@ -17,7 +26,7 @@ def install_command(extra: str) -> str:
     installed = metadata.distribution(_DISTRIBUTION)
     origin = json.loads(installed.read_text("direct_url.json") or "{}")
     arguments = _from_origin(origin, extra) or _packages_of(installed.requires or [], extra)
-    return " ".join(["pip install", *map(_quoted, arguments)])
+    return " ".join([pip(), "install", *map(_quoted, arguments)])
 
 
 def _from_origin(origin: dict[str, Any], extra: str) -> list[str]:

@@ -4,7 +4,7 @@ import importlib
 from numbers import Integral
 from typing import Any
 
-from screener.basics.advice import install_command
+from screener.basics.advice import install_command, pip
 
 
 class ScreenerError(Exception):
@@ -20,7 +20,7 @@ def require(module: str, extra: str | None = None) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        remedy = install_command(extra) if extra else f"pip install {module}"
+        remedy = install_command(extra) if extra else f"{pip()} install {module}"
         raise InputError(f"this needs the package {module} ({error}); run {remedy}") from error
 
 

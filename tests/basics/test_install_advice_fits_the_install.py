@@ -2,6 +2,7 @@
 
 import json
 import shlex
+import sys
 from importlib import metadata
 
 import pytest
@@ -25,8 +26,7 @@ def advised(monkeypatch, tmp_path):
         if origin:
             (record / "direct_url.json").write_text(json.dumps(origin))
         words = shlex.split(install_command(extra))
-        assert words[:2] == ["pip", "install"]
-        return words[2:]
+        return words[words.index("pip") + 2 :]
 
     return arguments
 
@@ -54,3 +54,16 @@ def test_without_a_source_the_packages_are_named(advised, extra, origin):
     assert names
     assert "conjunction-screener" not in names
     assert ("cupy-cuda12x" in names) == (extra == "cuda12")
+
+
+@pytest.mark.parametrize("active", ["Ann's venv", "another", "none"])
+def test_the_pip_is_that_of_the_environment_that_runs(monkeypatch, tmp_path, active):
+    for environment in ("Ann's venv", "another"):
+        (tmp_path / environment).mkdir()
+        (tmp_path / environment / "pip").touch(mode=0o755)
+    python = str(tmp_path / "Ann's venv" / "python")
+    monkeypatch.setattr(sys, "executable", python)
+    monkeypatch.setenv("PATH", str(tmp_path / active))
+    words = shlex.split(install_command("cuda12"))
+    wanted = ["pip"] if active == "Ann's venv" else [python, "-m", "pip"]
+    assert words[: words.index("install")] == wanted
