@@ -5,7 +5,7 @@ from hypothesis import Phase, settings
 from simulated_gpu import Machine, install, missing_part, plugged_in
 from support import lacking
 
-from screener.backends import cpu, gpu
+from screener.backends import cpu, gpu, selfcheck
 
 settings.register_profile(
     "seeded",
@@ -40,6 +40,7 @@ def isolated(monkeypatch, tmp_path_factory):
         "SCREENER_SPACE_WEATHER",
     ):
         monkeypatch.delenv(name, raising=False)
+    monkeypatch.setattr(selfcheck, "_passed_at_s", {})
     monkeypatch.setenv("NO_PROXY", "127.0.0.1")
     monkeypatch.setattr(logging.getLogger("screener"), "handlers", [])
     monkeypatch.setattr(logging.getLogger("screener"), "propagate", True)

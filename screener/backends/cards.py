@@ -16,6 +16,7 @@ from screener.backends.hush import hush_destructors
 from screener.sources.cache import cache_folder
 
 _UUID_BYTES = 16
+_OLDEST_FOR_NVRTC_12 = 50  # Maxwell
 _OLDEST_FOR_NVRTC_13 = 75  # Turing
 
 
@@ -101,17 +102,14 @@ def describe(cupy: Any, index: int) -> Card:
 
 
 def check_compiler(cupy: Any, card: Card) -> None:
+    if card.architecture < _OLDEST_FOR_NVRTC_12:
+        raise GpuError(
+            f"GPU {card.index} is an sm_{card.architecture}, too old for CUDA 12; "
+            f"it takes an sm_{_OLDEST_FOR_NVRTC_12} or later"
+        )
     major, _ = cupy.cuda.nvrtc.getVersion()
     if major >= 13 and card.architecture < _OLDEST_FOR_NVRTC_13:
         raise GpuError(
             f"GPU {card.index} is an sm_{card.architecture}, too old for CUDA {major}'s compiler; "
             f"{faults.install_advice('cuda12')}"
         )
-
-
-def driver_release() -> str:
-    """Such as 570.86.15, where Linux tells. Many releases share one CUDA version."""
-    try:
-        return Path("/sys/module/nvidia/version").read_text().strip()
-    except OSError:
-        return ""

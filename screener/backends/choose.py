@@ -48,7 +48,7 @@ def _sound_gpus(warn: Warn, most_gpus: int | None) -> tuple[int, ...]:
             selfcheck.vouch_for(cupy, index)
             sound.append(index)
         except GpuError as failure:
-            failures.append(failure)
+            failures.append(str(failure))
     faults.leave_out(failures, len(sound), warn)
     return tuple(sound)
 
@@ -133,7 +133,7 @@ def on_one_processor(backend: str | Choice, work: Callable[[Choice], _Answer]) -
     except GpuError as error:
         failure = GpuError(*error.args)
         if others:
-            faults.leave_out([failure], len(others), log.warning)
+            faults.leave_out([str(failure)], len(others), log.warning)
             choice = choice._replace(devices=tuple(others))
         elif choice.reason:
             choice = _cpu_after(failure, log.warning)

@@ -54,7 +54,7 @@ class Cuda:
             try:
                 self.gpus.append(Gpu(cupy, source(), job, index))
             except GpuError as failure:
-                failures.append(failure)
+                failures.append(str(failure))
         leave_out(failures, len(self.gpus), warn)
         self.lives = self.gpus[0].lives
         self.workers = len(self.gpus)
@@ -84,7 +84,7 @@ class Cuda:
             self.gpus.remove(gpu)
             self._last_failure = str(failure)
             self.detail += f"; GPU {gpu.index} failed"
-            leave_out([failure], len(self.gpus), self._warn)
+            leave_out([self._last_failure], len(self.gpus), self._warn)
 
     def _on_any_gpu(self, work: Callable[[Gpu], _Answer]) -> _Answer:
         while True:

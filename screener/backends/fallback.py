@@ -41,11 +41,18 @@ class Fallback:
                 self.detail = f"{self._cpu.detail}; {failure}"
             return self._cpu
 
+    def _note_gpus_left_out(self) -> None:
+        with self._switching:
+            if self._cpu is None:
+                self.detail = self._gpus.detail
+
     def _answer(self, of_gpus: Callable[[], _Answer], of_cpu: Callable[[Cpu], _Answer]) -> _Answer:
         cpu = self._cpu
         if cpu is None:
             try:
-                return of_gpus()
+                answer = of_gpus()
+                self._note_gpus_left_out()
+                return answer
             except GpuError as failure:
                 cpu = self._switch_to_cpu(failure)
         return of_cpu(cpu)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from screener.basics.advice import install_command
+from screener.basics.advice import install_command, pip
 from screener.basics.errors import InputError, ScreenerError
 
 Warn = Callable[[str], object]
@@ -29,6 +29,7 @@ _CAUSE_AND_REMEDY = {
     214: ("an uncorrectable ECC error in its memory", _RESTART),
     222: ("the driver is older than the compiler", _UPDATE),
     700: ("an illegal memory access", REPORT_IT),
+    701: ("a kernel needs more registers than the card gives it", REPORT_IT),
     702: ("a launch timed out", REPORT_IT),
     719: ("a launch failed", _RESTART),
     802: ("the system is not ready", "start nvidia-fabricmanager, or wait for it"),
@@ -92,7 +93,7 @@ def install_advice(extra: str = "cuda12") -> str:
     if set(installed) <= {extra}:
         return f"run {install_command(extra)}"
     packages = " ".join(_CUPY_OF_EXTRA[name] for name in installed)
-    return f"run pip uninstall {packages}, and then {install_command(extra)}"
+    return f"run {pip()} uninstall {packages}, and then {install_command(extra)}"
 
 
 def summary(error: BaseException) -> str:
@@ -134,9 +135,12 @@ def blamed_on(index: int | None = None) -> Iterator[None]:
         raise GpuError(f"{culprit} failed: {explain(error)}") from error
 
 
-def leave_out(failures: list[GpuError], sound_count: int, warn: Warn) -> None:
-    """Says which GPUs are left out. If that is all of them, raises the first one's failure."""
+def leave_out(failures: list[str], sound_count: int, warn: Warn) -> None:
+    """Says which GPUs are left out. If that is all of them, raises the first one's failure.
+
+    It takes words, as an exception that is kept holds the arrays of every frame above it.
+    """
     if not sound_count:
-        raise failures[0]
+        raise GpuError(failures[0])
     for failure in failures:
         warn(f"{failure}. Going on without it")

@@ -1,9 +1,6 @@
 """A small job that a GPU must answer as the CPU does before it is trusted."""
 
-import hashlib
-from contextlib import suppress
-from importlib.metadata import version
-from pathlib import Path
+import time
 from typing import Any
 
 import numpy as np
@@ -14,9 +11,8 @@ from screener.backends.cpu import Cpu
 from screener.backends.devices import working_on
 from screener.backends.faults import REPORT_IT, GpuError, blamed_on
 from screener.backends.jobs import element_job
+from screener.basics.table import Array
 from screener.basics.time import HOUR_US, to_us
-from screener.formats.text.files import write_text
-from screener.sources.cache import cache_folder
 from screener.sources.demo import demo_catalog
 
 # Every kind of orbit in the demo, with a threshold wide enough for hundreds of events.
@@ -24,22 +20,29 @@ _CATALOG = "demo:1000"
 _START = "2026-01-03"
 _THRESHOLD_KM = 100.0
 _STATE_TOLERANCE = 1e-5  # km, and km/s
+# A card can go bad with no error, so no pass outlives its process, or a long-lived one's hour.
+_PASS_LASTS_S = 3600.0
+
+_passed_at_s: dict[bytes, float] = {}  # by UUID
 
 
-def vouch_for(cupy: Any, index: int, *, use_cache: bool = True) -> None:
-    """Raises GpuError unless the device passes, or this very card has with the same software."""
+def vouch_for(cupy: Any, index: int, *, afresh: bool = False) -> None:
+    """Raises GpuError unless the device passes, or this very card has lately in this process."""
     with blamed_on(index):
         card = cards.describe(cupy, index)
         cards.check_compiler(cupy, card)
-        mark = _mark_of_a_pass(cupy, card)
-        with suppress(OSError):
-            if use_cache and card.has_whole_uuid and mark.exists():
-                return
-            mark.unlink()
+        if not afresh and _has_passed_lately(card):
+            return
+        _passed_at_s.pop(card.uuid, None)
         check_device(cupy, index)
-    with suppress(OSError):  # without a cache the check only runs again
-        mark.parent.mkdir(parents=True, exist_ok=True)
-        write_text(mark, [f"{card.name} passed\n"])
+    if card.has_whole_uuid:
+        _passed_at_s[card.uuid] = time.time()
+
+
+def _has_passed_lately(card: cards.Card) -> bool:
+    """By the wall clock, which runs on while the machine sleeps."""
+    passed_at_s = _passed_at_s.get(card.uuid)
+    return passed_at_s is not None and 0 <= time.time() - passed_at_s < _PASS_LASTS_S
 
 
 def check_device(cupy: Any, index: int) -> None:
@@ -56,8 +59,12 @@ def check_device(cupy: Any, index: int) -> None:
         gpu_states = np.hstack([cupy.asnumpy(position_km), cupy.asnumpy(velocity_km_s)])
     position_km, velocity_km_s, _ = cpu.propagate(times_us)
     cpu_states = np.hstack([position_km, velocity_km_s])
-    if not np.allclose(gpu_states, cpu_states, rtol=0, atol=_STATE_TOLERANCE, equal_nan=True):
-        raise _failure(index, "its states differ from the CPU's")
+    _compare_states(index, gpu_states, cpu_states)
+
+    # Volumes rest on single states, which another kernel gives.
+    tracks = np.arange(len(job.tracks))
+    own_times_us = np.linspace(begin_us, end_us, len(tracks), endpoint=False).astype(np.int64)
+    _compare_states(index, gpu.states_at(tracks, own_times_us), cpu.states_at(tracks, own_times_us))
 
     found = gpu.screen(begin_us, end_us)
     wanted = cpu.screen(begin_us, end_us)
@@ -67,19 +74,10 @@ def check_device(cupy: Any, index: int) -> None:
         raise _failure(index, f"{missed} of {len(wanted)} events missed, {extra} extra")
 
 
+def _compare_states(index: int, found: Array, wanted: Array) -> None:
+    if not np.allclose(found, wanted, rtol=0, atol=_STATE_TOLERANCE, equal_nan=True):
+        raise _failure(index, "its states differ from the CPU's")
+
+
 def _failure(index: int, cause: str) -> GpuError:
     return GpuError(f"GPU {index} failed the self-check: {cause}; {REPORT_IT}")
-
-
-def _mark_of_a_pass(cupy: Any, card: cards.Card) -> Path:
-    """The file that says that this card passed, named by all that could change the outcome."""
-    software = (
-        cupy.cuda.runtime.driverGetVersion(),
-        cards.driver_release(),
-        cupy.cuda.nvrtc.getVersion(),
-        cupy.__version__,
-        version("conjunction-screener"),
-        cuda.source(),
-    )
-    digest = hashlib.sha256(repr((card.uuid, card.name, software)).encode()).hexdigest()[:24]
-    return cache_folder() / f"self-check-{digest}"

@@ -57,7 +57,7 @@ def _check_gpu(cupy: Any, index: int) -> bool:
             card = cards.describe(cupy, index)
         memory = f"{card.total_bytes / _GIB:.0f} GiB"
         print(f"cuda: device {index}, {card.name}, sm_{card.architecture}, {memory}")
-        selfcheck.vouch_for(cupy, index, use_cache=False)
+        selfcheck.vouch_for(cupy, index, afresh=True)
     except faults.GpuError as error:
         print(f"cuda: {error}")
         return False

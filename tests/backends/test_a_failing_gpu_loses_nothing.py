@@ -2,7 +2,6 @@
 
 import gc
 import os
-import shutil
 import subprocess
 import sys
 from functools import cache
@@ -63,7 +62,7 @@ def machine_with(*faults):
 
 
 def forget_marks():
-    shutil.rmtree(cache_folder(), ignore_errors=True)
+    selfcheck._passed_at_s.clear()
 
 
 def calls_of(run, *, marked):
@@ -133,6 +132,7 @@ def test_the_propagate_command_survives_each_fault():
     [
         (Fault("test_pairs", Code.ILLEGAL_ADDRESS), "illegal memory access"),
         (Fault("refine_cells", Code.TIMEOUT), "timed out"),
+        (Fault("refine_cells", Code.OUT_OF_RESOURCES), "more registers"),
         (Fault("fill_bins", Code.NO_MEMORY), "too little free memory"),
         (Fault("cudaMemGetInfo", Code.NO_MEMORY), "too little free memory"),
         (Fault("cudaMemGetInfo", Code.BUSY), "busy"),
@@ -191,6 +191,7 @@ def test_a_gpu_that_fails_among_others_has_its_slab_redone(simulated_gpu, backen
     result = screened(backend)
     assert (result.backend, is_complete(result)) == ("cuda", True)
     assert [line[:12] for line in caplog.messages if "Going on" in line] == ["GPU 0 failed"]
+    assert "GPU 0 failed" in result.backend_detail
 
 
 @pytest.mark.usefixtures("many_slabs")
@@ -274,3 +275,4 @@ run()
     assert (done.returncode, len(done.stdout.splitlines())) == (0, 1 + len(wanted()))
     assert "illegal memory access" in done.stderr
     assert "Error" not in done.stderr
+    assert "leaked" not in done.stderr

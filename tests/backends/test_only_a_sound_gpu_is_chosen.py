@@ -1,11 +1,13 @@
 """The self-check, its pass mark, and what is said of a GPU that cannot be used."""
 
+import subprocess
 import sys
+import time
 from unittest import mock
 
 import pytest
 from simulated_gpu import Card, Code, Machine, plugged_in
-from support import COLLISION, cli
+from support import COLLISION, ROOT, cli
 
 from screener.backends import choose, cuda, faults, selfcheck
 
@@ -26,6 +28,12 @@ def test_a_card_that_computes_wrongly_is_caught(simulated_gpu, flaw):
     assert "failed the self-check" in explicit.err
 
 
+@pytest.mark.parametrize("kernel", ["propagate_states", "pick_states"])
+def test_each_kernel_that_gives_states_is_checked(simulated_gpu, kernel):
+    simulated_gpu.cards = [Card(drops=kernel)]
+    assert "its states differ" in choose.resolve("auto").reason
+
+
 @pytest.mark.parametrize("flags", [["--verify"], ["--verify-with", "cpu"]])
 def test_verification_catches_what_the_self_check_let_by(simulated_gpu, monkeypatch, flags):
     simulated_gpu.cards = [Card(**FLAWS["blind"])]
@@ -34,22 +42,47 @@ def test_verification_catches_what_the_self_check_let_by(simulated_gpu, monkeypa
     assert (verified.status, "missed: " in verified.err) == (3, True)
 
 
-def checked(*cards, **machine):
+def checked(*cards):
     """Those of the cards on which choosing a back end runs the self-check."""
-    with plugged_in(Machine(list(cards), **machine)) as plugged:
+    with plugged_in(Machine(list(cards))) as plugged:
         assert choose.resolve("auto").name == "cuda"
     return {launch.card for launch in plugged.launches}
 
 
-def test_a_mark_belongs_to_one_card_with_one_driver_and_compiler(monkeypatch):
-    import cupy
-
+def test_a_mark_belongs_to_one_card():
     assert checked(Card(uuid=UUID))
     assert not checked(Card(uuid=UUID))
     assert checked(Card(), Card(uuid=UUID)) == {0}
-    assert checked(Card(uuid=UUID), driver_version=13000)
-    monkeypatch.setattr(cupy.cuda.nvrtc, "getVersion", lambda: (12, 99))
+
+
+@pytest.mark.parametrize("later_s", [3601, -60])
+def test_a_mark_lapses(monkeypatch, later_s):
     assert checked(Card(uuid=UUID))
+    then_s = time.time() + later_s
+    monkeypatch.setattr(time, "time", lambda: then_s)
+    assert checked(Card(uuid=UUID))
+
+
+def test_doctor_takes_the_mark_from_a_card_that_has_gone_bad():
+    assert checked(Card(uuid=UUID))
+    with plugged_in(Machine([Card(uuid=UUID, **FLAWS["blind"])])):
+        assert "auto chooses cpu" in cli("doctor").out
+
+
+def run_on(*machine):
+    """A process of its own, whose first card has the same UUID each time."""
+    script = ROOT / "tests" / "simulated_gpu" / "run.py"
+    command = [sys.executable, script, *machine, *map(str, SCREEN)]
+    return subprocess.run(command, capture_output=True, text=True, check=True)
+
+
+def test_a_card_that_has_gone_bad_since_the_last_run_is_caught():
+    sound = run_on("--gpu", "sound", "--gpu-fault", "lost-device:9999")
+    blind = run_on("--gpu", "blind")
+    assert "back end: cuda" in sound.stderr
+    assert "the fault in cuLaunchKernel never struck" in sound.stderr
+    assert len(blind.stdout.splitlines()) == len(sound.stdout.splitlines()) > 1
+    assert blind.stderr.splitlines()[-1].startswith("back end: cpu")  # and no report of leaks
 
 
 def test_a_card_without_a_uuid_is_checked_each_time():
@@ -124,3 +157,9 @@ def test_cuda13_on_an_old_card_or_driver_is_to_be_replaced(monkeypatch, machine)
         choice = choose.resolve("auto")
     assert choice.name == "cpu"
     assert 0 < choice.reason.index("pip uninstall cupy-cuda13x") < choice.reason.index("[cuda12]")
+
+
+def test_a_card_too_old_for_any_extra_is_told_so(simulated_gpu, monkeypatch):
+    monkeypatch.setattr(cuda, "Gpu", None)  # nothing is compiled for it
+    simulated_gpu.cards = [Card(capability=35)]
+    assert choose.resolve("auto").reason.startswith("GPU 0 is an sm_35, too old for CUDA 12")

@@ -24,6 +24,7 @@ _FLAWS = {
     "blind": {"drops": "test_pairs"},
     "inexact": {"sqrt_error": 1e-6},
 }
+_FLAWS_HELP = "With no error, a blind one finds no pairs, and an inexact one's square roots are off"
 
 
 def fault(text: str) -> Fault:
@@ -42,7 +43,12 @@ def _parser() -> argparse.ArgumentParser:
         add_help=False,
     )
     add = parser.add_argument
-    add("--gpu", action="append", choices=_FLAWS, help="a card; repeat it for several")
+    add(
+        "--gpu",
+        action="append",
+        choices=_FLAWS,
+        help=f"a card; repeat it for several. {_FLAWS_HELP}",
+    )
     add("--gpu-uuid", type=int, default=1, help="the first card's UUID; the others count on")
     add("--gpu-capability", type=int, default=Card.capability)
     add("--gpu-memory-gib", type=float, default=Card.memory_bytes / _GIB)
@@ -55,7 +61,8 @@ def _parser() -> argparse.ArgumentParser:
         action="append",
         default=[],
         metavar="NAME[:NTH[:CARD]]",
-        help=f"NAME is CALL=CODE, such as cudaMemcpyAsync=700, or one of {', '.join(FAULTS)}",
+        help="fail the NTH such call, the self-check's included. NAME is CALL=CODE, "
+        f"such as cudaMemcpyAsync=700, or one of {', '.join(FAULTS)}",
     )
     add("--gpu-counts", action="store_true", help="print calls, bytes and instructions at the end")
     return parser
@@ -105,6 +112,8 @@ def main() -> None:
     try:
         run()
     finally:
+        for idle in (planned for planned in machine.faults if not planned.struck):
+            print(f"run.py: the fault in {idle.call} never struck", file=sys.stderr)
         if options.gpu_counts:
             print(_counts(machine), file=sys.stderr)
 
