@@ -145,7 +145,16 @@ def _span_us(epoch_us: int, wanted_us: Span | None) -> Span:
     return begin_us, end_us
 
 
+def _note_distant_burns(document: Document, message: StateMessage) -> None:
+    """No path reaches them, so a slip in a date would lose a burn unseen."""
+    for burn in message.manoeuvres:
+        if abs(burn.time_us - message.epoch_us) > MOST_DAYS * DAY_US:
+            cause = f"MAN_EPOCH_IGNITION {iso(burn.time_us)} is over {MOST_DAYS} days from EPOCH"
+            document.note(None, f"{cause}, so that burn is not flown; check its date")
+
+
 def _flown(document: Document, message: StateMessage, span_us: Span | None) -> Ephemeris:
+    _note_distant_burns(document, message)
     craft = _craft(message.craft)
 
     def fly(begin_us: int, end_us: int) -> Ephemeris:

@@ -20,7 +20,7 @@ from screener.objects.companions import colocation_groups
 from screener.objects.ephemeris import Ephemeris
 from screener.screening.history import first_sharers, history_of
 from screener.screening.objects import Objects
-from screener.screening.strays import warn_of_strays
+from screener.screening.strays import warn_if_apart, warn_of_strays
 
 Loader: TypeAlias = Callable[[tuple[int, int] | None], list[Ephemeris]]  # given the span to keep
 
@@ -93,7 +93,9 @@ def _joined(norad: int, files: list[Ephemeris]) -> Ephemeris:
         return files[0]
     files = sorted(files, key=_begin_us)
     for unused, used in pairwise(files):
-        if _begin_us(unused) == _begin_us(used) and not _same_path(unused, used):
+        if _begin_us(unused) != _begin_us(used):
+            warn_if_apart(norad, unused, used)
+        elif not _same_path(unused, used):
             log.warning(
                 f"{unused.source} and {used.source} give different paths for {norad} from one "
                 "time; the second is used where it has a path. Remove the one that is out of date"

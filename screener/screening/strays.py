@@ -10,7 +10,7 @@ from screener.backends.cpu import Cpu
 from screener.backends.jobs import element_job
 from screener.basics.frames import length, unit
 from screener.basics.table import Array
-from screener.basics.time import DAY_US, as_us, iso
+from screener.basics.time import DAY_US, as_times, as_us, iso
 from screener.objects.catalog import Catalog
 from screener.objects.ephemeris import Ephemeris
 
@@ -116,6 +116,19 @@ def find_strays(catalog: Catalog, ephemeris_of: Mapping[int, Ephemeris]) -> dict
             f"({replaced.name[row]}) at {iso(times_us[row])}, and replaces it; {remedy}"
         )
     return sentences
+
+
+def warn_if_apart(norad: int, earlier: Ephemeris, later: Ephemeris) -> None:
+    """Two objects under one number are never screened against each other."""
+    time_us = later.segments[0].begin_us
+    times = as_times([time_us])
+    (apart_km,) = length((earlier.states_at(times) - later.states_at(times))[:, :3])
+    age_days = (time_us - earlier.span_us[0]) / DAY_US
+    if apart_km > _FAR_KM + _FAR_KM_PER_DAY2 * age_days**2:
+        log.warning(
+            f"{earlier.source} and {later.source} are {apart_km:,.0f} km apart at {iso(time_us)}, "
+            f"and both stand for {norad}; if they are two objects, number each as FILE=NORAD"
+        )
 
 
 def warn_of_strays(catalog: Catalog, ephemeris_of: Mapping[int, Ephemeris]) -> None:

@@ -50,13 +50,13 @@ def is_earth_explorer(document: Document) -> bool:
 
 
 def _header_and_vectors(document: Document) -> tuple[dict[str, Item], list[_Vector]]:
-    header = {}
+    header: dict[str, Item] = {}
     vectors: list[_Vector] = []
     for item in ccsds.xml_items(document, {*_HEADER_KEYS, *_VECTOR_KEYS}.__contains__):
         if item.key == "<OSV":
             vectors.append({"OSV": item})
         elif item.key in _HEADER_KEYS:
-            header[item.key] = item
+            ccsds.put(header, item.key, item)
         elif item.key in _VECTOR_KEYS and vectors:
             vectors[-1][item.key] = item
     if not vectors:

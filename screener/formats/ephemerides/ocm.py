@@ -43,6 +43,18 @@ _DEFAULTS = {
 }
 # All that the standard allows in these. Another might change what the numbers mean.
 _KNOWN_KEY = {
+    "META": re.compile(
+        "COMMENT|OBJECT_(NAME|DESIGNATOR|TYPE)|INTERNATIONAL_DESIGNATOR|CATALOG_NAME|ALTERNATE_NAMES"
+        "|(ORIGINATOR|TECH|SCLK)_.*|(PREVIOUS|NEXT)_MESSAGE_(ID|EPOCH)|..._MSG_LINK|OPERATOR|OWNER"
+        "|COUNTRY|CONSTELLATION|TIME_(SYSTEM|SPAN)|EPOCH_TZERO|OPS_STATUS|ORBIT_CATEGORY"
+        "|OCM_DATA_ELEMENTS|(START|STOP)_TIME|(TAI|UT1)MUTC_AT_TZERO|NEXT_LEAP_(EPOCH|TAIMUTC)"
+        "|(EOP|CELESTIAL)_SOURCE|INTERP_METHOD_EOP"
+    ),
+    "PHYS": re.compile(
+        "COMMENT|OEB_(MAX|INT|MIN|Q[123C]|PARENT_FRAME(_EPOCH)?)|AREA_(MIN|MAX|TYP)_FOR_PC"
+        "|AREA_ALONG_OEB_(MAX|INT|MIN)|MANUFACTURER|BUS_MODEL|DOCKED_WITH|.*_MASS|RCS(_MIN|_MAX)?"
+        "|(DRAG|SRP|SOLAR_RAD|VM|ATT|DV)_.*|REFLECTANCE|AVG_MANEUVER_FREQ|MAX_THRUST|I[XYZ][XYZ]"
+    ),
     "TRAJ": re.compile(
         "TRAJ_((PREV_|NEXT_|BASIS_)?ID|BASIS|REF_FRAME|FRAME_EPOCH|TYPE|UNITS)|CENTER_NAME|COMMENT"
         "|USEABLE_(START|STOP)_TIME|INTERPOLATION(_DEGREE)?|PROPAGATOR|ORB_(REVNUM.*|AVERAGING)"
@@ -52,6 +64,9 @@ _KNOWN_KEY = {
         "|COV_(SCALE_MIN|SCALE_MAX|CONFIDENCE)"
     ),
 }
+_HEADER_KEY = re.compile(
+    "CCSDS_OCM_VERS|COMMENT|CLASSIFICATION|CREATION_DATE|ORIGINATOR|MESSAGE_ID"
+)
 _WIDTH_OF_TYPE = {"CARTP": 3, "CARTPV": 6, "CARTPVA": 9}
 _ORDERINGS = ("LTM", "UTM", "FULL", "LTMWCC", "UTMWCC")
 _IN_KM_AND_S = re.compile(r"km(\*\*2|\^2)?(/s(\*\*\d|\^\d)?)?", re.IGNORECASE)
@@ -131,13 +146,14 @@ def _blocks(document: Document) -> dict[str, list[_Block]]:
             block.data.append(item)
         elif item.key in _KIND_OPENED_BY:
             kind = _KIND_OPENED_BY[item.key]
-            defaults = _DEFAULTS.get(kind, {}).items()
-            block = _Block(item.line, {key: Item(item.line, key, value) for key, value in defaults})
+            block = _Block(item.line, {})
             blocks[kind].append(block)
         elif item.key in _CLOSINGS:
             block = outside
+        elif block is outside and item.value and not _HEADER_KEY.fullmatch(item.key):
+            document.note(item.line, f"{item.key[:40]!r} is in no block, and is not applied")
         elif item.value:
-            block.keywords[item.key.replace("USABLE_", "USEABLE_")] = item
+            ccsds.put(block.keywords, item.key.replace("USABLE_", "USEABLE_"), item)
     if block is not outside and not ccsds.is_xml(document):
         document.note(block.line, "this block has no end, so the file may be cut short")
         del block.data[-1:]  # its last number may have lost digits
@@ -152,6 +168,13 @@ def _blocks(document: Document) -> dict[str, list[_Block]]:
     return blocks
 
 
+def _add_defaults(blocks: dict[str, list[_Block]]) -> None:
+    for kind, defaults in _DEFAULTS.items():
+        for block in blocks[kind]:
+            for key, value in defaults.items():
+                block.keywords.setdefault(key, Item(block.line, key, value))
+
+
 def _note_unknown_keywords(document: Document, blocks: dict[str, list[_Block]]) -> None:
     for kind, known in _KNOWN_KEY.items():
         for block in blocks[kind]:
@@ -159,6 +182,9 @@ def _note_unknown_keywords(document: Document, blocks: dict[str, list[_Block]]) 
                 if not known.fullmatch(key):
                     cause = f"{key[:40]!r} is no keyword of a {kind} block, and is not applied"
                     document.note(item.line, cause)
+    for block in blocks["META"] + blocks["PHYS"]:
+        for item in block.data[:1]:
+            document.note(item.line, f"{item.value[:40]!r} is not applied; write KEYWORD = value")
 
 
 def _one_of(*allowed: str) -> Callable[[str], str]:
@@ -319,6 +345,7 @@ def _is_candidate(block: _Block) -> bool:
 def read_ocm(document: Document) -> Ephemeris:
     """Manoeuvres are not read: the trajectory already holds them."""
     blocks = _blocks(document)
+    _add_defaults(blocks)
     _note_unknown_keywords(document, blocks)
     (meta,) = blocks["META"]
     clock = _clock(document, meta)
@@ -336,6 +363,6 @@ def read_ocm(document: Document) -> Ephemeris:
     ephemeris.norad = keywords.catalog_number(meta.text("OBJECT_DESIGNATOR"))
     ephemeris.designator = keywords.international_designator(meta.text("INTERNATIONAL_DESIGNATOR"))
     ephemeris.is_candidate = not flown
-    if blocks["PHYS"]:
-        ephemeris.radius_m = _radius_m(document, blocks["PHYS"][0])
+    radii_m = [_radius_m(document, physical) for physical in blocks["PHYS"]]
+    ephemeris.radius_m = max(filter(None, radii_m), default=None)
     return ephemeris

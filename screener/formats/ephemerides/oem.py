@@ -1,6 +1,8 @@
 """CCSDS orbit ephemeris messages (502.0-B-3), in KVN and XML."""
 
+import re
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -25,6 +27,7 @@ _KNOWN_KEYS = {
     *("X_DDOT", "Y_DDOT", "Z_DDOT"),
     *("CCSDS_OEM_VERS", "CLASSIFICATION", "CREATION_DATE", "ORIGINATOR", "MESSAGE_ID"),
 }
+_MESSAGE_START = re.compile("CCSDS_(...)_VERS|<(a[cep]m|o[cemp]m|[crt]dm)")
 _NUMBERS_WITH_ACCELERATION = 9
 _CUT_STEPS = 1.5  # data that end this many steps before their stated end may have been cut
 
@@ -56,12 +59,24 @@ def _check_unit(document: Document, item: Item) -> None:
         raise document.error(item.line, cause)
 
 
+def _own_items(document: Document) -> Iterator[Item]:
+    """Without those of the file's other kinds of message."""
+    kind = "OEM"
+    for item in ccsds.items(document):
+        if start := item.key and _MESSAGE_START.fullmatch(item.key):
+            kind = (start[1] or start[2]).upper()
+            if kind != "OEM":
+                document.note(item.line, f"this {kind} is left out; give it its own file")
+        if kind == "OEM":
+            yield item
+
+
 def _blocks(document: Document) -> list[_Block]:
     """The segments of KVN, whose numbers come on lines with no key, or of XML."""
     header = _Block()
     blocks = [header]
     in_covariance = False
-    for item in ccsds.items(document):
+    for item in _own_items(document):
         key = item.key
         block = blocks[-1]
         records = block.covariances if in_covariance else block.states
@@ -82,8 +97,10 @@ def _blocks(document: Document) -> list[_Block]:
             _check_unit(document, item)
             records[-1].numbers.extend(item.value.split())
         elif not key.startswith("<"):
-            block.meta[key.replace("USABLE_", "USEABLE_")] = item
-    if len(blocks) == 1 or header.states:
+            ccsds.put(block.meta, key.replace("USABLE_", "USEABLE_"), item)
+    if in_covariance and not ccsds.is_xml(document):
+        document.note(None, "no COVARIANCE_STOP; the file may be cut short")
+    if len(blocks) == 1 or any(record.epoch[:1].isdigit() for record in header.states):
         raise document.error(None, "no META_START before the data; restore the metadata")
     return blocks[1:]
 
@@ -106,9 +123,12 @@ def _covariance_frame(document: Document, block: _Block, label: Item) -> Frame:
 
 def _covariances(document: Document, block: _Block, state_frame: Frame) -> list[Covariances]:
     """Those of each frame together."""
+    labels = block.covariance_frames
+    if -1 in labels:  # each stands above its EPOCH
+        labels = {place + 1: label for place, label in labels.items()}
     places_of: dict[str, list[int]] = defaultdict(list)
     for place in range(len(block.covariances)):
-        label = block.covariance_frames.get(place)
+        label = labels.get(place)
         places_of[label.value if label else ""].append(place)
     found = []
     for name, places in places_of.items():
@@ -116,7 +136,7 @@ def _covariances(document: Document, block: _Block, state_frame: Frame) -> list[
         frame = state_frame
         try:
             if name:
-                frame = _covariance_frame(document, block, block.covariance_frames[places[0]])
+                frame = _covariance_frame(document, block, labels[places[0]])
             rows = read_rows(document, records, len(COVARIANCE_KEYS))
         except InputError as fault:
             keywords.note_lost_covariance(document, fault)
@@ -135,8 +155,9 @@ def _part(document: Document, block: _Block) -> Part:
     states = read_rows(document, block.states, 6)
     times_us = states.times_us
     start_us, stop_us = _useable_us(document, block)
-    if len(times_us) > 1 and stop_us - times_us[-1] > _CUT_STEPS * np.diff(times_us).max():
-        document.note(None, f"the data end at {iso(times_us[-1])}, before STOP_TIME; it may be cut")
+    last_us = times_us.max()
+    if len(times_us) > 1 and stop_us - last_us > _CUT_STEPS * np.abs(np.diff(times_us)).max():
+        document.note(None, f"the data end at {iso(last_us)}, before STOP_TIME; it may be cut")
     samples = Samples(
         times_us=times_us,
         values=states.numbers,

@@ -27,6 +27,10 @@ _NASA_LINE = re.compile(rf"^[ \t]*{_NASA_EPOCH.pattern}{_TWO_NUMBERS}", re.MULTI
 _UTC_LINE = re.compile(rf"^[ \t]*\d{{4}}/\d\d?/\d\d?[ \t]+\d\d?:\S+{_TWO_NUMBERS}", re.MULTILINE)
 # Free text may hold any word, so these are only those that can mean nothing else.
 _FRAME_IN_WORDS = re.compile(r"\b(TEME|TOD|ITRF\d*|ECEF|ECF|EFG|MEME|EME2000|J2000)\b")
+_SPELT_OUT = {"true of date": "TOD", "mean of date": "MOD"}
+_OTHER_CLOCK = re.compile(
+    r"\btime[ _]?(?:system|scale)? *[:=] *(TAI|TT|TDT|TDB|GPS|UT1)\b", re.IGNORECASE
+)
 
 
 def frame_by_name(document: Document) -> str:
@@ -38,12 +42,24 @@ def frame_by_name(document: Document) -> str:
         raise document.error(None, f"its name begins with its frame, and {error}") from None
 
 
-def check_header(document: Document, header: str, frame: str) -> None:
-    """A header is free text, and binds nothing. One that names only other frames gets a note."""
-    labels = _FRAME_IN_WORDS.findall(header)
+def _check_frames(document: Document, source: str, text: str, frame: str) -> None:
+    labels = _FRAME_IN_WORDS.findall(text)
+    labels += [label for words, label in _SPELT_OUT.items() if words in text.lower()]
     if labels and frame not in map(frames.frame_named, labels):
-        cause = f"its header says {labels[0]}, but the states are read as {frame.upper()}"
-        document.note(None, f"{cause}; if the header is right, name it {labels[0]}_NORAD_NAME_.txt")
+        cause = f"its {source} says {labels[0]}, but the states are read as {frame.upper()}"
+        remedy = f"if the {source} is right, name it {labels[0]}_NORAD_NAME_.txt"
+        document.note(None, f"{cause}; {remedy}")
+
+
+def check_header(document: Document, header: str, frame: str) -> None:
+    """A header is free text and binds nothing, nor does a name out of form. They get notes."""
+    _check_frames(document, "header", header, frame)
+    name = PurePath(document.name).name
+    if not FILE_NAME.match(name):
+        _check_frames(document, "name", name.upper().replace("_", " "), frame)
+    if clock := _OTHER_CLOCK.search(header):
+        cause = f"its header says {clock[1]}, but the times are read as UTC"
+        document.note(None, f"{cause}; if the header is right, give an OEM")
 
 
 def is_nasa(document: Document) -> bool:

@@ -70,25 +70,30 @@ def _choose_satellite(document: Document, names: set[str], wanted: str | None, r
     return min(fitting)
 
 
-def _time_system(document: Document, lines: _Lines) -> str:
-    """From the first %c line. Old versions hold a placeholder there, and mean GPS time."""
-    for line, text in lines:
+def _system_named(document: Document, line: int, label: str) -> str:
+    try:
+        system = time_system_named(label)
+    except InputError as error:
+        raise document.error(line, error) from None
+    if system == "GLO":
+        document.note(line, "GLO is read as UTC, as RINEX defines it; for UTC + 3 h, write GLONASS")
+    return system
+
+
+def _time_system(document: Document, header: _Lines) -> str:
+    """From the first %c line. Versions a and b hold a placeholder there, and mean GPS time."""
+    for line, text in header:
         words = text.split()
-        if text.startswith("%c") and len(words) > 3:
-            try:
-                system = time_system_named("GPS" if words[3].lower() == "ccc" else words[3])
-            except InputError as error:
-                raise document.error(line, error) from None
-            if system == "GLO":
-                cause = "GLO is read as UTC, as RINEX defines it; for UTC + 3 h, write GLONASS"
-                document.note(line, cause)
-            return system
+        if text.startswith("%c") and len(words) > 3 and words[3].lower() != "ccc":
+            return _system_named(document, line, words[3])
+    first_line, first_text = header[0]
+    if first_text.startswith(("#c", "#d")):
+        document.note(first_line, "no %c line names the time system, so it is read as GPS")
     return "GPS"
 
 
-def _frame(document: Document) -> str:
-    first_line = _FIRST_LINE.search(document.head)
-    text = first_line[0].strip() if first_line else ""
+def _frame(document: Document, text: str) -> str:
+    """From a header's first line."""
     is_aligned = text[_FRAME.start - 1 : _FRAME.start].isspace()
     words = [text[_FRAME].strip()] if is_aligned else text.split()[8:9]
     label = "".join(words).upper()
@@ -102,6 +107,24 @@ def _frame(document: Document) -> str:
     except InputError:
         document.note(None, f"the coordinate system {label!r} is unknown, and is taken as ITRF")
         return "itrf"
+
+
+def _frame_and_system(document: Document, lines: _Lines) -> tuple[str, str]:
+    """Files that were joined end to end must agree on them."""
+    headers: list[_Lines] = []
+    for line, text in lines:
+        if text.startswith("#") and _FIRST_LINE.match(text):
+            headers.append([(line, text)])
+        elif headers and text.startswith("%c"):
+            headers[-1].append((line, text))
+    if not headers:
+        raise document.error(None, "its first line is damaged; fetch the file again")
+    stated = [(_frame(document, one[0][1]), _time_system(document, one)) for one in headers]
+    for header, own in zip(headers, stated, strict=True):
+        if own != stated[0]:
+            cause = "an orbit in another frame or time system begins; give each its own file"
+            raise document.error(header[0][0], cause)
+    return stated[0]
 
 
 def _time_us(text: str) -> int:
@@ -207,8 +230,8 @@ def read_sp3(document: Document, satellite: str | None, remedy: str) -> tuple[st
     rows = read_rows(document, list(records.positions.values()), 3, _epochs)
     rows = rows.take(_is_present(rows.numbers))
     values = np.hstack([rows.numbers, _velocities_km_s(document, records, rows)])
-    system = _time_system(document, lines)
-    return satellite, Samples(rows.times_us, values, _frame(document), system, rows.in_leap_second)
+    frame, system = _frame_and_system(document, lines)
+    return satellite, Samples(rows.times_us, values, frame, system, rows.in_leap_second)
 
 
 def read_sp3_ephemeris(document: Document, satellite: str | None) -> Ephemeris:

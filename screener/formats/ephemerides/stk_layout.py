@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field
 
+from screener.formats.text import ccsds
 from screener.formats.text.ccsds import Item
 from screener.formats.text.documents import Document
 
@@ -70,7 +71,8 @@ def read_layout(document: Document) -> Layout:
             table = Table(line, name)
             layout.tables.append(table)
         elif key in _SPELLING:
-            layout.keywords[_SPELLING[key]] = Item(line, _SPELLING[key], " ".join(words[1:]))
+            item = Item(line, _SPELLING[key], " ".join(words[1:]))
+            ccsds.put(layout.keywords, item.key, item)
         elif table:
             table.rows.append((line, words))
         elif key[0].isalpha():

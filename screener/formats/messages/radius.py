@@ -18,11 +18,15 @@ _EXCLUSION = "exclusion radius"
 _COMBINED = "combined"
 _KIND_BY_INITIAL = {"H": _COMBINED, "O": _OPERATOR, "E": _EXCLUSION}
 _IN_COMMENT = re.compile(
-    r"\b(HBR|OPERATOR[ _]HARD[ _]BODY[ _]RADIUS|EXCLUSION[ _]VOLUME[ _]RADIUS)"
-    r"\s*=\s*([-+.\deE]+)\s*(?:\[(\w+)\])?",
+    r"\b(?:(?P<owner>PRIMARY|SECONDARY|OBJECT ?[12])[ _])?"
+    r"(?P<name>HBR|OPERATOR[ _]HARD[ _]BODY[ _]RADIUS|EXCLUSION[ _]VOLUME[ _]RADIUS)"
+    r"\s*[=:]\s*(?P<number>[-+.\d][-+.\deE]*(?:,\d+)?)\s*"
+    r"(?:\[\s*(?P<unit>\w+)\s*\]|\(?(?P<bare_unit>[kcm]m|\w*met(?:er|re)s?|ft|feet)\b)?",
     re.IGNORECASE,
 )
 _METRES_IN = {"": 1.0, "m": 1.0, "km": 1e3, "cm": 1e-2}
+_METRES_IN |= dict.fromkeys(("meter", "meters", "metre", "metres"), 1.0)
+_OBJECT_NAMED = {"PRIMARY": 1, "OBJECT1": 1, "SECONDARY": 2, "OBJECT2": 2}
 
 
 class Radius(NamedTuple):
@@ -46,6 +50,15 @@ def _metres(document: Document, line: int, number: str, unit: str) -> float:
     return metres
 
 
+def _in_comment(document: Document, line: int, said: re.Match[str], objects_begun: int) -> _Stated:
+    metres = _metres(document, line, said["number"], said["unit"] or said["bare_unit"] or "")
+    kind = _KIND_BY_INITIAL[said["name"][0].upper()]
+    if said["owner"]:
+        owner = _OBJECT_NAMED[said["owner"].upper().replace(" ", "")]
+        return _Stated(_KEYWORD if kind == _COMBINED else kind, owner, metres)
+    return _Stated(kind, objects_begun, metres)
+
+
 def _stated_radii(document: Document, items: Sequence[Item]) -> list[_Stated]:
     found = []
     objects_begun = 0
@@ -57,9 +70,8 @@ def _stated_radii(document: Document, items: Sequence[Item]) -> list[_Stated]:
             metres = _metres(document, item.line, item.value, item.unit)
             found.append(_Stated(kind, objects_begun, metres))
         elif item.key == "COMMENT":
-            for name, number, unit in _IN_COMMENT.findall(item.value):
-                metres = _metres(document, item.line, number, unit)
-                found.append(_Stated(_KIND_BY_INITIAL[name[0].upper()], objects_begun, metres))
+            for said in _IN_COMMENT.finditer(item.value):
+                found.append(_in_comment(document, item.line, said, objects_begun))
     return found
 
 
@@ -76,6 +88,15 @@ def _best_of_object(radii: Sequence[_Stated], side: int) -> _Stated | None:
     return None
 
 
+def _safest(combined: Sequence[_Stated]) -> Radius:
+    """Where comments allow several readings, the largest."""
+    sizes_m = [radius.metres for radius in combined]
+    if [radius.objects_begun for radius in combined] == [1, 2]:
+        return Radius(sum(sizes_m), "each object has an HBR comment: the radius is their sum")
+    note = "the HBR comments differ: the radius is the largest" if len(set(sizes_m)) > 1 else ""
+    return Radius(max(sizes_m), note)
+
+
 def combined_radius(document: Document, items: Sequence[Item]) -> Radius:
     """Both objects' HBR keywords; else a comment's HBR; else the best that each object has."""
     radii = _stated_radii(document, items)
@@ -85,9 +106,8 @@ def combined_radius(document: Document, items: Sequence[Item]) -> Radius:
     sum_m = sum(radius.metres for radius in known)
     if kinds == [_KEYWORD, _KEYWORD]:
         return Radius(sum_m)
-    for radius in radii:
-        if radius.kind == _COMBINED and radius.metres > 0:
-            return Radius(radius.metres)
+    if combined := [radius for radius in radii if radius.kind == _COMBINED and radius.metres > 0]:
+        return _safest(combined)
     if sum_m <= 0 or kinds == [_EXCLUSION]:
         return Radius(None)
     if kinds == [_EXCLUSION, _EXCLUSION]:

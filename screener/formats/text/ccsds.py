@@ -39,6 +39,7 @@ class Item(NamedTuple):
     key: str
     value: str
     unit: str = ""
+    is_contradicted: bool = False  # its block gives the keyword another value too
 
 
 class BrokenXmlError(InputError):
@@ -145,6 +146,14 @@ class _XmlReader:
         raise self._document.error(self._parser.CurrentLineNumber, cause)
 
 
+def put(block: dict[str, Item], key: str, item: Item) -> None:
+    """A keyword with two values fails only when it is read, and so loses only what rests on it."""
+    earlier = block.get(key)
+    if earlier and (earlier.is_contradicted or earlier.value.upper() != item.value.upper()):
+        item = item._replace(is_contradicted=True)
+    block[key] = item
+
+
 def field(
     document: Document, block: Mapping[str, Item], key: str, parse: Callable[[str], _T]
 ) -> _T:
@@ -154,6 +163,9 @@ def field(
         cause = f"{key} is missing from the block that ends here; the file may be cut short"
         raise document.error(last_line, cause)
     item = block[key]
+    if item.is_contradicted:
+        cause = f"{key} is given twice, with different values; remove the wrong one"
+        raise document.error(item.line, cause)
     try:
         return parse(item.value)
     except InputError as error:

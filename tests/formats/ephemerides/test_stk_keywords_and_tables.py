@@ -117,7 +117,8 @@ def test_covariances(tmp_path, caplog, size, table, triangle, frame):
     text = stk_text(rows(), after=[table, *wrapped], **stated)
     (found,) = load(tmp_path, text).covariance_rtn_at(moment(0))
     assert found[:size, :size] == pytest.approx(COVARIANCE[:size, :size], rel=1e-6, abs=0)
-    assert not caplog.text
+    (warning,) = caplog.messages
+    assert "the covariances cover only 3% of the path" in warning
 
     ephemeris = load(tmp_path, text.replace(words[1], "", 1))
     assert np.isnan(ephemeris.covariance_rtn_at(moment(0))).all()

@@ -70,6 +70,14 @@ UNSET = {"COMMENT_1": "Operator Hard Body Radius = 0.00 [m]"}
         (UNSET | EXCLUDED, OPERATORS | EXCLUDED, 25, "object 2's 20 m (operator's"),
         (OPERATORS, {}, 30, "object 2's 10 m (assumed)"),
         ({"COMMENT": "HBR = 0.015 [km]"}, {}, 15, ""),
+        ({"COMMENT": "HBR = 0.015 km"}, {}, 15, ""),
+        ({"COMMENT": "HBR = 0.015 (km)"}, {}, 15, ""),
+        ({"COMMENT": "HBR: 15 meters, as agreed"}, {}, 15, ""),
+        ({"COMMENT": "Exclusion Volume Radius = 0.01 km"}, EXCLUDED, 15, ""),
+        ({"COMMENT": "Primary HBR = 14 m, Secondary HBR = 1 m"}, {}, 15, ""),
+        ({"COMMENT": "Secondary HBR = 1 [m]"}, {}, 11, "object 1's 10 m (assumed)"),
+        ({"COMMENT": "HBR = 14 [m]"}, {"COMMENT": "HBR = 1 [m]"}, 15, "their sum"),
+        ({"COMMENT": "HBR = 5 [m], or HBR = 15 [m]"}, {}, 15, "the largest"),
     ],
 )
 @pytest.mark.parametrize("spelling", ["kvn", "json"])
@@ -83,6 +91,12 @@ def test_the_radius_is_the_best_that_the_message_has(
     assert row["radius_m"] == radius_m
     assert row["pc"] == pytest.approx(exact_pc(radius_m), rel=1e-6)
     assert said in row["note"] if said else not row["note"]
+
+
+@pytest.mark.parametrize("radius", ["65 ft", "1,500"])
+def test_a_radius_that_may_not_be_metres_is_refused(assess, radius):
+    with pytest.raises(screener.InputError, match="give it in metres"):
+        assess(kvn(first={"COMMENT": f"HBR = {radius}"}))
 
 
 def test_a_placeholder_covariance_gives_a_miss_but_no_probability(assess):
