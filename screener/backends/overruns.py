@@ -43,7 +43,7 @@ def neighbours(tracks: Array) -> Neighbours:
 
 def _coast(piece: Array, samples: Array, from_us: float, to_us: float) -> Array:
     """The SAMPLEs of a free fall, forward or back, from where one PIECE is at `from_us`."""
-    from screener.objects.arcs import FLATTENED_EARTH, SHARES, falling_arcs
+    from screener.objects.arcs import FLATTENED_EARTH, SHARES, Arcs
 
     path = Pieces(piece["from_us"], piece["first"], samples["time_us"], samples["state"])
     around_us = from_us + np.array([-_NUDGE_US, 0, _NUDGE_US])
@@ -54,15 +54,15 @@ def _coast(piece: Array, samples: Array, from_us: float, to_us: float) -> Array:
     step_s = np.array([to_us - from_us]) / SECOND_US
     aim_km = start_km + velocity_km_s * step_s
     for _ in range(_AIMING_ROUNDS):
-        arc = falling_arcs(step_s, np.array([start_km, aim_km]), FLATTENED_EARTH)
-        aim_km = aim_km + (velocity_km_s - arc.velocity_km_s[0, 0]) * step_s
+        arc = Arcs(step_s, np.array([start_km, aim_km]), FLATTENED_EARTH)
+        aim_km = aim_km + (velocity_km_s - arc.leaving_km_s[0]) * step_s
 
     offsets_us = SHARES * (to_us - from_us)
     rounding_s = (offsets_us.round() - offsets_us)[:, None] / SECOND_US
     coast = np.empty(NODES, SAMPLE)
     coast["time_us"] = from_us + offsets_us.round()
-    coast["state"][:, :3] = arc.position_km[:, 0] + arc.velocity_km_s[:, 0] * rounding_s
-    coast["state"][:, 3:] = arc.velocity_km_s[:, 0]
+    (coast["state"],) = arc.states(np.array([0]))
+    coast["state"][:, :3] += coast["state"][:, 3:] * rounding_s
     return np.sort(coast, order="time_us")
 
 

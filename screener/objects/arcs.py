@@ -1,12 +1,11 @@
 """The arc that gravity gives between each two positions of a path, found by collocation."""
 
-from dataclasses import dataclass, replace
 from functools import cache
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
-from screener.basics.frames import EARTH_RADIUS_KM, MU_KM3_S2, length
+from screener.basics.frames import EARTH_RADIUS_KM, MU_KM3_S2
 from screener.basics.native import native_tabulated
 from screener.basics.table import Array
 from screener.objects.interpolation import NODES
@@ -40,48 +39,48 @@ def _integrals() -> tuple[Array, Array]:
     return offsets @ to_coefficients, rates @ to_coefficients
 
 
-@dataclass(frozen=True)
-class Arcs:
-    """One arc for each step. States are (nodes, steps, 3)."""
-
-    step_s: Array
-    position_km: Array
-    velocity_km_s: Array
-    error_km: Array  # by step: what its nodes are too few to show, as in a quick flyby
-
-    def pushed(self, at_start_km_s2: Array, at_end_km_s2: Array) -> Self:
-        """Between the same ends, under a further acceleration (steps, 3) that changes steadily."""
-        shares = SHARES[:, None, None]
-        push_km_s2 = (1 - shares) * at_start_km_s2 + shares * at_end_km_s2
-        to_offset, to_rate = _integrals()
-        step_s = self.step_s[:, None]
-        position_km = self.position_km + step_s**2 * np.tensordot(to_offset, push_km_s2, 1)
-        velocity_km_s = self.velocity_km_s + step_s * np.tensordot(to_rate, push_km_s2, 1)
-        return replace(self, position_km=position_km, velocity_km_s=velocity_km_s)
-
-    def take(self, steps: Array) -> Self:
-        return type(self)(
-            self.step_s[steps],
-            self.position_km[:, steps],
-            self.velocity_km_s[:, steps],
-            self.error_km[steps],
-        )
-
-
-def _unresolved_km(step_s: Array, acceleration_km_s2: Array) -> Array:
-    """The acceleration's last two Chebyshev terms, integrated twice, are beyond the polynomial."""
+@cache
+def _last_terms() -> Array:
+    """From the acceleration at the nodes of a unit step to how far its last two Chebyshev terms,
+    integrated twice, may take the path beyond the polynomial. A matrix (2, nodes)."""
     degrees = np.arange(NODES - 2, NODES)[:, None]
     weights = 2 * np.cos(np.pi * degrees * np.arange(NODES) / (NODES - 1)) / (NODES - 1)
     weights[:, [0, -1]] /= 2
-    terms_km_s2 = length(np.tensordot(weights, acceleration_km_s2, 1))
-    terms_km = terms_km_s2 * (step_s / 2) ** 2 / (4 * (degrees + 1) * (degrees + 2))
-    return np.asarray(_ALIASING_ALLOWANCE * terms_km.sum(axis=0))
+    return np.asarray(_ALIASING_ALLOWANCE * weights / (16 * (degrees + 1) * (degrees + 2)))
 
 
-def falling_arcs(step_s: Array, position_km: Array, gravity: Gravity) -> Arcs:
-    """Free fall from each position (n, 3) to the next. Where none is found, not-a-number."""
-    filled = np.empty((3, NODES, len(step_s), 3))
-    ends_km = np.ascontiguousarray(position_km)
-    native_tabulated().fill_arcs(SHARES, *_integrals(), *gravity, step_s, ends_km, filled)
-    arc_km, velocity_km_s, acceleration_km_s2 = filled
-    return Arcs(step_s, arc_km, velocity_km_s, _unresolved_km(step_s, acceleration_km_s2))
+class Arcs:
+    """Free fall from each position (n, 3) to the next. Where none is found, not-a-number.
+
+    Most steps need only the velocities (steps, 3) at their ends, so the rest is not kept.
+    """
+
+    def __init__(self, step_s: Array, position_km: Array, gravity: Gravity) -> None:
+        self.step_s = step_s
+        self._falls = native_tabulated().Falls(SHARES, *_integrals(), _last_terms(), *gravity)
+        ends_km = np.ascontiguousarray(position_km)
+        self._from_km = ends_km[:-1]
+        self._to_km = ends_km[1:]
+
+        velocity_km_s = np.empty((2, 3, len(step_s)))
+        self.error_km = np.empty(len(step_s))  # what the nodes cannot show, as in a quick flyby
+        self._falls.fill_ends(step_s, self._from_km, self._to_km, velocity_km_s, self.error_km)
+        self.leaving_km_s: Array = velocity_km_s[0].T
+        self.arriving_km_s: Array = velocity_km_s[1].T
+
+    def states(self, steps: Array) -> Array:
+        """Those at the nodes of some steps: (steps, nodes, 6)."""
+        states = np.empty((len(steps), NODES, 6))
+        self._falls.fill_nodes(self.step_s[steps], self._from_km[steps], self._to_km[steps], states)
+        return states
+
+    def pushed_states(self, steps: Array, at_start_km_s2: Array, at_end_km_s2: Array) -> Array:
+        """Between the same ends, under a further acceleration (steps, 3) that changes steadily."""
+        step_s = self.step_s[steps]
+        states = self.states(steps)
+        shares = SHARES[:, None]
+        push_km_s2 = (1 - shares) * at_start_km_s2[:, None] + shares * at_end_km_s2[:, None]
+        to_offset, to_rate = _integrals()
+        states[..., :3] += step_s[:, None, None] ** 2 * (to_offset @ push_km_s2)
+        states[..., 3:] += step_s[:, None, None] * (to_rate @ push_km_s2)
+        return states

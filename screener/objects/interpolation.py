@@ -46,7 +46,7 @@ class Pieces:
         new_rows = np.cumsum(is_needed) - 1
         return type(self)(
             from_us=np.maximum(self.from_us[kept], begin_us),
-            first=new_rows[self.first[kept]],
+            first=new_rows[self.first[kept]].astype(np.int32),
             node_us=self.node_us[is_needed],
             node_states=self.node_states[is_needed],
         )
@@ -65,7 +65,7 @@ class Stencils:
 
 def divided_differences(times_s: Array, values: Array, order: int) -> Array:
     """The next row (n - 1, 3) of Newton's table, from the row of the order before."""
-    return np.asarray(np.diff(values, axis=0) / (times_s[order:] - times_s[:-order])[:, None])
+    return np.asarray((values[1:] - values[:-1]) / (times_s[order:] - times_s[:-order])[:, None])
 
 
 def stencils(times_s: Array, position_km: Array, is_corner: Array) -> Stencils:

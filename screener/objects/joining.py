@@ -59,7 +59,7 @@ def _by_neighbours(kicks: Kicks) -> _Guess:
 
     # The push may change within a step as much as it does across those nearby.
     change_km_s2 = length(at_end_km_s2 - at_start_km_s2)
-    padded_km_s2 = np.pad(change_km_s2, 1)
+    padded_km_s2 = np.concatenate([[0], change_km_s2, [0]])
     nearby_km_s2 = np.max([padded_km_s2[:-2], change_km_s2, padded_km_s2[2:]], axis=0)
     smooth_km = kicks.hidden_km(kicks.surprise_km_s) + nearby_km_s2 * step_s**2 / 16
 
@@ -71,8 +71,8 @@ def _by_neighbours(kicks: Kicks) -> _Guess:
 def _by_velocities(falling: Arcs, velocity_km_s: Array) -> _Guess:
     """The pushes that give the arc the samples' own velocities at both ends."""
     step_s = falling.step_s
-    at_start_km_s = velocity_km_s[:-1] - falling.velocity_km_s[0]
-    at_end_km_s = velocity_km_s[1:] - falling.velocity_km_s[-1]
+    at_start_km_s = velocity_km_s[:-1] - falling.leaving_km_s
+    at_end_km_s = velocity_km_s[1:] - falling.arriving_km_s
     by_burn_km_s = _STRAY_PER_SLOPE * (length(at_start_km_s) + length(at_end_km_s))
     # A jump leaves both ends off alike. Burns and forces do so only with a difference as well.
     alike_km_s = length(at_start_km_s + at_end_km_s) / 2
@@ -89,8 +89,8 @@ def _velocities_km_s(falling: Arcs, guess: _Guess) -> tuple[Array, Array]:
     step_s = falling.step_s[:, None]
     loses_km_s = step_s * (guess.at_start_km_s2 / 3 + guess.at_end_km_s2 / 6)
     gains_km_s = step_s * (guess.at_start_km_s2 / 6 + guess.at_end_km_s2 / 3)
-    leaving_km_s = falling.velocity_km_s[0] - loses_km_s
-    arriving_km_s = falling.velocity_km_s[-1] + gains_km_s
+    leaving_km_s = falling.leaving_km_s - loses_km_s
+    arriving_km_s = falling.arriving_km_s + gains_km_s
     into_km_s = np.vstack([leaving_km_s[:1], arriving_km_s])
     return into_km_s, np.vstack([leaving_km_s, arriving_km_s[-1:]])
 
@@ -98,7 +98,7 @@ def _velocities_km_s(falling: Arcs, guess: _Guess) -> tuple[Array, Array]:
 def _sound_velocities(samples: Array, falling: Arcs, guess: _Guess) -> tuple[Array, Array]:
     """The samples' velocities (n, 3), or else the positions' own; and a mask of those replaced."""
     into_km_s, out_km_s = _velocities_km_s(falling, guess)
-    error_km = np.pad(guess.error_km, 1, constant_values=np.inf)
+    error_km = np.concatenate([[np.inf], guess.error_km, [np.inf]])
     into_is_surer = error_km[:-1] < error_km[1:]
     derived_km_s = np.where(into_is_surer[:, None], into_km_s, out_km_s)
     if samples.shape[1] == 3:
@@ -115,14 +115,14 @@ def _sound_velocities(samples: Array, falling: Arcs, guess: _Guess) -> tuple[Arr
     return np.where(is_wrong[:, None], derived_km_s, given_km_s), is_wrong
 
 
-def _arc_nodes(start_us: Array, arcs: Arcs) -> tuple[Array, Array]:
+def _arc_nodes(start_us: Array, step_s: Array, states: Array) -> tuple[Array, Array]:
     """The times (steps * NODES) and states of arcs, moved to whole microseconds."""
-    into_step_us = SHARES[:, None] * arcs.step_s * SECOND_US
+    into_step_us = SHARES * step_s[:, None] * SECOND_US
     whole_us = np.rint(into_step_us)
     moved_s = (whole_us - into_step_us)[..., None] / SECOND_US
-    position_km = arcs.position_km + arcs.velocity_km_s * moved_s
-    states = np.concatenate([position_km, arcs.velocity_km_s], axis=2)
-    return (start_us + whole_us.astype(np.int64)).T.ravel(), states.swapaxes(0, 1).reshape(-1, 6)
+    velocity_km_s = states[..., 3:]
+    moved = np.concatenate([states[..., :3] + velocity_km_s * moved_s, velocity_km_s], axis=2)
+    return (start_us[:, None] + whole_us.astype(np.int64)).ravel(), moved.reshape(-1, 6)
 
 
 def _known(error_km: Array) -> Array:
@@ -157,8 +157,8 @@ def join(times_us: Array, samples: Array) -> Joined:
     by_polynomial = (polynomial_error_km < _PLAIN_KM) | (polynomial_error_km < arc_error_km)
 
     steps = np.flatnonzero(~by_polynomial)
-    arcs = falling.take(steps).pushed(guess.at_start_km_s2[steps], guess.at_end_km_s2[steps])
-    node_us, node_states = _arc_nodes(times_us[steps], arcs)
+    pushed = falling.pushed_states(steps, guess.at_start_km_s2[steps], guess.at_end_km_s2[steps])
+    node_us, node_states = _arc_nodes(times_us[steps], falling.step_s[steps], pushed)
     first = polynomials.first.copy()
     first[steps] = len(times_us) + NODES * np.arange(len(steps))
     pieces = Pieces(

@@ -6,6 +6,7 @@ docs/ephemerides.md derives the bounds.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -33,10 +34,10 @@ class Kicks:
     size_km_s: Array
     surprise_km_s: Array  # the part that is not foretold
 
-    @property
+    @cached_property
     def is_corner(self) -> Array:
         step_s = self.arcs.step_s
-        longer_step_s = np.maximum(np.append(step_s, 0), np.insert(step_s, 0, 0))
+        longer_step_s = np.maximum(np.append(step_s, 0), np.append(0, step_s))
         return np.asarray(self.surprise_km_s * longer_step_s > CORNER_KM)
 
     def hidden_km(self, kick_km_s: Array) -> Array:
@@ -57,7 +58,7 @@ def _span_s(step_s: Array) -> Array:
 
 
 def _inner_pushes_km_s2(falling: Arcs) -> Array:
-    kick_km_s = falling.velocity_km_s[0, 1:] - falling.velocity_km_s[-1, :-1]
+    kick_km_s = falling.leaving_km_s[1:] - falling.arriving_km_s[:-1]
     return np.asarray(kick_km_s / _span_s(falling.step_s)[:, None])
 
 
@@ -66,7 +67,7 @@ def _best_arcs(step_s: Array, position_km: Array) -> Arcs:
     lowest = np.argsort(length(position_km[1:-1]))[:_TELLING_SAMPLES]  # where they differ most
     tried = []
     for gravity in _GRAVITIES:
-        falling = arcs.falling_arcs(step_s, position_km, gravity)
+        falling = Arcs(step_s, position_km, gravity)
         pushes_km_s2 = np.nan_to_num(length(_inner_pushes_km_s2(falling)), nan=1)
         if not len(lowest) or np.median(pushes_km_s2[lowest]) < _WELL_EXPLAINED_KM_S2:
             return falling
@@ -93,8 +94,8 @@ def _least_miss(times_s: Array, values: Array) -> Array:
 
 
 def _by_sample(inner_km_s: Array) -> Array:
-    known_km_s = np.nan_to_num(inner_km_s, nan=np.inf, posinf=np.inf)
-    return np.pad(known_km_s, 1, constant_values=np.inf)
+    known_km_s = np.fmin(inner_km_s, np.inf)  # not-a-number becomes infinite
+    return np.concatenate([[np.inf], known_km_s, [np.inf]])
 
 
 def find_kicks(times_s: Array, position_km: Array) -> Kicks:

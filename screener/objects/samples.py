@@ -74,7 +74,7 @@ def _sound_rows(samples: Samples, notes: list[str]) -> Array:
     radius_km = frames.length(samples.values[:, :3])
     speed_km_s = frames.length(samples.values[:, 3:])
     flaws = {
-        "is not a number; remove it": ~np.isfinite(samples.values).all(axis=1),
+        "is not a number; remove it": ~np.isfinite(radius_km + speed_km_s),
         "is not in Earth orbit; give km": (radius_km <= _LOWEST_KM) | (radius_km >= _HIGHEST_KM),
         "is too fast for Earth orbit; give km/s": speed_km_s >= _FASTEST_KM_S,
     }
@@ -120,7 +120,10 @@ def _in_teme(values: Array, utc_us: Array, frame: str) -> Array:
 
 def _in_order(times_us: Array, values: Array, notes: list[str]) -> tuple[Array, Array]:
     """Sorted, with each line that is given twice once."""
-    goes_back = np.diff(times_us) < 0
+    step_us = np.diff(times_us)
+    if (step_us > 0).all():
+        return times_us, values
+    goes_back = step_us < 0
     if goes_back.any():
         notes.append(f"the samples after {iso(times_us[goes_back.argmax()])} were out of order")
     order = np.argsort(times_us, kind="stable")
@@ -155,7 +158,8 @@ def _reason(step_us: int, usual_step_us: float, error_km: float) -> str:
 
 def _stretches(is_chosen: Array) -> list[tuple[int, int]]:
     """The first and the stop of each stretch of true values."""
-    edges = np.flatnonzero(np.diff(is_chosen, prepend=False, append=False)).tolist()
+    bounded = np.concatenate([[False], is_chosen, [False]])
+    edges = np.flatnonzero(bounded[1:] != bounded[:-1]).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
@@ -196,6 +200,7 @@ def _on_one_clock(times_us: Array, values: Array, covariances: Sequence[Covarian
     """The path of TEME samples whose times run evenly."""
     path = Tabulated()
     times_us, values = _in_order(times_us, values, path.notes)
+    values = np.asfortranarray(values)  # NumPy is several times quicker along long columns
     step_us = np.diff(times_us)
     # Two states of one moment are those before and after a burn.
     is_no_step = step_us < _SAME_MOMENT_US

@@ -34,6 +34,13 @@ def _around(times_us: Array, begin_us: int, end_us: int) -> slice:
     return slice(first, min(int(np.searchsorted(times_us, end_us)) + 1, len(times_us)))
 
 
+def _shared(wanted_us: Array, held_us: Array) -> Array:
+    """The wanted times: as a view of those that are held anyway, if they are a run of them."""
+    first = np.searchsorted(held_us, wanted_us[0]) if len(wanted_us) else 0
+    run_us = held_us[first : first + len(wanted_us)]
+    return run_us if np.array_equal(run_us, wanted_us) else wanted_us.copy()
+
+
 @dataclass(frozen=True)
 class Gap:
     """A span with no path that can be trusted, and any TEME samples that could not be joined."""
@@ -102,7 +109,7 @@ class Segment:
             self,
             times_us=times_us,
             states=states,
-            covariance_us=self.covariance_us[known].copy(),
+            covariance_us=_shared(self.covariance_us[known], times_us),
             triangles_rtn=self.triangles_rtn[known].copy(),
         )
 
@@ -159,8 +166,9 @@ def _triangles_in_rtn(segment: Segment, times_us: Array, triangles: Array, frame
 
 def is_no_covariance(triangles: Array) -> Array:
     """Which have a negative variance, or a value that is no number."""
-    variances = triangles[:, _ROWS == _COLUMNS]
-    return np.asarray(~np.isfinite(triangles).all(axis=1) | (variances < 0).any(axis=1))
+    least_variance = triangles.T[_ROWS == _COLUMNS].min(axis=0)
+    is_finite = np.isfinite(np.einsum("ij->i", triangles))  # one bad value spoils the sum
+    return np.asarray(~is_finite | (least_variance < 0))
 
 
 def with_covariance(segment: Segment, times_us: Array, triangles: Array, frame: str) -> Segment:
@@ -168,13 +176,18 @@ def with_covariance(segment: Segment, times_us: Array, triangles: Array, frame: 
 
     One that is all zeros stands for none.
     """
-    inside = np.flatnonzero((times_us >= segment.begin_us) & (times_us <= segment.end_us))
-    inside = inside[triangles[inside].any(axis=1)]
-    times_us = times_us[inside]
-    triangles = triangles[inside]
+    is_inside = (times_us >= segment.begin_us) & (times_us <= segment.end_us)
+    times_us = times_us[is_inside]
+    triangles = triangles[is_inside]
+    is_given = np.einsum("ij,ij->i", triangles, triangles) != 0
+    if not is_given.all():
+        times_us = times_us[is_given]
+        triangles = triangles[is_given]
     if is_no_covariance(triangles).any():
         raise InputError("a covariance has a negative or missing variance; mend or remove it")
     in_rtn = _triangles_in_rtn(segment, times_us, triangles, frame)
+    if not len(segment.covariance_us) and (np.diff(times_us) > 0).all():
+        return replace(segment, covariance_us=times_us, triangles_rtn=in_rtn)
 
     all_us = np.concatenate([segment.covariance_us, times_us])
     all_rtn = np.concatenate([segment.triangles_rtn, in_rtn])

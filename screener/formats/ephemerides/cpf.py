@@ -57,7 +57,7 @@ class _Sorted:
 
 
 def is_cpf(document: Document) -> bool:
-    return bool(_FIRST_RECORD.search(document.head))
+    return document.mentions("CPF") and bool(_FIRST_RECORD.search(document.head))
 
 
 def _sorted_lines(document: Document) -> _Sorted:

@@ -110,6 +110,8 @@ def load_ephemerides(
         return [_read_or_refuse(document, suffix, span_us, formats) for document in found]
 
     files = files_of(path)
+    if len(files) == 1:
+        return _usable(read_file(files[0]))
     pool = ThreadPoolExecutor(min(len(files), os.cpu_count() or 1))
     try:
         return _usable(chain.from_iterable(pool.map(read_file, files)))

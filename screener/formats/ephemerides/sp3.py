@@ -48,7 +48,7 @@ class _Records:
 
 
 def is_sp3(document: Document) -> bool:
-    return bool(_FIRST_LINE.search(document.head))
+    return document.mentions("#") and bool(_FIRST_LINE.search(document.head))
 
 
 def _satellite_named(text: str) -> str:

@@ -46,7 +46,7 @@ class Layout:
 
 
 def is_stk(document: Document) -> bool:
-    return bool(_BEGIN.search(document.head))
+    return document.mentions("BEGIN") and bool(_BEGIN.search(document.head))
 
 
 def read_layout(document: Document) -> Layout:

@@ -55,6 +55,8 @@ def is_xml(document: Document) -> bool:
 
 def is_message(document: Document, kind: str) -> bool:
     """Whether the document is a message of this kind: "OMM", "OEM", "OCM", "CDM" or "TDM"."""
+    if not document.mentions(kind):
+        return False
     pattern = rf"<(\w+:)?{kind}[\s>]" if is_xml(document) else rf"^\s*CCSDS_{kind}_VERS\s*="
     return bool(re.search(pattern, document.head, re.IGNORECASE | re.MULTILINE))
 

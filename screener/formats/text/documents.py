@@ -71,10 +71,18 @@ class Document:
             raise self.error(too_long.index(True) + 1, cause)
         return lines
 
-    @property
+    @cached_property
     def head(self) -> str:
         """Enough of the start to tell the format."""
         return self.text[:MOST_LINE_CHARACTERS].lstrip()
+
+    @cached_property
+    def _upper_head(self) -> str:
+        return self.head.upper()
+
+    def mentions(self, word: str) -> bool:
+        """Whether the head has it, in any case. This is far quicker than a pattern's search."""
+        return word.upper() in self._upper_head
 
     def log_notes(self) -> None:
         """Each is said once."""
