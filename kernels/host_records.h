@@ -2,10 +2,13 @@
 // which can say what is wrong.
 #pragma once
 
+#include <algorithm>
 #include <charconv>
 #include <cmath>
+#include <cstdint>
 #include <cstdlib>
 #include <cstring>
+#include <iterator>
 #include <string_view>
 
 namespace screener {
@@ -36,6 +39,8 @@ class Words {
 
   bool read_number(double& number) {
     const char* first = at_;
+    if (read_short_number(number)) return at_ == end_ || is_blank(*at_);
+    at_ = first;
 #ifdef __cpp_lib_to_chars
     const std::from_chars_result read = std::from_chars(first, end_, number);
     if (read.ec != std::errc()) return false;
@@ -51,6 +56,40 @@ class Words {
  private:
   const char* at_;
   const char* end_;
+
+  // The text ends in a zero, as Python's strings do, so no loop runs past it.
+  int read_digits(uint64_t& value) {
+    const char* first = at_;
+    const char* next = first;
+    for (; unsigned(*next - '0') < 10; ++next) value = 10 * value + (*next - '0');
+    at_ = next;
+    return int(std::min<ptrdiff_t>(next - first, 99));
+  }
+
+  bool skip(char letter) {
+    const bool is_there = *at_ == letter;
+    at_ += is_there;
+    return is_there;
+  }
+
+  // Up to 15 digits and a power of ten up to 22 are both exact, so one division rounds rightly.
+  bool read_short_number(double& number) {
+    constexpr int kMostDigits = 15;
+    static constexpr double kTens[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
+                                       1e8,  1e9,  1e10, 1e11, 1e12, 1e13, 1e14, 1e15,
+                                       1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
+    const double sign = 1 - 2 * skip('-');
+    uint64_t digits = 0;
+    const int wholes = read_digits(digits);
+    const int decimals = skip('.') ? read_digits(digits) : 0;
+    if (wholes == 0 || wholes + decimals > kMostDigits) return false;
+    uint64_t shift = 0;
+    if (skip('e') && !(skip('-') && read_digits(shift) == 2)) return false;
+    shift += decimals;
+    if (shift >= std::size(kTens) || *at_ == 'E') return false;
+    number = sign * double(int64_t(digits)) / kTens[shift];
+    return true;
+  }
 
   static bool is_blank(char letter) { return letter == ' ' || letter == '\n' || letter == '\t'; }
 };
