@@ -57,10 +57,25 @@ class Words {
   const char* at_;
   const char* end_;
 
+  // All in one word, by joining neighbours three times. False unless all eight are digits.
+  static bool append_eight_digits(const char* text, uint64_t& value) {
+    constexpr uint64_t kEachByte = 0x0101010101010101;
+    uint64_t word;
+    std::memcpy(&word, text, 8);  // little-endian, as on every platform that we build for
+    word ^= '0' * kEachByte;
+    if ((word | (word + 6 * kEachByte)) & (0xF0 * kEachByte)) return false;
+    word = (10 * word + (word >> 8)) & 0x00FF00FF00FF00FF;
+    word = (100 * word + (word >> 16)) & 0x0000FFFF0000FFFF;
+    word = (10000 * word + (word >> 32)) & 0x00000000FFFFFFFF;
+    value = 100000000 * value + word;
+    return true;
+  }
+
   // The text ends in a zero, as Python's strings do, so no loop runs past it.
   int read_digits(uint64_t& value) {
     const char* first = at_;
     const char* next = first;
+    if (end_ - next >= 8 && append_eight_digits(next, value)) next += 8;
     for (; unsigned(*next - '0') < 10; ++next) value = 10 * value + (*next - '0');
     at_ = next;
     return int(std::min<ptrdiff_t>(next - first, 99));

@@ -85,7 +85,10 @@ def _gcrf_to(frame: str, times_us: Array) -> Array:
     hourly = _hourly_gcrf_to(frame, hours.tobytes())
     before = np.searchsorted(hours, hour)
     weight = (rest_us / HOUR_US)[..., None, None]
-    return np.asarray(hourly[before] + np.diff(hourly, axis=0)[before] * weight)
+    rotation = np.diff(hourly, axis=0).take(before, axis=0)
+    rotation *= weight
+    rotation += hourly.take(before, axis=0)
+    return np.asarray(rotation)
 
 
 def both_halves(rotation: Array) -> Array:

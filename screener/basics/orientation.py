@@ -91,11 +91,14 @@ def orientation(date: Array) -> Orientation:
 
 @cache  # so that it warns once
 def _warn_of_old_tables() -> None:
+    from screener.basics.advice import pip
+
     first = _MODIFIED_JULIAN_ZERO + _FIRST_DATE
     last = _MODIFIED_JULIAN_ZERO + int(_bulletin_a()[-1, 0])
     log.warning(
         f"Earth orientation is known from {first} to {last}; "
-        "outside, ITRF may be off by hundreds of metres. Run pip install -U astropy-iers-data"
+        "outside, ITRF may be off by hundreds of metres. "
+        f"Run {pip()} install -U astropy-iers-data"
     )
 
 

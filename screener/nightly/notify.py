@@ -11,6 +11,7 @@ from importlib.util import find_spec
 from typing import Any
 from urllib.request import getproxies
 
+from screener.basics.advice import pip
 from screener.basics.errors import ScreenerError, require
 from screener.nightly.digest import Digest
 from screener.nightly.webhook import TIMEOUT_S, BusyError, status_in_words
@@ -65,7 +66,7 @@ def _missing_certificates(*variables: str) -> str | None:
 def _fault_of_the_web_settings() -> str | None:
     uses_socks = any(proxy.startswith("socks") for proxy in getproxies().values())
     if uses_socks and find_spec("socks") is None:
-        return "a SOCKS proxy is set; run pip install pysocks, or unset it"
+        return f"a SOCKS proxy is set; run {pip()} install pysocks, or unset it"
     return _missing_certificates("REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE")
 
 

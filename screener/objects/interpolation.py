@@ -42,13 +42,13 @@ class Pieces:
         """Only the pieces that a span reaches, and the nodes that those need."""
         kept = slice(int(self._piece_at(begin_us)), int(self._piece_at(end_us - 1)) + 1)
         is_needed = np.zeros(len(self.node_us), bool)
-        is_needed[self.first[kept, None] + np.arange(NODES)] = True
+        is_needed[self.first[kept] + np.arange(NODES)[:, None]] = True
         new_rows = np.cumsum(is_needed) - 1
         return type(self)(
             from_us=np.maximum(self.from_us[kept], begin_us),
             first=new_rows[self.first[kept]].astype(np.int32),
             node_us=self.node_us[is_needed],
-            node_states=self.node_states[is_needed],
+            node_states=self.node_states.compress(is_needed, axis=0),
         )
 
     def shifted(self, by_us: int) -> Self:

@@ -7,6 +7,7 @@ docs/ephemerides.md derives the bounds.
 
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import median
 
 import numpy as np
 
@@ -68,8 +69,8 @@ def _best_arcs(step_s: Array, position_km: Array) -> Arcs:
     tried = []
     for gravity in _GRAVITIES:
         falling = Arcs(step_s, position_km, gravity)
-        pushes_km_s2 = np.nan_to_num(length(_inner_pushes_km_s2(falling)), nan=1)
-        if not len(lowest) or np.median(pushes_km_s2[lowest]) < _WELL_EXPLAINED_KM_S2:
+        pushes_km_s2 = np.fmin(length(_inner_pushes_km_s2(falling)), 1)  # 1 where there is no arc
+        if not len(lowest) or median(pushes_km_s2[lowest]) < _WELL_EXPLAINED_KM_S2:
             return falling
         # Logarithms keep a burn from outvoting the other samples.
         tried.append((np.log(pushes_km_s2 + _WELL_EXPLAINED_KM_S2).sum(), falling))
@@ -103,9 +104,11 @@ def find_kicks(times_s: Array, position_km: Array) -> Kicks:
     falling = _best_arcs(step_s, position_km)
     push_km_s2 = _inner_pushes_km_s2(falling)
     centre_s = (times_s[:-2] + times_s[1:-1] + times_s[2:]) / 3  # of the time that a push averages
+    padded_km_s2 = np.zeros_like(position_km)
+    padded_km_s2[1:-1] = push_km_s2
     return Kicks(
         arcs=falling,
-        push_km_s2=np.pad(push_km_s2, ((1, 1), (0, 0))),
+        push_km_s2=padded_km_s2,
         size_km_s=_by_sample(length(push_km_s2) * _span_s(step_s)),
         surprise_km_s=_by_sample(_least_miss(centre_s, push_km_s2) * _span_s(step_s)),
     )

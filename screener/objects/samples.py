@@ -179,7 +179,7 @@ def _add_run(
     joined = join(times_us, values)
     error_km = _without_islands(joined.error_km)
     is_trusted = error_km <= MOST_ERROR_KM
-    is_in_use = np.append(is_trusted, False) | np.insert(is_trusted, 0, False)
+    is_in_use = np.append(is_trusted, False) | np.append(False, is_trusted)
     mended = np.flatnonzero(joined.mended & is_in_use)
     if len(mended):
         path.notes.append(
@@ -238,7 +238,7 @@ def tabulate(samples: Samples) -> Tabulated:
     if len(rows) < 2:
         raise InputError(f"{counted(len(rows), 'sample')} cannot be joined; give at least 2")
     utc_us = to_utc(samples.times_us[rows], samples.system)
-    values = _in_teme(samples.values[rows], utc_us, samples.frame)
+    values = _in_teme(samples.values.take(rows, axis=0), utc_us, samples.frame)
     covariances = [
         replace(given, times_us=to_utc(given.times_us, samples.system))
         for given in samples.covariances

@@ -50,7 +50,7 @@ def _tidy_table(document: Document, first: int) -> Rows | None:
         return None
     epochs, numbers = records
     # Four states without a covariance have as many words as one with it.
-    if (numbers[:, 6:] > _LEAST_EPOCH).any():
+    if numbers.max() > _LEAST_EPOCH:
         return None
     digits = np.where(epochs[:, :_EPOCH_LETTERS] == 0, 0, epochs[:, :_EPOCH_LETTERS] - ord("0"))
     digits[:, _POINT] = 0

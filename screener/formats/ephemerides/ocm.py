@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from screener.basics.advice import pip
 from screener.basics.errors import InputError
 from screener.basics.table import Array
 from screener.basics.time import (
@@ -298,7 +299,8 @@ def _note_unknown_leap(document: Document, meta: _Block, system: str) -> None:
     (leap_us,) = to_utc(epochs.times_us, system).tolist()
     if epochs.causes or not leap_seconds_between(leap_us - DAY_US, leap_us + DAY_US):
         cause = f"{item.key} is no leap second of the IERS's list, and is not applied"
-        document.note(item.line, f"{cause}; for a newer list, run pip install -U astropy-iers-data")
+        remedy = f"for a newer list, run {pip()} install -U astropy-iers-data"
+        document.note(item.line, f"{cause}; {remedy}")
 
 
 def _clock(document: Document, meta: _Block) -> _Clock:

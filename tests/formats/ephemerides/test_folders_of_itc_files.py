@@ -40,7 +40,18 @@ def test_both_ways_read_the_same(folder):
     assert quick.covariance_rtn[1].diagonal() == pytest.approx(np.arange(1, 7) * 2e-4)
 
 
-@pytest.mark.parametrize("flaw", ["1.5", "1.5 2,5", "1.5 nan", "1.5 2.5x", "1.5 2.5 t 1.5 2.5"])
+def test_each_number_is_the_one_that_python_reads():
+    random = np.random.default_rng(0)
+    values = random.normal(size=1000) * 10.0 ** random.integers(-30, 20, 1000)
+    forms = [f"%.{digits}{kind}" for digits in (1, 7, 10, 14, 15, 19) for kind in "feE"]
+    words = ["-0.0", "5.", ".5", "1e-5", "1e-100", *(form % x for form in forms for x in values)]
+    _, numbers = tidy_records("".join(f"epoch {word}\n" for word in words), 0, 1)
+    assert numbers.tobytes() == np.array([float(word) for word in words]).tobytes()
+
+
+@pytest.mark.parametrize(
+    "flaw", ["1.5", "1.5 2,5", "1.5 nan", "1.5 2.5x", "1.5 -", "1.5 2e-", "1.5 2.5 t 1.5 2.5"]
+)
 def test_a_flaw_is_left_to_the_patient_reader(flaw):
     text = "t 1.00000 -2.00000e3\n" * 5
     assert tidy_records(text, 0, 2)[1].tolist() == [[1, -2000]] * 5
