@@ -1,7 +1,7 @@
 """Failures that users are told about, without a traceback."""
 
 import importlib
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 from screener.basics.advice import install_command, pip
@@ -32,6 +32,7 @@ def check_range(name: str, value: float, low: float, high: float) -> None:
 
 def check_whole(name: str, value: float, low: int, high: int) -> None:
     """Refuse a number outside its limits, and one of a type that holds fractions."""
-    check_range(name, value, low, high)
+    if isinstance(value, Real):
+        check_range(name, value, low, high)
     if not isinstance(value, Integral):
         raise InputError(f"{name} is {value}; give a whole number")

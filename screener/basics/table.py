@@ -145,8 +145,6 @@ class Table(Shown):
         return self._of(self._arrays | columns)
 
     def _as_column(self, name: str, given: Any) -> Array:
-        if isinstance(given, np.ndarray) and given.ndim:
-            return given
         array = np.asarray(given)
         if not array.ndim:
             array = array.repeat(len(self))
@@ -155,7 +153,8 @@ class Table(Shown):
                 f"{name} has {counted(len(array), 'value')} for {counted(len(self), 'row')}; "
                 "give one for each, or one for all"
             )
-        return array.astype(object) if _is_text(array) else array
+        is_ready = array is given or not _is_text(array)
+        return array if is_ready else array.astype(object)
 
     def _of(self, arrays: dict[str, Array]) -> Self:
         # A subclass keeps its type and its other attributes, whatever its constructor takes.

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.integrate import lebedev_rule
 
 from screener.basics.frames import MU_KM3_S2
 from screener.basics.native import native
@@ -127,6 +126,8 @@ def _sphere_rule() -> Array:
 
     Neighbours follow each other, so that the processor foresees which points face the motion.
     """
+    from scipy.integrate import lebedev_rule  # slow to import, and most nights have no CDM
+
     normals, weights = lebedev_rule(_SPHERE_RULE_ORDER)
     x, y, z = normals
     order = np.lexsort((np.arctan2(y, x), np.round(z * _SPHERE_BANDS / 2)))

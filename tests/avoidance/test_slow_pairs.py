@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from populations import sgp4_states
 from pytest import approx
 from support import cli, rows, shared, times
 
@@ -38,8 +37,8 @@ def confirm(catalog, oem, best):
     assert float(best["miss_km"]) >= 5
     assert events.miss_km.min() == approx(float(best["miss_km"]), abs=0.005)
     when = times(start, 4000, span_s / 4000)
-    other = sgp4_states(catalog.take([1] * len(when)), when)
-    apart_km = np.linalg.norm(other[:, :3] - path.states_at(when)[:, :3], axis=1)
+    other_km = screener.propagate(catalog.take([1]), when, backend="reference").position_km[0]
+    apart_km = np.linalg.norm(other_km - path.states_at(when)[:, :3], axis=1)
     assert apart_km.min() == approx(float(best["miss_km"]), abs=0.1)
 
 

@@ -194,7 +194,7 @@ def test_rows_of_no_known_type_are_not_left_out_in_silence(caplog):
     assert "leaves out 2 rows" in caplog.text
 
 
-@pytest.mark.parametrize("column", [list, pd.Series, pl.Series])
+@pytest.mark.parametrize("column", [list, np.array, pd.Series, pl.Series])
 def test_a_new_column_may_be_a_list_or_a_series(column):
     table = TABLE.assign(group=column(list("abab")), weight=2)
     assert table.where(group="B").sort(["weight", "miss_km"]).norad.tolist() == [16, 11]
