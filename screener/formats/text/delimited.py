@@ -275,18 +275,3 @@ def _row_fault(text: str, row: list[str], width: int, delimiter: str) -> str | N
     if text.startswith("#"):
         return "a record that begins with #; delete it, or quote its first value"
     return None
-
-
-def number_rows(document: Document, rows: Sequence[tuple[int, Sequence[str]]], width: int) -> Array:
-    """Floats of shape (rows, width), from each line's number and words. A bad line is an error."""
-    for line, row in rows:
-        if len(row) != width:
-            cause = f"{len(row)} numbers, expected {width}; the line may be cut short"
-            raise document.error(line, cause)
-    cells = [cell for _, row in rows for cell in row]
-    line_of_cell = np.repeat([line for line, _ in rows], width).tolist()
-    key = "a value"  # what a message calls the cell
-    fields = Fields(document, {key: cells}, line_of_cell)
-    values = fields.numbers(key)
-    fields.raise_first_fault()
-    return values.reshape(-1, width)
