@@ -33,7 +33,9 @@ def command(
     """
     import numpy as np
 
+    from screener.basics.words import counted
     from screener.cli.output import Outputs
+    from screener.cli.terminal import say
     from screener.formats.text.files import write_text
     from screener.risk.inbox import read_inbox, summarise
 
@@ -45,5 +47,7 @@ def command(
         from screener.report.inbox import inbox_page
 
         write_text(path, [inbox_page(events)])
+    message_count = sum(map(len, events))
+    say(f"{counted(message_count, 'message')} of {counted(len(events), 'event')}")
     if np.isnan(table.pc).any():  # a message could not be assessed; its row says why
         raise Exit(exit_status.BAD_INPUT)

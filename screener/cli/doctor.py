@@ -9,7 +9,15 @@ import screener
 from screener.cli import exit_status
 
 _REQUIRED_PACKAGES = ("numpy", "scipy", "sgp4", "pyerfa", "astropy-iers-data")
-_EXTRAS = ("cupy-cuda12x", "cupy-cuda13x", "pyarrow", "spacetrack", "apprise", "distributed")
+_EXTRAS = (
+    "cupy-cuda12x",
+    "cupy-cuda13x",
+    "satkit",
+    "pyarrow",
+    "spacetrack",
+    "apprise",
+    "distributed",
+)
 _GIB = 2**30
 
 

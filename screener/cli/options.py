@@ -9,7 +9,7 @@ from screener.basics.errors import InputError
 
 _SOURCES = (
     "Files, folders, -, demo[:COUNT], celestrak:GROUP or spacetrack[:history]. "
-    "A SATCAT among them adds status."
+    "A SATCAT among them adds type, owner and status."
 )
 _WHO = "Numbers, name patterns like 'ICEYE-*', active, type:DEB, owner:US, or a file of them."
 
@@ -66,7 +66,7 @@ Ephemerides = Annotated[
     ),
 ]
 Forecast = Annotated[
-    bool, Option("--forecast", help="Learn each object's path from its earlier sets.")
+    bool, Option("--forecast", help="Learn each object's path from a week of its earlier sets.")
 ]
 AsOf = Annotated[str | None, Option(metavar="TIME", help="Hide every set with a later epoch.")]
 FirstNumber = Annotated[

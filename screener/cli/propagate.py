@@ -55,6 +55,7 @@ def command(
     Example:
       screener propagate demo --id 1 --hours 2 --frame itrf -o states.csv
     """
+    from screener.basics.words import counted
     from screener.cli.histories import chosen_history, forecast_line
     from screener.cli.output import Outputs
     from screener.cli.terminal import say, table_text
@@ -122,6 +123,6 @@ def command(
                 print(table_text(table))
                 break  # the first part more than fills the screen
     say(
-        f"{batches.object_count:,} objects at {len(batches.times):,} times in {states.frame}, "
-        f"by {states.backend}; {failures:,} states failed"
+        f"{counted(batches.object_count, 'object')} at {counted(len(batches.times), 'time')} "
+        f"in {states.frame}, by {states.backend}; {counted(failures, 'state')} failed"
     )

@@ -37,7 +37,8 @@ def _stale_line(catalog: Catalog, ages_days: Array) -> str:
 
 def _rejected_lines(rejected: Table) -> Iterator[str]:
     for record in rejected.take(slice(_REJECTED_SHOWN)):
-        yield f"rejected {record['file']}, line {record['line']}: {record['cause']}"
+        line = f", line {record['line']}" if record["line"] else ""
+        yield f"rejected {record['file']}{line}: {record['cause']}"
     if len(rejected) > _REJECTED_SHOWN:
         yield "-o NAME.rejected.csv lists every rejected record"
 

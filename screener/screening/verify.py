@@ -15,6 +15,7 @@ from screener.backends.reference import Reference
 from screener.basics.frames import length
 from screener.basics.table import Array
 from screener.basics.time import HOUR_US, iso
+from screener.basics.words import counted
 from screener.objects.ephemeris import Ephemeris
 from screener.screening.result import Verification
 from screener.screening.seams import Found
@@ -246,10 +247,10 @@ def verify(run: Run, method: bool | str, threads: int | None) -> Verification:
         share = sum(span.length_us for span in sample.spans) / run.window.length_us
         searched.append(
             f"{len(set(run.norad[sample.tracks])):,} of {len(set(run.norad)):,} objects "
-            f"over {share:.1%} of the window ({event_count:,} events)"
+            f"over {share:.1%} of the window ({counted(event_count, 'event')})"
         )
     covered = (
-        f"recomputed all {len(run.events):,} events with the sgp4 package; "
+        f"recomputed all {counted(len(run.events), 'event')} with the sgp4 package; "
         f"{judge_name} searched {' and '.join(searched)}"
     )
     if run.ephemerides:

@@ -64,3 +64,4 @@ def test_a_bad_message_is_named_and_the_rest_are_assessed(tmp_path):
     done = cli("assess", tmp_path)
     assert (done.status, [bool(row["pc"]) for row in done.rows]) == (2, [True, False, False])
     assert ("cut short" in done.err, "X is in m" in done.err) == (True, True)
+    assert "3 messages of" in done.err

@@ -45,8 +45,8 @@ def test_a_right_run_passes_and_says_what_was_covered(run, method, judge):
     verification = verify(run, method, 1)
     assert verification.differences == []
     assert verification.covered == (
-        "recomputed all 1 events with the sgp4 package; "
-        f"{judge} searched 2 of 2 objects over 100.0% of the window (1 events)"
+        "recomputed all 1 event with the sgp4 package; "
+        f"{judge} searched 2 of 2 objects over 100.0% of the window (1 event)"
     )
 
 
