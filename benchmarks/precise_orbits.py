@@ -6,6 +6,7 @@ from functools import cache, partial
 import numpy as np
 from harness import SCRATCH, SHARED, race
 from scipy.optimize import least_squares
+from scipy.signal import lfilter
 from scipy.stats import chi2
 
 import screener
@@ -19,6 +20,7 @@ DAY = np.timedelta64(24, "h")
 STEP = np.timedelta64(5, "m")
 FIRST_STARTS = {"sentinel-3a": np.datetime64("2018-12-24T22:00:23")}
 RECEIVER_SIGMA_M = 2.0
+RECEIVER_MEMORY = 0.7  # the correlation of its errors from one fix to the next
 # For the script's differences: well above the integrator's noise, in m, m/s and m2/kg.
 NUDGES = np.repeat([10, 0.01, 0.01], [3, 3, 2])
 
@@ -32,9 +34,10 @@ class Arc:
     later_times: np.ndarray
     later_km: np.ndarray
 
-    def write(self, sigma_m=0.0, seed=0):
+    def write(self, sigma_m=0.0, seed=0, memory=0.0):
         """The first day as a CSV file. Any noise is stated in it."""
         noise_km = np.random.default_rng(seed).normal(0, sigma_m / 1e3, self.position_km.shape)
+        noise_km = lfilter([(1 - memory**2) ** 0.5], [1, -memory], noise_km, axis=0)
         lines = [
             f"{time},{x},{y},{z},{sigma_m or ''}\n"
             for time, (x, y, z) in zip(self.times, self.position_km + noise_km, strict=True)
@@ -74,9 +77,9 @@ def arcs_of(satellite):
     return arcs
 
 
-def ours(arc, sigma_m=0.0, seed=0, model="precise"):
+def ours(arc, sigma_m=0.0, seed=0, model="precise", memory=0.0):
     """The predicted positions, and the covariances of the states."""
-    orbit = screener.fit(arc.write(sigma_m, seed), frame="gcrf", model=model).orbit
+    orbit = screener.fit(arc.write(sigma_m, seed, memory), frame="gcrf", model=model).orbit
     states, covariances = orbit.states_and_covariances_at(arc.later_times, "gcrf")
     return states[:, :3], covariances
 
@@ -146,17 +149,24 @@ def covariances():
     if not (SHARED / "precise").exists():
         yield "skipped: it needs ../shared/precise"
         return
-    for sigma_m in (0.0, RECEIVER_SIGMA_M):
+    for sigma_m, memory in (
+        (0.0, 0.0),
+        (RECEIVER_SIGMA_M, 0.0),
+        (RECEIVER_SIGMA_M, RECEIVER_MEMORY),
+    ):
         shares = []
         for satellite in SATELLITES:
             arcs = arcs_of(satellite)
             errors_m = []
             for seed, arc in enumerate(arcs):
-                predicted_km, spread = ours(arc, sigma_m, seed)
+                predicted_km, spread = ours(arc, sigma_m, seed, memory=memory)
                 errors_m.append(arc.rms_m(predicted_km))
                 shares.append(np.mean(arc.squared_sigmas(predicted_km, spread) < chi2.ppf(0.95, 3)))
             yield (
                 f"{satellite}, {len(arcs)} arcs: {np.median(errors_m):.1f} m RMS at the median, "
                 f"{max(errors_m):.1f} at worst; {np.mean(shares[-len(arcs) :]):.0%} inside"
             )
-        yield f"with {sigma_m:g} m of noise, {len(shares)} arcs: {np.mean(shares):.1%} inside"
+        yield (
+            f"with {sigma_m:g} m of noise, correlated by {memory:g}, {len(shares)} arcs: "
+            f"{np.mean(shares):.1%} inside"
+        )

@@ -1,5 +1,6 @@
 """`screener fit`."""
 
+import logging
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -13,6 +14,11 @@ if TYPE_CHECKING:
     from screener.basics.table import Array
     from screener.cli.output import Outputs
     from screener.orbits.findings import Fit
+
+# An orbit leaves its tangent by 0.7 km in this length, and by 6 km in three times as much.
+_MOST_STRAIGHT_KM = 100
+
+log = logging.getLogger("screener")
 
 
 @dataclass(frozen=True)
@@ -78,6 +84,7 @@ def _write(outputs: "Outputs", found: "Fit", prediction: _Prediction) -> None:
 
 
 def _say_summary(found: "Fit", prediction: _Prediction) -> None:
+    from screener.basics.time import iso
     from screener.cli.terminal import say, table_text
 
     say(f"force model: {found.orbit.model}")
@@ -89,6 +96,14 @@ def _say_summary(found: "Fit", prediction: _Prediction) -> None:
         variances_km2 = prediction.covariances_rtn[row].diagonal()[:3]
         sigmas_m = ", ".join(f"{1e3 * variance**0.5:.1f}" for variance in variances_km2)
         say(f"radial, in-track and cross-track sigma at the prediction's {place}: {sigmas_m} m")
+    in_track_sigmas_km = prediction.covariances_rtn[:, 1, 1] ** 0.5
+    is_open = in_track_sigmas_km > _MOST_STRAIGHT_KM
+    if is_open.any():
+        time = iso(prediction.times_us[is_open][0].astype("M8[us]"))
+        log.warning(
+            f"from {time} the in-track sigma is over {_MOST_STRAIGHT_KM} km; the track curves out "
+            "of so long an ellipsoid, so trust no pc there: add a later arc, or predict less far"
+        )
 
 
 def command(

@@ -11,8 +11,8 @@ from screener.basics.frames import rtn_axes
 from screener.basics.table import Table, texts
 from screener.basics.time import as_times, iso
 from screener.basics.words import counted
-from screener.formats.tracking.kinds import KINDS
-from screener.orbits.editing import FLAWS, SLIP, reasons_for
+from screener.formats.tracking.kinds import KINDS, X
+from screener.orbits.editing import FLAWS, SLIP, fix_rows, reasons_for
 from screener.orbits.flight import Push, utc_us_after
 from screener.orbits.forces import IN_TRACK
 from screener.orbits.orbit import Orbit
@@ -22,6 +22,9 @@ from screener.orbits.unknowns import Unknown
 _M_PER_KM = 1000
 _FEWEST_DOUBTFUL_TIMES = 2  # rejected at the very end
 _DOUBTFUL_SLIP_SHARE = 0.1
+_MOST_LEANING_FIXES = 30
+_MOST_LEAN_SIGMAS = 3  # that one number counts for, so that a lone outlier is no lean
+_LEAN_CHI_SQUARE = 18  # of three axes; by chance, in a few fits of a thousand
 
 log = logging.getLogger("screener")
 
@@ -122,7 +125,26 @@ def _burn_table(burns: Sequence[Push], orbit: Orbit, epoch_us: int) -> Table:
     )
 
 
-def _warn_of_rejected_end(residuals: Table) -> None:
+def _warn_of_leaning_end(solution: Solution) -> None:
+    """A small burn just before the last fixes is too faint to fit, but it pulls them one way."""
+    seen = solution.problem.seen
+    if solution.path.has_drift or (seen.kind < X).any():
+        return
+    fixes = fix_rows(seen)
+    latest = fixes[solution.problem.sound[fixes[:, 0]]][::-1][:_MOST_LEANING_FIXES]
+    normalised = solution.path.residuals[latest] / seen.sigma[latest]
+    sums = normalised.clip(-_MOST_LEAN_SIGMAS, _MOST_LEAN_SIGMAS).cumsum(axis=0)
+    chi_squares = (sums**2).sum(axis=1) / np.arange(1, len(sums) + 1)
+    chi_squares[: _FEWEST_DOUBTFUL_TIMES - 1] = 0
+    if chi_squares.max() > _LEAN_CHI_SQUARE:
+        first = seen.time[latest[chi_squares.argmax(), 0]]
+        log.warning(
+            f"the fixes from {iso(first)} on lean off the orbit; after a small burn the prediction "
+            "is worse than its sigmas: give --burn, or wait for more data"
+        )
+
+
+def _warn_of_doubtful_end(residuals: Table, solution: Solution) -> None:
     """The last data may be the right ones."""
     is_after_the_used = residuals.time > residuals.time[residuals.used][-1]
     times = np.unique(residuals.time[is_after_the_used & ~np.isin(residuals.reason, FLAWS)])
@@ -131,6 +153,8 @@ def _warn_of_rejected_end(residuals: Table) -> None:
             f"all data from {iso(times[0])} on were rejected; if they are right, as after a burn, "
             "the prediction is wrong: give --burn, or wait for more data"
         )
+    else:
+        _warn_of_leaning_end(solution)
 
 
 def _warn_of_two_clocks(residuals: Table) -> None:
@@ -160,7 +184,7 @@ def findings(
             "and the prediction keeps it; if it ends, give its span with --burn"
         )
     residuals = _residual_table(solution)
-    _warn_of_rejected_end(residuals)
+    _warn_of_doubtful_end(residuals, solution)
     _warn_of_two_clocks(residuals)
     return Fit(
         orbit=orbit,

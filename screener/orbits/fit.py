@@ -167,7 +167,12 @@ def fit(
     wanted = None if object is None else str(object)
     name, tracking = read_tracking(file, wanted, frame)
     if until is not None:
-        tracking = tracking.take(as_us(tracking.time) <= to_us(until))
+        is_early = as_us(tracking.time) <= to_us(until)
+        if len(tracking) and not is_early.any():
+            raise InputError(
+                f"{file}: too few data: they begin at {iso(tracking.time[0])}; give a later --until"
+            )
+        tracking = tracking.take(is_early)
     _check_enough(file, tracking.time)
     station_table = None if stations is None else read_stations(stations)
     first_us = int(as_us(tracking.time[0]))

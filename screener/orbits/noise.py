@@ -11,7 +11,10 @@ _DAY_S = 86400
 # Each is the sigma that a random walk reaches in a day.
 _DRAG_SHARE = 0.2  # models of the air's density err by about so much
 _RADIATION_SHARE = 0.1  # a craft is no sphere
-_IN_TRACK_SHARE = 0.01  # of the push of sunlight, which reflection and heat turn along the track
+# Of the push of sunlight, along the track. The Earth's own light and heat fade with the square of
+# the distance. Far out, a larger share would take a misfit of the craft's shape for a lasting push.
+_EARTHLIGHT_SHARE = 0.013
+_LEAST_IN_TRACK_SHARE = 0.001
 _ENGINE_SHARE = 1.0  # it may be switched off
 # White accelerations just above the ground: radial, in-track and cross-track.
 _PRECISE_KM2_S3 = np.array([1e-18, 1e-22, 2e-18])
@@ -37,11 +40,13 @@ def rough_wobble_km(state: Array) -> float:
 def usual_noise(parameters: Array, *, is_precise: bool) -> Noise:
     """The noise for an orbit with these parameters, under the precise or the rough model."""
     white_km2_s3 = _fading(parameters) * (_PRECISE_KM2_S3 if is_precise else _ROUGH_KM2_S3)
+    nearness = EARTH_RADIUS_KM / length(parameters[:3])
+    in_track_share = max(_EARTHLIGHT_SHARE * nearness**2, _LEAST_IN_TRACK_SHARE)
     daily_sigmas = np.array(
         [
             _DRAG_SHARE * parameters[DRAG],
             _RADIATION_SHARE * parameters[RADIATION],
-            _IN_TRACK_SHARE * parameters[RADIATION] * SUNLIGHT_KM_S2,
+            in_track_share * parameters[RADIATION] * SUNLIGHT_KM_S2,
         ]
     )
     return Noise(np.concatenate([white_km2_s3, daily_sigmas**2 / _DAY_S]))

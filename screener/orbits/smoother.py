@@ -11,11 +11,12 @@ step between one bin of observations and the next.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import minimize
 
 from screener.basics.frames import carry, length
 from screener.basics.table import Array
-from screener.orbits.editing import inliers, triangle_of, whole_fixes
+from screener.formats.tracking.kinds import X
+from screener.orbits.chain import AXES, FAMILIES, OF_FAMILIES, Chain
+from screener.orbits.editing import fix_rows, inliers, triangle_of, whole_fixes
 from screener.orbits.flight import Belief, Noise, kicks_at_start, running_integral
 from screener.orbits.forces import IN_TRACK, SIZE
 from screener.orbits.noise import for_prediction
@@ -29,15 +30,15 @@ _DAY_S = 86400
 _EDITING_ROUNDS = 3
 _RETURN_SIGMAS = 3
 
-# Which of the noise's six rates grow together: the white ones, and the wandering ones.
-_FAMILIES = np.repeat(np.eye(2), 3, axis=1)
-# Limits and prior widths of the logarithms of the factors on sigmas: observations, then families.
-_MOST_LOG_FACTOR = 12.0
-_LEAST_LOG_FACTOR = -1.0
-_LOG_WIDTHS = np.array([3.0, 2.0, 1.0])
 _FINEST_SHARE = 0.05  # of a default sigma, however well the data agree
-_LEAPS = (3.0, 6.0, 9.0)
-_MOST_EVALUATIONS = 60
+
+# A receiver's errors last as long as it keeps the same satellites in view. Taken as white, they
+# would pass for wandering forces, and the prediction would follow the last few fixes.
+_DRIFT_TIMES_S = (300, 1200)
+_DRIFT_PRICE = 10  # in -2 log likelihood
+_DRIFT_REACH = 0.3  # per number: how much a search may gain on its start
+_FIXES_PER_DRIFT_BIN = 3  # the drift is constant in a bin, which more fixes would belie
+_LEAST_MEMORY = 1e-3  # the chain divides by it
 
 # A detected burn is taken as an impulse. These shares of it allow for its real length.
 _BLUR_S = 20
@@ -52,87 +53,7 @@ class Smoothed:
     residuals: Array  # (n,)
     used: Array  # (n,)
     states: Array  # (n, 6), of the batch fit
-
-
-@dataclass(frozen=True)
-class _Chain:
-    """The linear problem, over b bins and a parameters that may move, each in a unit of its own."""
-
-    prior: Array  # (a, a + 1): rows of design and misfit
-    bins: list[Array]  # each bin's observations, reduced to at most a + 1 such rows
-    count: int  # of the observations
-    steps: Array  # (families + 1, b, a, a): covariances on the way to each bin; the last is fixed
-
-    def roots(self, log_factors: Array) -> Array:
-        """Square roots (b, a, a) of the steps' covariances."""
-        weights = np.append(np.exp(2 * log_factors[1:]), 1)
-        covariances = np.tensordot(weights, self.steps, 1)
-        sigmas = np.sqrt(covariances.diagonal(axis1=1, axis2=2).clip(min=0)) + 1e-100
-        values, vectors = np.linalg.eigh(covariances / sigmas[:, None] / sigmas[:, :, None])
-        return np.asarray(sigmas[:, :, None] * vectors * np.sqrt(values.clip(min=0))[:, None])
-
-    def forward(self, log_factors: Array) -> tuple[Array, Array, float]:
-        """The roots, each bin's triangle over its step and correction, and -2 log likelihood."""
-        size = len(self.prior)
-        roots = self.roots(log_factors)
-        triangles = np.empty((len(self.bins), 2 * size + 1, 2 * size + 1))
-        known = self.prior
-        for index, rows in enumerate(self.bins):
-            system = np.zeros((3 * size + 1, 2 * size + 1))
-            system[:size, :size] = np.eye(size)
-            system[size : 2 * size, :size] = -known[:, :-1] @ roots[index]
-            system[size : 2 * size, size:] = known
-            system[2 * size : 2 * size + len(rows), size:] = rows / np.exp(log_factors[0])
-            triangles[index] = triangle_of(system)
-            known = triangles[index, size:-1, size:]
-        diagonals = np.abs(triangles.diagonal(axis1=1, axis2=2))
-        volume = np.log(diagonals[:, :size]).sum() + np.log(diagonals[-1, size:-1]).sum()
-        cost = (diagonals[:, -1] ** 2).sum() + 2 * volume + 2 * self.count * log_factors[0]
-        return roots, triangles, float(cost)
-
-    def solve(self, log_factors: Array) -> tuple[Array, Array]:
-        """The correction (b, a) in each bin, given all the data, and its covariance (b, a, a)."""
-        size = len(self.prior)
-        roots, triangles, _ = self.forward(log_factors)
-        last = np.linalg.inv(triangles[-1, size:-1, size:-1])
-        corrections = [last @ triangles[-1, size:-1, -1]]
-        covariances = [last @ last.T]
-        for root, triangle in zip(roots[:0:-1], triangles[:0:-1], strict=True):
-            gain = root @ np.linalg.inv(triangle[:size, :size])
-            back = np.eye(size) + gain @ triangle[:size, size:-1]
-            corrections.append(back @ corrections[-1] - gain @ triangle[:size, -1])
-            covariances.append(carry(back, covariances[-1]) + gain @ gain.T)
-        return np.array(corrections[::-1]), np.array(covariances[::-1])
-
-    def likeliest(self, start: Array, least_log_factor: float) -> Array:
-        """The logarithms of the factors on the sigmas of the observations and of each family."""
-
-        def cost(log_factors: Array) -> float:
-            _, _, misfit = self.forward(log_factors)
-            return misfit + float(((log_factors / _LOG_WIDTHS) ** 2).sum())
-
-        least = [least_log_factor] + [_LEAST_LOG_FACTOR] * len(_FAMILIES)
-        # Where the noise is far too small the cost is flat, so the search could not find its way.
-        leaps = [
-            np.array([max(least_log_factor, start[0] - leap / 3), *(leap * family)])
-            for leap in _LEAPS
-            for family in np.eye(len(_FAMILIES))
-        ]
-        start = min([start, *leaps], key=cost)
-        simplex = start + np.vstack([np.zeros(len(start)), 1.5 * np.eye(len(start))])
-        found = minimize(
-            cost,
-            start,
-            method="Nelder-Mead",
-            bounds=[(low, _MOST_LOG_FACTOR) for low in least],
-            options={
-                "initial_simplex": simplex,
-                "maxfev": _MOST_EVALUATIONS,
-                "xatol": 0.2,
-                "fatol": 0.5,
-            },
-        )
-        return np.asarray(found.x)
+    has_drift: bool = False  # the errors of the positions last from one fix to the next
 
 
 class _Arc:
@@ -177,12 +98,12 @@ class _Arc:
         return times_s[first_rows], bin_of
 
     def _steps(self, noise: Noise) -> Array:
-        """See `_Chain`. A coefficient that is not solved for does not wander either."""
+        """See `Chain`. A coefficient that is not solved for does not wander either."""
         size = len(self.parameters)
-        steps = np.zeros((len(_FAMILIES) + 1, len(self.starts_s), size, size))
+        steps = np.zeros((len(FAMILIES) + 1, len(self.starts_s), size, size))
         kicks = kicks_at_start(self.grid_states, self.grid_partials[:, :, :SIZE])
         rates = noise.of_free(self.problem.free).rates
-        for family, members in enumerate(_FAMILIES):
+        for family, members in enumerate(FAMILIES):
             per_second = kicks * (rates * members) @ kicks.mT
             gathered = running_integral(self.grid_s, per_second, self.grid_s[0])
             steps[family, 1:, :SIZE, :SIZE] = np.diff(gathered[self.start_rows], axis=0)
@@ -196,17 +117,55 @@ class _Arc:
         moving = steps[:, :, self.places][:, :, :, self.places]
         return np.asarray(moving / np.outer(self.units, self.units))
 
-    def chain(self, used: Array) -> _Chain:
-        to_prior = (self.problem.prior - self.parameters)[self.places] / self.units
-        rows = np.column_stack([self.design, self.residuals]) / self.problem.seen.sigma[:, None]
-        rows[~used] = 0
-        in_bins = np.split(rows, np.flatnonzero(np.diff(self.bin_of)) + 1)
-        return _Chain(
-            prior=np.column_stack([np.eye(len(to_prior)), to_prior]),
-            bins=[triangle_of(in_bin) for in_bin in in_bins],
+    def _reduced(self, rows: Array, used: Array) -> list[Array]:
+        in_bins = np.split(rows * used[:, None], np.flatnonzero(np.diff(self.bin_of)) + 1)
+        return [triangle_of(in_bin) for in_bin in in_bins]
+
+    def _rows(self) -> Array:
+        rows = np.column_stack([self.design, self.residuals])
+        return np.asarray(rows / self.problem.seen.sigma[:, None])
+
+    def _to_prior(self) -> Array:
+        return np.asarray((self.problem.prior - self.parameters)[self.places] / self.units)
+
+    def chain(self, used: Array) -> Chain:
+        size = len(self.places)
+        return Chain(
+            prior=np.column_stack([np.eye(size), self._to_prior()]),
+            bins=self._reduced(self._rows(), used),
             count=int(used.sum()),
             steps=self.steps,
+            memory=np.ones((len(self.starts_s), size)),
         )
+
+    def drifting_chain(self, used: Array, time_s: float) -> Chain:
+        """With an error on each axis that fades in `time_s`, and is renewed to a variance of 1."""
+        size = len(self.places)
+        gaps_s = np.diff(self.starts_s, prepend=self.starts_s[0])
+        memory = np.ones((len(gaps_s), size + AXES))
+        memory[:, size:] = np.exp(-gaps_s / time_s).clip(min=_LEAST_MEMORY)[:, None]
+        steps = np.pad(self.steps, [(0, 0), (0, 0), (0, AXES), (0, AXES)])
+        steps[-1] += (1 - memory**2)[:, None] * np.eye(size + AXES)
+        rows = self._rows()
+        by_drift = np.eye(AXES)[self.problem.seen.kind - X]
+        return Chain(
+            prior=np.column_stack([np.eye(size + AXES), np.pad(self._to_prior(), (0, AXES))]),
+            bins=self._reduced(np.hstack([rows[:, :-1], by_drift, rows[:, -1:]]), used),
+            count=int(used.sum()),
+            steps=steps,
+            memory=memory,
+            has_drift=True,
+        )
+
+    def thinned(self, used: Array) -> Array:
+        """A few of the used fixes of each bin, evenly spread."""
+        fixes = fix_rows(self.problem.seen)
+        fixes = fixes[used[fixes[:, 0]]]
+        few = np.zeros_like(used)
+        for in_bin in np.split(fixes, np.flatnonzero(np.diff(self.bin_of[fixes[:, 0]])) + 1):
+            stride = -(-len(in_bin) // _FIXES_PER_DRIFT_BIN)
+            few[in_bin[::stride]] = True
+        return few
 
     def anchors(self, corrections: Array, covariances: Array) -> list[Belief]:
         """What is known at the start of each bin."""
@@ -225,37 +184,84 @@ class _Arc:
         return anchors
 
 
-def smooth(problem: Problem, estimate: Estimate, noise: Noise, *, has_sigmas: bool) -> Smoothed:
+@dataclass(frozen=True)
+class _Explanation:
+    """A model of the arc's noise, at its likeliest."""
+
+    chain: Chain
+    log_factors: Array
+
+    @property
+    def cost(self) -> float:
+        return self.chain.cost(self.log_factors)
+
+    @property
+    def sigma_factor(self) -> float:
+        """Of the white errors and any drift together."""
+        return float(np.hypot(np.exp(self.log_factors[0]), self.chain.drift(self.log_factors)))
+
+
+def _with_any_drift(arc: _Arc, used: Array, white: _Explanation, least_log: float) -> _Explanation:
+    """Errors of position that drift, if they explain the fixes clearly better than `white` does."""
+    few = arc.thinned(used)
+    rival = _Explanation(arc.chain(few), white.log_factors)
+    scatter = np.sqrt(np.mean((arc.residuals / arc.problem.seen.sigma)[few] ** 2))
+    if np.log(scatter) < least_log:
+        return white
+    start = np.zeros(len(white.log_factors) + 1)
+    start[0] = white.log_factors[0]
+    start[-1] = np.log(scatter)
+    tries = [_Explanation(arc.drifting_chain(few, time_s), start) for time_s in _DRIFT_TIMES_S]
+    first = min(tries, key=lambda one: one.cost)
+    if first.cost > rival.cost + _DRIFT_REACH * few.sum():
+        return white
+    if (few != used).any():
+        rival = replace(rival, log_factors=rival.chain.likeliest(white.log_factors, least_log))
+    drifting = replace(first, log_factors=first.chain.likeliest(start, least_log))
+    return drifting if drifting.cost + _DRIFT_PRICE < rival.cost else white
+
+
+def smooth(
+    problem: Problem, estimate: Estimate, noise: Noise, *, has_sigmas: bool, may_drift: bool
+) -> Smoothed:
     """Refine a batch estimate, starting from a usual `noise`, and judge the outliers anew.
 
-    If the data state no sigmas, the default ones may also be narrowed.
+    If the data state no sigmas, the default ones may also be narrowed. With `may_drift`, they are
+    all positions, whose errors may last from one fix to the next.
     """
     seen = problem.seen
     arc = _Arc(problem, estimate.parameters, noise)
+    size = len(arc.places)
     least_log_factor = 0.0 if has_sigmas else np.log(_FINEST_SHARE)
     used = estimate.used
     scatter = np.sqrt(np.mean(estimate.normalised[used] ** 2))
-    log_factors = np.zeros(1 + len(_FAMILIES))
+    log_factors = np.zeros(1 + len(FAMILIES))
     log_factors[0] = np.log(max(scatter / 2, np.exp(least_log_factor)))
     kept = used
     for _ in range(_EDITING_ROUNDS):
         used = kept
         chain = arc.chain(used)
         log_factors = chain.likeliest(log_factors, least_log_factor)
-        corrections, covariances = chain.solve(log_factors)
+        best = _Explanation(chain, log_factors)
+        if may_drift:
+            best = _with_any_drift(arc, used, best, least_log_factor)
+        corrections, covariances = best.chain.solve(best.log_factors)
+        corrections = corrections[:, :size]
         residuals = arc.residuals - (arc.design * corrections[arc.bin_of]).sum(axis=1)
         # Nothing within its given sigma is an outlier, however well the others agree.
-        normalised = residuals / seen.sigma / max(np.exp(log_factors[0]), 1)
+        normalised = residuals / seen.sigma / max(best.sigma_factor, 1)
         kept = inliers(seen, normalised, estimate.used) | _returning(normalised, problem)
         if (kept == used).all():
             break
+    growth = np.exp(2 * best.log_factors[OF_FAMILIES]) @ FAMILIES
     return Smoothed(
-        anchors=arc.anchors(corrections, covariances),
-        noise=for_prediction(Noise(noise.rates * (np.exp(2 * log_factors[1:]) @ _FAMILIES))),
-        sigma_factor=float(np.exp(log_factors[0])),
+        anchors=arc.anchors(corrections, covariances[:, :size, :size]),
+        noise=for_prediction(Noise(noise.rates * growth)),
+        sigma_factor=best.sigma_factor,
         residuals=residuals,
         used=used,
         states=arc.states,
+        has_drift=best.chain.has_drift,
     )
 
 

@@ -165,10 +165,12 @@ def _fit_whole_arc(given: Problem, settings: Settings) -> tuple[Solution, Estima
     problem, estimate = _fit_with_any_engine(given)
     if problem.has_engine:
         given = given.with_engine()
+    # The filter, which takes its noise from here, knows only white errors.
+    may_drift = settings.method == "batch" and bool((given.seen.kind >= X).all())
     while True:
         check_agreement(problem, estimate)
         noise = noise_of_fit(estimate.parameters, is_precise=settings.is_precise)
-        path = smooth(problem, estimate, noise, has_sigmas=settings.has_sigmas)
+        path = smooth(problem, estimate, noise, has_sigmas=settings.has_sigmas, may_drift=may_drift)
         last = path.anchors[-1]
         burns = problem.burns_at(last.parameters)
         detected = range(len(given.burns), len(burns))

@@ -11,7 +11,7 @@ from screener.formats.ephemerides.sp3 import read_sp3
 from screener.formats.text.documents import document
 
 
-def test_half_a_day_of_gps_predicts_the_next_to_100_m(tmp_path):
+def test_half_a_day_of_gps_predicts_the_next_to_a_metre(tmp_path):
     path = shared("samples/gnss_gfz_2015-05-05.sp3")
     _, samples = read_sp3(document(path), "G01", "")
     times_us = to_utc(samples.times_us, samples.system)
@@ -37,7 +37,7 @@ def test_half_a_day_of_gps_predicts_the_next_to_100_m(tmp_path):
     )
     residuals_km = np.array([float(row["residual"]) for row in rows(tmp_path / "x.residuals.csv")])
     assert np.sqrt(3 * np.mean(residuals_km**2)) < 0.01
-    assert frames.length(predicted[:144] - position_km[144:]).max() < 0.1
+    assert frames.length(predicted[:144] - position_km[144:]).max() < 0.001
     ephemeris = screener.load_ephemeris(tmp_path / "x.oem")
     assert np.isfinite(ephemeris.covariance_rtn_at(times_us[200:].astype("M8[us]"))).all()
 

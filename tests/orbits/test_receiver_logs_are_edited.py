@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from real_positions import misses_m, precise_orbit, write_log
+from scipy.signal import lfilter
 from support import cli, rows, shared, times
 
 import screener
@@ -50,6 +51,46 @@ def test_a_run_of_slipped_times_is_rejected_with_its_slip(tmp_path, caplog, log,
     wanted[slipped] = f"time slip of {slip_s:+d} s"
     assert reasons_of_a_good_fit(write_log(tmp_path, when, position_km, 3)) == wanted.tolist()
     assert "keep another clock" in caplog.text
+
+
+def test_errors_that_drift_are_not_taken_for_forces(tmp_path):
+    when, position_km = (column[::3] for column in precise_orbit("jason-2"))
+    fitted = slice(0, 160)
+    later = slice(160, 320)
+    memory = np.exp(-3 / 15)
+    shocks_km = np.random.default_rng(4).normal(0, 0.005 * (1 - memory**2) ** 0.5, (160, 3))
+    drift_km = lfilter([1], [1, -memory], shocks_km, axis=0)
+    path = write_log(tmp_path, when[fitted], position_km[fitted] + drift_km)
+    found = screener.fit(path, frame="itrf")
+    misses = misses_m(found.orbit, when[later], position_km[later])
+    _, covariances = found.orbit.states_and_covariances_at(when[later], "itrf")
+    sigmas_m = 1e3 * np.trace(covariances[:, :3, :3], axis1=1, axis2=2) ** 0.5
+    assert sigmas_m.max() < 50
+    assert (misses < 3 * sigmas_m).all()
+    assert found.residuals.sigma == pytest.approx(0.005, rel=0.3)
+
+
+@pytest.mark.parametrize("dv_m_s", [0, 0.025])
+def test_a_burn_too_late_and_small_to_fit_is_warned_of(tmp_path, caplog, dv_m_s):
+    when = times("2024-09-16T12:00", 90, 120)
+    burns = [screener.Burn(when[-7], (0, dv_m_s, 0))]
+    orbit = screener.Orbit.from_elements(when[0], [7200, 0.001, 98, 0, 0, 0], burns=burns)
+    screener.fit(write_log(tmp_path, when, orbit.states_at(when, "gcrf")[:, :3], 4), frame="gcrf")
+    assert ("lean off the orbit" in caplog.text) == bool(dv_m_s)
+
+
+@pytest.mark.parametrize("hours", [1, 24])
+def test_a_prediction_too_open_for_an_ellipsoid_is_warned_of(tmp_path, log, hours):
+    path = write_log(tmp_path, *(column[:4] for column in log), 200)
+    options = ("--frame", "itrf", "--predict-hours", hours, "--step-s", 600)
+    finished = cli("fit", path, *options)
+    assert finished.status == 0
+    assert ("trust no pc" in finished.err) == (hours == 24)
+
+
+def test_an_end_before_the_data_names_their_start(tmp_path, log):
+    with pytest.raises(screener.InputError, match=r"begin at 2018-12-24T21:55:23.*--until"):
+        screener.fit(write_log(tmp_path, *log), frame="itrf", until="2018-12-01")
 
 
 def test_two_clocks_of_equal_weight_are_refused(tmp_path, log):
