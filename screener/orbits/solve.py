@@ -1,5 +1,6 @@
 """From a rough guess to a solution: a growing arc, burns, honest noise, and the filter's start."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,6 +28,9 @@ _WATCH_FROM_RAD = 1.5  # a shorter arc predicts too little to show a burn
 _MOST_DETECTED = 12
 _MOST_FAINT = 3
 _LEAST_BURN_SIGMAS = 8  # beside the noise of the forces
+
+_ONE_BURN_RAD = 1.0
+_LENGTH_SHARES = np.array([0.85, 0.9, 0.95, 1.0])  # tried in turn: a fit cannot vary a length
 
 _BURN_PRICE = 30
 _ENGINE_PRICE = 16
@@ -143,13 +147,42 @@ def _score(problem: Problem, estimate: Estimate) -> float:
     return float(problem.sound.sum() * np.log(mean_square) + prices)
 
 
+def _burns_again(problem: Problem, estimate: Estimate) -> bool:
+    """Whether the detected burns are more than the parts of one long burn."""
+    starts_s = [burn.start_s for burn in problem.burns if burn.is_detected]
+    radian_s = seconds_per_radian(length(estimate.parameters[:3]))
+    return bool(starts_s and np.ptp(starts_s) > _ONE_BURN_RAD * radian_s)
+
+
+def _with_parts_joined(
+    given: Problem, problem: Problem, estimate: Estimate
+) -> tuple[Problem, Estimate]:
+    """Detected impulses that are close together become one long burn, if that fits better."""
+    parts = problem.burns_at(estimate.parameters)[len(given.burns) :]
+    if len(parts) < 2 or _burns_again(problem, estimate):
+        return problem, estimate
+    starts_s = np.array([part.start_s for part in parts])
+    dv_km_s = np.array([part.dv_km_s for part in parts])
+    middle_s = np.average(starts_s, weights=length(dv_km_s))
+    # Each part stands in the middle of its share of the burn.
+    likely_s = np.ptp(starts_s) * len(parts) / (len(parts) - 1)
+    fits = [(problem, estimate)]
+    for duration_s in likely_s * _LENGTH_SHARES:
+        burn = Push(middle_s - duration_s / 2, duration_s, dv_km_s.sum(axis=0), is_detected=True)
+        joined = given.with_burn(burn)
+        start = joined.prior.copy()
+        start[: len(given.prior)] = estimate.parameters[: len(given.prior)]
+        with suppress(DivergenceError):
+            fits.append((joined, batch(joined, trial_at(joined, start))))
+    return min(fits, key=lambda found: _score(*found))
+
+
 def _fit_with_any_engine(given: Problem) -> tuple[Problem, Estimate]:
     """An engine that runs throughout shows as the least drag, or as one burn after another."""
-    problem, estimate = _fit_batch(given)
-    is_suspect = has_least_drag(estimate) or len(problem.burns) - len(given.burns) > 1
-    if (
-        not is_suspect or _score(problem, estimate) < _ENGINE_PRICE
-    ):  # no fit could be so much better
+    problem, estimate = _with_parts_joined(given, *_fit_batch(given))
+    is_suspect = has_least_drag(estimate) or _burns_again(problem, estimate)
+    could_be_better = _score(problem, estimate) >= _ENGINE_PRICE
+    if not (is_suspect and could_be_better):
         return problem, estimate
     try:
         driven = _fit_batch(given.with_engine())

@@ -141,3 +141,14 @@ def test_a_faulty_log_ends_where_the_clean_one_does(tmp_path, case, rejected):
         position_km -= velocity_km_s
     assert frames.length(position_km - clean_km) < 0.05
     assert sum(bool(row["reason"]) for row in rows(tmp_path / "x.residuals.csv")) == 3 * rejected
+
+
+def test_a_long_unannounced_burn_is_found_whole(tmp_path, caplog):
+    when = times("2024-09-16T12:00", 150, 120)
+    burns = [screener.Burn(when[60], (0, 0.6, 0), 900)]
+    orbit = screener.Orbit.from_elements(when[0], [7200, 0.001, 98, 0, 0, 0], burns=burns)
+    path = write_log(tmp_path, when, orbit.states_at(when, "gcrf")[:, :3], 4)
+    (burn,) = screener.fit(path, frame="gcrf").burns
+    assert burn["in_track_m_s"] == pytest.approx(0.6, rel=0.02)
+    assert burn["duration_s"] == pytest.approx(900, rel=0.25)
+    assert "engine" not in caplog.text
