@@ -10,6 +10,7 @@ from sgp4.api import SatrecArray
 
 from screener.backends.limits import most_miss_km, room_km
 from screener.backends.protocol import CELL_US, EVENT, Job
+from screener.backends.reference_apart import LivesApart
 from screener.backends.reference_chords import BEND_KM, Chords, least_length_km
 from screener.backends.reference_lives import lives_of
 from screener.backends.reference_paths import ElementPath, Path, julian_dates, paths_of, states_of
@@ -30,8 +31,9 @@ class Reference:
     detail = "sgp4 package"
     workers = 1
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, apart: LivesApart | None = None) -> None:
         self.job = job
+        self._apart = apart
         cells = np.clip(_STATES_AT_ONCE // (len(job.tracks) + 1), *_CELLS_IN_A_SLAB)
         self.slab_us = CELL_US * int(cells)
         self._chord_us = _LONG_CHORD_US if len(job.tracks) <= _FEW_TRACKS else CELL_US
@@ -48,7 +50,9 @@ class Reference:
 
     @cached_property
     def lives(self) -> Array:
-        return lives_of(self.job, self._paths)
+        paths = self._paths
+        found = self._apart.result() if self._apart else None
+        return lives_of(self.job, paths) if found is None else found
 
     @cached_property
     def _element_sets(self) -> SatrecArray:

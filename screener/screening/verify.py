@@ -1,8 +1,8 @@
 """Checks a run against code that shares nothing with it."""
 
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,7 +11,7 @@ from screener.backends import compare
 from screener.backends.choose import open_backend
 from screener.backends.limits import room_km
 from screener.backends.protocol import CELL_US, EVENT, FOREVER_US, Backend, Job
-from screener.backends.reference import Reference
+from screener.backends.reference_apart import LivesApart
 from screener.basics.frames import length
 from screener.basics.table import Array
 from screener.basics.time import HOUR_US, iso
@@ -29,6 +29,7 @@ FEW = 300
 SLICES = 4
 WORK = 500_000  # tracks times cells
 _MOST_THREADS = 3  # the k-d trees work beside the sgp4 package, which holds the interpreter
+_TRACKS_WORTH_A_PROCESS = 4000
 _LIFE_TOLERANCE_US = 3 * HOUR_US  # the reference can step over a dip of seconds, and sees the next
 _FLAT_KM = 1e-6  # a neighbour must be nearer by this to disprove a minimum
 _PAST_THRESHOLD_KM = 1e-5
@@ -70,6 +71,8 @@ def _with_tracks(job: Job, tracks: Array) -> Job:
 
 def _wrong_events(run: Run) -> Array:
     """Events whose states differ from the reference's, or that are no minimum there."""
+    from screener.backends.reference import Reference
+
     events = np.concatenate([run.events, run.edges])
     slack_us = compare.tca_tolerance_us(events).clip(None, CELL_US)
     times_us = events["tca_us"] + np.outer([0, -1, 1], slack_us)
@@ -206,6 +209,22 @@ def _seeded_samples(run: Run) -> list[_Sample]:
     return [_broad_sample(run, random), _long_sample(run, random)]
 
 
+def _sample_judges(
+    run: Run, samples: list[_Sample], threads: int | None, stack: ExitStack
+) -> list[Backend]:
+    """References. A second process finds a large sample's lives, from before SciPy is imported."""
+    jobs = [_with_tracks(run.job, sample.tracks) for sample in samples]
+    aparts = [
+        stack.enter_context(closing(LivesApart(job)))
+        if threads != 1 and len(job.tracks) >= _TRACKS_WORTH_A_PROCESS
+        else None
+        for job in jobs
+    ]
+    from screener.backends.reference import Reference
+
+    return list(map(Reference, jobs, aparts))
+
+
 def _search_again(
     run: Run, judges: list[Backend], samples: list[_Sample], threads: int | None
 ) -> tuple[Array, list[dict[Window, Found]]]:
@@ -213,31 +232,34 @@ def _search_again(
     with ExitStack() as stack:
         pool = ThreadPoolExecutor(min(threads or _MOST_THREADS, _MOST_THREADS))
         stack.callback(pool.shutdown, cancel_futures=True)
-        searches = []
-        for judge, sample in zip(judges, samples, strict=True):
+        for judge in judges:
             stack.callback(judge.close)
+
+        def begin(judge: Backend, sample: _Sample) -> dict[Window, Future[Found]]:
             judge.lives  # noqa: B018 (found here, once, and not by every thread)
             spans = sample.spans + _ends_of_window(run, sample.spans)
-            searches.append({span: pool.submit(find_all, judge, span) for span in spans})
+            return {span: pool.submit(find_all, judge, span) for span in spans}
+
+        # The first judge has the most tracks, so its lives are the last to be ready.
+        searches = list(map(begin, judges[1:], samples[1:]))
         wrong = _wrong_events(run)
+        searches.insert(0, begin(judges[0], samples[0]))
         return wrong, [{span: task.result() for span, task in own.items()} for own in searches]
 
 
 def verify(run: Run, method: bool | str, threads: int | None) -> Verification:
     """`True` searches samples with the reference; the name of a back end repeats the whole run."""
     track_count = len(run.job.tracks)
-    if method is True:
-        judge_name = "reference"
-        samples = _seeded_samples(run)
-    else:
-        judge_name = str(method)
-        samples = [_Sample(np.arange(track_count), [run.window])]
-
-    judges: list[Backend] = [
-        open_backend(judge_name, _with_tracks(run.job, sample.tracks), threads)
-        for sample in samples
-    ]
-    wrong, findings = _search_again(run, judges, samples, threads)
+    with ExitStack() as stack:
+        if method is True:
+            judge_name = "reference"
+            samples = _seeded_samples(run)
+            judges = _sample_judges(run, samples, threads, stack)
+        else:
+            judge_name = str(method)
+            samples = [_Sample(np.arange(track_count), [run.window])]
+            judges = [open_backend(judge_name, _with_tracks(run.job, samples[0].tracks), threads)]
+        wrong, findings = _search_again(run, judges, samples, threads)
     differences = run.lines("wrong", wrong)
     searched = []
     for judge, sample, found in zip(judges, samples, findings, strict=True):

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pytest
 
+from screener.backends import reference
 from screener.backends.protocol import EVENT, LIFE, PIECE, SAMPLE, TRACK, Job
 from screener.basics.time import DAY_US, HOUR_US, SECOND_US
 from screener.screening import verify
@@ -81,6 +82,7 @@ def check(monkeypatch):
             return judges[-1]
 
         monkeypatch.setattr(verify, "open_backend", open_judge)
+        monkeypatch.setattr(reference, "Reference", lambda job, _: open_judge("", job, None))
         monkeypatch.setattr(verify, "find_all", Judge.search)
         monkeypatch.setattr(verify, "_wrong_events", lambda run: run.events[:0])
         return verify.verify(run, method, 3), judges
