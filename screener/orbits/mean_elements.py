@@ -20,8 +20,6 @@ from screener.basics.table import Array
 from screener.basics.time import as_times, as_us
 from screener.objects.catalog import Catalog
 
-MOTION = 0
-SHAPE = slice(1, 3)
 TILT = slice(3, 5)
 LONGITUDE = 5
 

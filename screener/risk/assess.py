@@ -45,6 +45,7 @@ class Assessment:
     radius_m: float = np.nan
     note: str = ""
     trials: Estimate = _NO_ESTIMATE
+    awaits_trials: bool = False  # they were put off, and could only lower `pc`
     plane_km2: Array | None = None  # (2, 2): the combined covariance, its first axis along the miss
 
 
@@ -211,10 +212,12 @@ def assess_message(
     *,
     monte_carlo: bool = False,
     roughly: bool = False,
+    put_off: bool = False,
 ) -> Assessment:
     """`radius_m` overrides the message's. InputError is raised if it has no covariance at all.
 
     `monte_carlo` runs the trials even where the integrals hold. `roughly` runs fewer of them.
+    `put_off` leaves out those that are wanted only because the 3-D integral may count twice.
     The functions of the plane take many events, so they get arrays of one.
     """
     notes: list[str] = []
@@ -244,7 +247,10 @@ def assess_message(
     pc_2d = disc_probability(ellipse, radius_km, _STRIPS)
     pair = _Pair(states, frames.carry(rtn_to_inertial, state_covariances), radius_km.item())
     verdict, is_doubtful = _check_in_3d(pc_2d.item(), pair, notes)
-    if is_doubtful or monte_carlo:
+    awaits_trials = put_off and is_doubtful and not monte_carlo and not np.isnan(verdict.pc_3d)
+    if awaits_trials:
+        notes.append("pc may be too high, as a slow pair can be counted twice; give --monte-carlo")
+    elif is_doubtful or monte_carlo:
         verdict = _check_by_trials(verdict, pair, notes, roughly)
     return replace(
         geometry,
@@ -252,6 +258,7 @@ def assess_message(
         pc_3d=verdict.pc_3d,
         pc=verdict.pc,
         trials=verdict.trials,
+        awaits_trials=awaits_trials,
         pc_max=maximum_probability(miss_km, radius_km, ellipse.aspect).probability.item(),
         diluted=is_diluted(ellipse, radius_km, _STRIPS).item(),
         note="; ".join(notes),

@@ -25,6 +25,7 @@ _SAME_PASS_OF_UNKNOWN_US = SECOND_US  # only the time tells two unknown objects 
 _STANDS_US = DAY_US  # for so long, no other sender's message replaces a sender's newest
 _LEAST_RADIUS_M = 1e-3
 _MOST_WARNINGS = 20
+_MOST_TRIED = 20
 
 log = logging.getLogger("screener")
 
@@ -37,6 +38,7 @@ class Update:
     label: Label
     assessment: Assessment
     event: str = ""  # shared by the updates of one event; empty if the message tells no TCA
+    untried: Conjunction | None = None  # the message, if its assessment awaits trials
 
     @property
     def has_pc(self) -> bool:
@@ -51,7 +53,7 @@ class Update:
         return self.assessment.pc
 
 
-Judge = Callable[[Conjunction], Assessment]
+Judge = Callable[..., Assessment]  # `assess_message`, with the user's options
 
 
 def _failed(file: str, error: InputError, label: Label) -> Update:
@@ -63,9 +65,22 @@ def _update(file: str, message: Conjunction | Unreadable, judge: Judge) -> Updat
     if isinstance(message, Unreadable):
         return _failed(file, message.error, message.label)
     try:
-        return Update(file, message.label, judge(message))
+        assessment = judge(message, put_off=True)
     except InputError as error:
         return _failed(file, error, message.label)
+    untried = message if assessment.awaits_trials else None
+    return Update(file, message.label, assessment, untried=untried)
+
+
+def _with_trials(updates: Iterable[Update], judge: Judge) -> list[Update]:
+    """Trials take seconds, and a formation sends hundreds of messages. The worst come first."""
+    updates = list(updates)
+    waiting = {place: one.untried for place, one in enumerate(updates) if one.untried}
+    worst_first = sorted(waiting, key=lambda place: -updates[place].assessment.pc)
+    for place in worst_first[:_MOST_TRIED]:
+        assessment = judge(waiting[place], roughly=len(waiting) > _MOST_TRIED)
+        updates[place] = replace(updates[place], assessment=assessment, untried=None)
+    return updates
 
 
 def _updates_in(files: Iterable[Document], judge: Judge) -> Iterator[Update]:
@@ -195,7 +210,8 @@ def events_in(files: Iterable[Document], radius_m: float | None = None) -> list[
 
     Nothing is raised or logged: a bad message is an update with no `pc`, and with a note.
     """
-    return _grouped(list(_updates_in(files, partial(assess_message, radius_m=radius_m))))
+    judge = partial(assess_message, radius_m=radius_m)
+    return _grouped(_with_trials(_updates_in(files, judge), judge))
 
 
 def read_inbox(
@@ -206,7 +222,7 @@ def read_inbox(
         check_range("radius_m", radius_m, _LEAST_RADIUS_M, MOST_RADIUS_M)
     judge = partial(assess_message, radius_m=radius_m, monte_carlo=monte_carlo)
     updates = [update for source in sources for update in _updates_of_source(source, judge)]
-    return _grouped(updates)
+    return _grouped(_with_trials(updates, judge))
 
 
 def newest(updates: Sequence[Update]) -> Sequence[Update]:

@@ -5,7 +5,7 @@ from scipy.stats import ncx2
 from support import cli, rows, shared
 
 import screener
-from screener.risk import trials
+from screener.risk import inbox, trials
 
 GEO_KM = 42164.0
 GEO_KM_S = 3.074666284
@@ -56,6 +56,23 @@ def test_a_slow_pair_with_a_thin_covariance_gets_the_trials_value(tmp_path):
     assert "Monte Carlo" in hit["note"]
     (missed,) = screener.assess(tmp_path, radius_m=20)
     assert missed["pc_mc"] == 0
+
+
+def test_of_many_slow_pairs_the_worst_are_tried_and_the_rest_say_so(tmp_path, monkeypatch):
+    monkeypatch.setattr(inbox, "_MOST_TRIED", 1)
+    errors = {f"C{axis}_{axis}": 30**2 for axis in "RTN"}
+    errors |= {f"C{axis}DOT_{axis}DOT": 1e-6 for axis in "RTN"}
+    for apart_m in (150, 50, 100):
+        first = {"state": (GEO_KM, 0, 0, 0, GEO_KM_S, 0)} | errors
+        second = {"state": (GEO_KM, 0, apart_m / 1e3, 0, GEO_KM_S + 1e-6, 0)} | errors
+        (tmp_path / f"{apart_m:03}.cdm").write_text(cdms.kvn(apart_m, first, second))
+    worst, *others = screener.assess(tmp_path, radius_m=20).sort("pc_3d", descending=True)
+    assert worst["pc_mc"] > 0
+    assert "--monte-carlo" not in worst["note"]
+    for other in others:
+        assert np.isnan(other["pc_mc"])
+        assert other["pc"] > 0
+        assert "--monte-carlo" in other["note"]
 
 
 def test_a_drifting_geostationary_pair_is_not_overstated():
