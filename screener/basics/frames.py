@@ -18,6 +18,8 @@ FRAMES = ("teme", "gcrf", "eme2000", "itrf", "tod", "mod", "efg")
 OF_DATE = ("teme", "tod", "mod")  # they follow the equator, unless a file stops them at an epoch
 EARTH_FIXED = ("itrf", "efg")  # the second turns about the spin axis, not about the crust's pole
 
+_NEXT_AXIS = np.array([1, 2, 0])
+_LAST_AXIS = np.array([2, 0, 1])
 _J2000_JULIAN_DATE = 2451545.0
 _OTHER_NAMES = {
     "teme": ("temeofdate",),
@@ -185,6 +187,13 @@ def length(vectors: Array) -> Array:
     return np.asarray(np.sqrt(np.einsum("...i,...i->...", vectors, vectors)))
 
 
+def cross(first: Array, second: Array) -> Array:
+    """As NumPy's, which spends far longer preparing a few vectors than multiplying them."""
+    forward = first.take(_NEXT_AXIS, axis=-1) * second.take(_LAST_AXIS, axis=-1)
+    backward = first.take(_LAST_AXIS, axis=-1) * second.take(_NEXT_AXIS, axis=-1)
+    return np.asarray(forward - backward)
+
+
 def unit(vectors: Array) -> Array:
     return np.asarray(vectors / length(vectors)[..., None])
 
@@ -194,5 +203,5 @@ def rtn_axes(states: Array) -> Array:
     position_km = states[..., :3]
     velocity_km_s = states[..., 3:]
     radial = unit(position_km)
-    normal = unit(np.cross(position_km, velocity_km_s))
-    return np.stack([radial, np.cross(normal, radial), normal], axis=-2)
+    normal = unit(cross(position_km, velocity_km_s))
+    return np.stack([radial, cross(normal, radial), normal], axis=-2)

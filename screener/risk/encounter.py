@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from screener.basics.frames import both_halves, carry, unit
+from screener.basics.frames import both_halves, carry, cross, unit
 from screener.basics.table import Array
 from screener.risk import equinoctial
 
@@ -32,7 +32,7 @@ def _turn_from_south(states: Array) -> Array:
 
     If a turn is needed, the axis that the poles oppose least becomes z.
     """
-    poles = unit(np.cross(states[:, :3], states[:, 3:]))
+    poles = unit(cross(states[:, :3], states[:, 3:]))
     if poles[:, 2].min() > _NEARLY_SOUTH:
         return np.eye(6)
     best_axis = int(poles.min(axis=0).argmax())

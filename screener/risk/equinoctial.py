@@ -8,7 +8,7 @@ The elements fail for an orbit whose pole points due south.
 
 import numpy as np
 
-from screener.basics.frames import MU_KM3_S2, length, unit
+from screener.basics.frames import MU_KM3_S2, cross, length, unit
 from screener.basics.native import native
 from screener.basics.table import Array
 
@@ -35,13 +35,13 @@ def elements_of(state: Array) -> Array:
     """The elements (6,) of an inertial state (6,) on a closed orbit."""
     position = state[:3]
     velocity = state[3:]
-    momentum = np.cross(position, velocity)
+    momentum = cross(position, velocity)
     pole = unit(momentum)
     p = pole[0] / (1 + pole[2])
     q = -pole[1] / (1 + pole[2])
     f, g = _axes_of_plane(p, q)
 
-    eccentricity_vector = np.cross(velocity, momentum) / MU_KM3_S2 - unit(position)
+    eccentricity_vector = cross(velocity, momentum) / MU_KM3_S2 - unit(position)
     k = eccentricity_vector @ f
     h = eccentricity_vector @ g
 

@@ -26,6 +26,7 @@ _STANDS_US = DAY_US  # for so long, no other sender's message replaces a sender'
 _LEAST_RADIUS_M = 1e-3
 _MOST_WARNINGS = 20
 _MOST_TRIED = 20
+_TRIED_OF_A_CROWD = 4
 
 log = logging.getLogger("screener")
 
@@ -77,8 +78,9 @@ def _with_trials(updates: Iterable[Update], judge: Judge) -> list[Update]:
     updates = list(updates)
     waiting = {place: one.untried for place, one in enumerate(updates) if one.untried}
     worst_first = sorted(waiting, key=lambda place: -updates[place].assessment.pc)
-    for place in worst_first[:_MOST_TRIED]:
-        assessment = judge(waiting[place], roughly=len(waiting) > _MOST_TRIED)
+    is_crowd = len(waiting) > _MOST_TRIED
+    for place in worst_first[:_TRIED_OF_A_CROWD] if is_crowd else worst_first:
+        assessment = judge(waiting[place], roughly=is_crowd)
         updates[place] = replace(updates[place], assessment=assessment, untried=None)
     return updates
 

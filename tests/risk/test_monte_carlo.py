@@ -59,7 +59,8 @@ def test_a_slow_pair_with_a_thin_covariance_gets_the_trials_value(tmp_path):
 
 
 def test_of_many_slow_pairs_the_worst_are_tried_and_the_rest_say_so(tmp_path, monkeypatch):
-    monkeypatch.setattr(inbox, "_MOST_TRIED", 1)
+    monkeypatch.setattr(inbox, "_MOST_TRIED", 2)
+    monkeypatch.setattr(inbox, "_TRIED_OF_A_CROWD", 1)
     errors = {f"C{axis}_{axis}": 30**2 for axis in "RTN"}
     errors |= {f"C{axis}DOT_{axis}DOT": 1e-6 for axis in "RTN"}
     for apart_m in (150, 50, 100):
