@@ -17,6 +17,7 @@ from screener.avoidance.candidates import (
     Candidates,
 )
 from screener.avoidance.paths import UnburnedPath
+from screener.basics.frames import dot
 from screener.basics.table import Array
 
 _DIRECTIONS = np.concatenate([np.eye(3), np.diag([-1.0] * 3)])
@@ -44,10 +45,6 @@ def drift_of(path: UnburnedPath, other_states_teme: Array, orbit_us: int) -> Dri
     return Drift(relative_km[: last_node + 1], int(last_orbit_node))
 
 
-def _dot(first: Array, second: Array) -> Array:
-    return np.asarray(np.einsum("...i,...i", first, second))
-
-
 def _minima(relative_km: Array, burn_node: int) -> tuple[Array, Array]:
     """The passes after a burn: each one's node, and how far on it lies, as a share of a step.
 
@@ -55,7 +52,7 @@ def _minima(relative_km: Array, burn_node: int) -> tuple[Array, Array]:
     """
     starts_km = relative_km[burn_node:-1]
     chords_km = relative_km[burn_node + 1 :] - starts_km
-    shares = -_dot(starts_km, chords_km) / (_dot(chords_km, chords_km) + _TINY_KM2)
+    shares = -dot(starts_km, chords_km) / (dot(chords_km, chords_km) + _TINY_KM2)
     is_closing = shares > 0
     closes_on = (shares >= 1) & np.append(is_closing[1:], False)
     chords = np.flatnonzero(is_closing & ~closes_on)
@@ -86,13 +83,13 @@ def least_size_km_s(drift: Drift, response_s: Array, burn_node: int, keep_out_km
         relative_km = drift.relative_km - size_km_s * response_s
         nodes, shares = _minima(relative_km, burn_node)
         passes_km = _between(relative_km, nodes, shares)
-        room_km2 = _dot(passes_km, passes_km) - keep_out_km**2
+        room_km2 = dot(passes_km, passes_km) - keep_out_km**2
         is_inside = room_km2 < 0
         if is_inside.any():
             # The larger root of |pass - more * response| = keep_out takes a pass out again.
             responses_s = _between(response_s, nodes, shares)[is_inside]
-            toward = _dot(passes_km[is_inside], responses_s)
-            squared = _dot(responses_s, responses_s) + _TINY_KM2
+            toward = dot(passes_km[is_inside], responses_s)
+            squared = dot(responses_s, responses_s) + _TINY_KM2
             more_km_s = (toward + np.sqrt(toward**2 - squared * room_km2[is_inside])) / squared
             size_km_s = (size_km_s + more_km_s.max()) * _OVERSHOOT_FACTOR
         elif size_km_s and len(nodes) and nodes[room_km2.argmin()] > drift.last_orbit_node:

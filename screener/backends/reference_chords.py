@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 from scipy.spatial import KDTree
 
-from screener.basics.frames import length
+from screener.basics.frames import dot, length
 from screener.basics.table import Array
 
 BEND_KM = 5  # far more than gravity, or a burn, can bend a relative path in a step of 10 s
@@ -16,14 +16,10 @@ _CHORDS_AT_ONCE = 5000
 _LEAF_SIZE = 16
 
 
-def _dot(first: Array, second: Array) -> Array:
-    return np.asarray(np.einsum("...i,...i->...", first, second))
-
-
 def least_length_km(from_km: Array, to_km: Array) -> Array:
     """Of offsets (..., 3) that move along straight lines."""
     travel_km = to_km - from_km
-    along = -_dot(from_km, travel_km) / (_dot(travel_km, travel_km) + 1e-30)
+    along = -dot(from_km, travel_km) / (dot(travel_km, travel_km) + 1e-30)
     return length(from_km + along.clip(0, 1)[..., None] * travel_km)
 
 

@@ -183,8 +183,12 @@ def carry(matrix: Array, covariance: Array) -> Array:
     return np.asarray(matrix @ covariance @ matrix.mT)
 
 
+def dot(first: Array, second: Array) -> Array:
+    return np.asarray(np.einsum("...i,...i->...", first, second))
+
+
 def length(vectors: Array) -> Array:
-    return np.asarray(np.sqrt(np.einsum("...i,...i->...", vectors, vectors)))
+    return np.asarray(np.sqrt(dot(vectors, vectors)))
 
 
 def cross(first: Array, second: Array) -> Array:

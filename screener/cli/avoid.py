@@ -111,9 +111,7 @@ def command(
     forecast: options.Forecast = False,
     as_of: options.AsOf = None,
     radius_m: options.RadiusM = None,
-    radii: Annotated[
-        Path | None, Option(metavar="FILE", help="CSV of norad and radius_m, or CARA's table.")
-    ] = None,
+    radii: options.Radii = None,
     frame: options.Frame = "teme",
     output: Annotated[
         list[Path] | None,

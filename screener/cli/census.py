@@ -23,9 +23,7 @@ def command(
     ] = False,
     seed: Annotated[int, Option(help="Of --randomise.")] = 0,
     radius_m: options.RadiusM = None,
-    radii: Annotated[
-        Path | None, Option(metavar="FILE", help="CSV of norad and radius_m, or CARA's table.")
-    ] = None,
+    radii: options.Radii = None,
     output: Annotated[
         list[Path] | None,
         options.output(

@@ -57,6 +57,9 @@ SpaceWeather = Annotated[
 ]
 Backend = Annotated[str, Option(metavar="auto|cuda|cpu|reference", help="What does the work.")]
 Threads = Annotated[int | None, Option(help="CPU threads. Default: one per core.")]
+Radii = Annotated[
+    Path | None, Option(metavar="FILE", help="CSV of norad and radius_m, or CARA's table.")
+]
 RadiusM = Annotated[float | None, Option(help="Combined hard-body radius of a pair.")]
 Ephemerides = Annotated[
     list[str] | None,

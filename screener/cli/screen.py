@@ -75,9 +75,7 @@ def command(
     forecast: options.Forecast = False,
     as_of: options.AsOf = None,
     radius_m: options.RadiusM = None,
-    radii: Annotated[
-        Path | None, Option(metavar="FILE", help="CSV of norad and radius_m, or CARA's table.")
-    ] = None,
+    radii: options.Radii = None,
     min_pc: Annotated[float | None, Option(help="Leave out events with a lower pc.")] = None,
     min_chance: Annotated[
         float | None,

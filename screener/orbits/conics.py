@@ -5,7 +5,7 @@ Lengths are in km and times in seconds, in any inertial frame whose z is about t
 
 import numpy as np
 
-from screener.basics.frames import EARTH_RADIUS_KM, MU_KM3_S2, length, unit
+from screener.basics.frames import EARTH_RADIUS_KM, MU_KM3_S2, dot, length, unit
 from screener.basics.table import Array
 
 J2 = 1.08263e-3
@@ -19,10 +19,6 @@ _POINTS_PER_REVOLUTION = 24
 _HYPERBOLIC_SWEEPS_RAD = np.array([-6.0, -2.0, -0.5])
 # Gibbs needs the positions well apart, and Herrick's series needs them close.
 _HERRICK_BELOW_RAD = np.radians(5)
-
-
-def _dot(first: Array, second: Array) -> Array:
-    return np.asarray(np.einsum("...i,...i->...", first, second))
 
 
 def _stumpff(psi: Array) -> tuple[Array, Array]:
@@ -65,7 +61,7 @@ def two_body(states: Array, after_s: Array) -> Array:
     velocity = states[:, None, 3:]
     radius = length(position)
     alpha = inverse_axis_per_km(states)[:, None]
-    climb = _dot(position, velocity) / _ROOT_MU
+    climb = dot(position, velocity) / _ROOT_MU
     goal = _ROOT_MU * after_s
 
     # Laguerre's iteration on the universal anomaly converges from a rough start.
@@ -98,7 +94,7 @@ def _turned(states: Array, axis: Array, angle_rad: Array) -> Array:
     """States (m, n, 6) turned about axes (m, 3) by angles (m, n)."""
     vectors = states.reshape(*angle_rad.shape, 2, 3)
     axis = axis[:, None, None]
-    along = _dot(vectors, axis)[..., None] * axis
+    along = dot(vectors, axis)[..., None] * axis
     angle_rad = angle_rad[..., None, None]
     across = np.cos(angle_rad) * (vectors - along) + np.sin(angle_rad) * np.cross(axis, vectors)
     return np.asarray((along + across).reshape(states.shape))
@@ -174,7 +170,7 @@ def lambert(from_km: Array, to_km: Array, flight_s: float, most_revolutions: int
     It gives every solution, the short ways round first. Opposite positions have none.
     """
     products_km2 = length(from_km) * length(to_km)
-    short_way = np.sqrt((products_km2 + _dot(from_km, to_km)).clip(min=0))
+    short_way = np.sqrt((products_km2 + dot(from_km, to_km)).clip(min=0))
     chord_term = np.concatenate([short_way, -short_way])
     from_km = np.tile(from_km, (2, 1))
     to_km = np.tile(to_km, (2, 1))

@@ -79,7 +79,8 @@ def _with_trials(updates: Iterable[Update], judge: Judge) -> list[Update]:
     waiting = {place: one.untried for place, one in enumerate(updates) if one.untried}
     worst_first = sorted(waiting, key=lambda place: -updates[place].assessment.pc)
     is_crowd = len(waiting) > _MOST_TRIED
-    for place in worst_first[:_TRIED_OF_A_CROWD] if is_crowd else worst_first:
+    chosen = worst_first[:_TRIED_OF_A_CROWD] if is_crowd else worst_first
+    for place in chosen:
         assessment = judge(waiting[place], roughly=is_crowd)
         updates[place] = replace(updates[place], assessment=assessment, untried=None)
     return updates

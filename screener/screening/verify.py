@@ -214,12 +214,10 @@ def _sample_judges(
 ) -> list[Backend]:
     """References. A second process finds a large sample's lives, from before SciPy is imported."""
     jobs = [_with_tracks(run.job, sample.tracks) for sample in samples]
-    aparts = [
-        stack.enter_context(closing(LivesApart(job)))
-        if threads != 1 and len(job.tracks) >= _TRACKS_WORTH_A_PROCESS
-        else None
-        for job in jobs
-    ]
+    aparts: list[LivesApart | None] = []
+    for job in jobs:
+        is_worth_a_process = threads != 1 and len(job.tracks) >= _TRACKS_WORTH_A_PROCESS
+        aparts.append(stack.enter_context(closing(LivesApart(job))) if is_worth_a_process else None)
     from screener.backends.reference import Reference
 
     return list(map(Reference, jobs, aparts))
