@@ -45,7 +45,7 @@ class Assessment:
     radius_m: float = np.nan
     note: str = ""
     trials: Estimate = _NO_ESTIMATE
-    awaits_trials: bool = False  # they were put off, and could only lower `pc`
+    awaits_trials: bool = False  # they were put off, so `pc` is the higher of the integrals
     plane_km2: Array | None = None  # (2, 2): the combined covariance, its first axis along the miss
 
 
@@ -217,7 +217,7 @@ def assess_message(
     """`radius_m` overrides the message's. InputError is raised if it has no covariance at all.
 
     `monte_carlo` runs the trials even where the integrals hold. `roughly` runs fewer of them.
-    `put_off` leaves out those that are wanted only because the 3-D integral may count twice.
+    `put_off` leaves out those that are wanted only because the pair is slow.
     The functions of the plane take many events, so they get arrays of one.
     """
     notes: list[str] = []
@@ -249,7 +249,9 @@ def assess_message(
     verdict, is_doubtful = _check_in_3d(pc_2d.item(), pair, notes)
     awaits_trials = put_off and is_doubtful and not monte_carlo and not np.isnan(verdict.pc_3d)
     if awaits_trials:
-        notes.append("pc may be too high, as a slow pair can be counted twice; give --monte-carlo")
+        # The 3-D integral counts entries, so it misses a pair that is inside all along.
+        verdict = replace(verdict, pc=max(pc_2d.item(), verdict.pc_3d))
+        notes.append("pc is the higher integral, unchecked for this slow pair; give --monte-carlo")
     elif is_doubtful or monte_carlo:
         verdict = _check_by_trials(verdict, pair, notes, roughly)
     return replace(

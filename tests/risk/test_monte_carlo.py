@@ -76,6 +76,20 @@ def test_of_many_slow_pairs_the_worst_are_tried_and_the_rest_say_so(tmp_path, mo
         assert "--monte-carlo" in other["note"]
 
 
+def test_a_pair_that_never_leaves_the_sphere_is_not_understated_untried(tmp_path, monkeypatch):
+    monkeypatch.setattr(inbox, "_MOST_TRIED", 0)
+    monkeypatch.setattr(inbox, "_TRIED_OF_A_CROWD", 0)
+    errors = {f"C{axis}_{axis}": 2**2 for axis in "RTN"} | {"CR_R": 1}
+    errors |= {f"C{axis}DOT_{axis}DOT": 1e-10 for axis in "RTN"}
+    first = {"state": (GEO_KM, 0, 0, 0, GEO_KM_S, 0)} | errors
+    second = {"state": (GEO_KM, 0, 0.003, 0, GEO_KM_S + 1e-8, 0)} | errors
+    (tmp_path / "inside.cdm").write_text(cdms.kvn(3, first, second))
+    (row,) = screener.assess(tmp_path, radius_m=40)
+    assert row["pc_3d"] < 0.1
+    assert row["pc"] == pytest.approx(1, abs=0.01)
+    assert "unchecked" in row["note"]
+
+
 def test_a_drifting_geostationary_pair_is_not_overstated():
     (row,) = screener.assess(shared("cases/tracks/slow_geo_thin.cdm"))
     assert row["pc"] == pytest.approx(0.077, abs=0.003)
